@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.model.transitions import minimum_steps, ramps
+from pp_inertia.model.resources.transitions import minimum_steps, ramps
 
 
 def _records(kind: str, **columns: Any) -> list[dict[str, Any]]:

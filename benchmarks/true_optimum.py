@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 from scipy.optimize import minimize
 
-from pp_inertia.arrays import Floats
+from pp_inertia.core.arrays import Floats
 
 F_HZ, NADIR_MAX_HZ, DROOP, KM = 60.0, 0.55, 0.05, 0.95
 _STEP_S, _STEPS, _NUDGE_MW = 0.05, 800, 1e-3

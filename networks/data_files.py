@@ -12,7 +12,7 @@ import pooch
 import requests
 
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 Content = TypeVar("Content")
 

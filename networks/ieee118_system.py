@@ -10,7 +10,7 @@ from pandapower.networks import case118
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.networks import ieee118_data as data
 
 _REQUIREMENT_MWS = 44_280.0

@@ -4,7 +4,7 @@ import json
 
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Floats
+from pp_inertia.core.arrays import Floats
 
 
 def set_coordinates(net: pandapowerNet, longitude: Floats, latitude: Floats) -> None:

@@ -15,7 +15,7 @@ from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.networks import checksums
 from pp_inertia.networks.arguments import whole_number
 from pp_inertia.networks.data_files import DataFiles, DataSet

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 # `converters` and `networks` lie beside this folder in a checkout and inside it once installed.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from pp_inertia._lazy import lazy_getattr
-from pp_inertia.errors import IaucError, IaucWarning, InfeasibleError, InputError, SolverError
+from pp_inertia.core.errors import IaucError, IaucWarning, InfeasibleError, InputError, SolverError
+from pp_inertia.core.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from pp_inertia import converters, networks, plotting, pricing, studies
-    from pp_inertia.converters.audit import validate
+    from pp_inertia.analysis.audit import validate
+    from pp_inertia.analysis.frequency_response import frequency_response, monte_carlo
+    from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
     from pp_inertia.converters.inputs.options import set_options
     from pp_inertia.converters.inputs.profiles import set_profile
-    from pp_inertia.converters.step import apply_step
-    from pp_inertia.frequency.api import frequency_response, monte_carlo
     from pp_inertia.reporting import report
-    from pp_inertia.result import Result
+    from pp_inertia.results.result import Result
     from pp_inertia.run import run_iauc, run_pricing
     from pp_inertia.studies.rolling import run_rolling
     from pp_inertia.studies.study import run_study
@@ -56,11 +56,11 @@ __all__ = [
 __getattr__ = lazy_getattr(
     __name__,
     {
-        "Result": "pp_inertia.result",
-        "apply_step": "pp_inertia.converters.step",
+        "Result": "pp_inertia.results.result",
+        "apply_step": "pp_inertia.analysis.step",
         "converters": "pp_inertia.converters",
-        "frequency_response": "pp_inertia.frequency.api",
-        "monte_carlo": "pp_inertia.frequency.api",
+        "frequency_response": "pp_inertia.analysis.frequency_response",
+        "monte_carlo": "pp_inertia.analysis.frequency_response",
         "networks": "pp_inertia.networks",
         "plotting": "pp_inertia.plotting",
         "pricing": "pp_inertia.pricing",
@@ -74,7 +74,7 @@ __getattr__ = lazy_getattr(
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",
         "studies": "pp_inertia.studies",
-        "validate": "pp_inertia.converters.audit",
+        "validate": "pp_inertia.analysis.audit",
     },
 )
 

@@ -3,21 +3,21 @@
 import time
 from typing import Any
 
-from pp_inertia.case import Case
-from pp_inertia.commitment import commit
+from pp_inertia.analysis.commitment import commit
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints, record_run
-from pp_inertia.converters.results.market import market_tables
-from pp_inertia.converters.results.read import stored_result, stored_tables
-from pp_inertia.converters.results.write import replace_results, result_tables
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options, override
-from pp_inertia.options import PRICING_OPTIONS
-from pp_inertia.prices import Prices
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options, override
+from pp_inertia.core.options import PRICING_OPTIONS
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.pricing.registry import check_schemes, price
-from pp_inertia.result import Result, make_result
-from pp_inertia.schedule import Schedule
+from pp_inertia.results.market import market_tables
+from pp_inertia.results.read import stored_result, stored_tables
+from pp_inertia.results.result import Result, make_result
+from pp_inertia.results.write import replace_results, result_tables
 
 _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 

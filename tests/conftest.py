@@ -1,9 +1,11 @@
+import os
 import signal
 from pathlib import Path
 
 import pytest
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("PP_INERTIA_TEST_DATA", _BESIDE))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -14,7 +16,7 @@ def ctrl_c_is_heard():
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of public data sets beside the checkout, which is not part of the repository."""
+    """The folder of public data sets, which is not part of the repository."""
     if not SHARED_DATA.is_dir():
-        pytest.skip(f"the public data sets are not in {SHARED_DATA}")
+        pytest.skip(f"the public data sets are not in {SHARED_DATA}; set PP_INERTIA_TEST_DATA")
     return SHARED_DATA

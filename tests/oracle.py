@@ -11,7 +11,7 @@ from statistics import NormalDist
 import networkx as nx
 import numpy as np
 
-from tests.exact.enumeration import ONE, Programme
+from tests.model.exact.enumeration import ONE, Programme
 
 _NO_LIMIT = 2000.0  # more than any unit of a random system can move
 

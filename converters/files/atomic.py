@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 
 @contextmanager

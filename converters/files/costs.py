@@ -5,9 +5,9 @@ from math import inf
 import pandas as pd
 from pandapower import create_poly_costs, pandapowerNet
 
-from pp_inertia.columns import UNIT_TABLES, Column
 from pp_inertia.converters.files.reading import FileReading
-from pp_inertia.problems import listing
+from pp_inertia.core.columns import UNIT_TABLES, Column
+from pp_inertia.core.problems import listing
 
 _TABLES = (*UNIT_TABLES, "storage", "dcline")
 COST_COLUMNS = (

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from pp_inertia.converters.files.sheet import Row, Sheet, check_cell_count, trimmed_row
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _SEPARATORS = "\t;|,"  # the comma last: it is also met inside numbers
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.labels import fold, nearest, split_unit
 from pp_inertia.converters.inputs.columns import as_texts
-from pp_inertia.problems import listing
+from pp_inertia.core.problems import listing
 
 Element = tuple[str, int]
 

@@ -22,7 +22,7 @@ from pp_inertia.converters.files.sheet import (
     trimmed_row,
 )
 from pp_inertia.converters.files.text import MAX_FILE_BYTES
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')

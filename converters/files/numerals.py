@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pp_inertia.converters.files.labels import split_quantity
 from pp_inertia.converters.files.sheet import Cell, Percent, Uncomputed
 from pp_inertia.converters.files.table import Table
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -7,8 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Floats
-from pp_inertia.columns import columns_of
 from pp_inertia.converters.files.elements import Elements, NoMatch
 from pp_inertia.converters.files.labels import as_text, split_unit, unit_fault
 from pp_inertia.converters.files.numerals import find_decimal, is_number
@@ -19,7 +17,9 @@ from pp_inertia.converters.files.time_columns import find_time_columns, time_rol
 from pp_inertia.converters.files.timeline import read_timeline
 from pp_inertia.converters.files.values import BadValue, out_of_range, to_value
 from pp_inertia.converters.inputs.frames import Key
-from pp_inertia.errors import InputError
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.columns import columns_of
+from pp_inertia.core.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import re
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import ELEMENT_TABLES
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.converters.files.labels import fold
 from pp_inertia.converters.files.profile_table import ProfileTable, Spelling
@@ -17,8 +16,9 @@ from pp_inertia.converters.files.spacing import find_zone
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.frames import KEYS, Key, may_vary
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.errors import InputError
-from pp_inertia.problems import Problems, suggestion
+from pp_inertia.core.columns import ELEMENT_TABLES
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import Problems, suggestion
 
 
 def read_profile(

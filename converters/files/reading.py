@@ -10,7 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.stored import require_net
-from pp_inertia.errors import IaucWarning, InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 
 _SHOWN = 10
 

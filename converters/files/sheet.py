@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 MAX_CELLS = 20_000_000
 

@@ -10,7 +10,7 @@ from pp_inertia.converters.files.excel import is_workbook, read_sheets
 from pp_inertia.converters.files.labels import fold
 from pp_inertia.converters.files.sheet import Sheet
 from pp_inertia.converters.files.text import FilePath, decode, is_unicode, read_bytes
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 Found = TypeVar("Found")
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 # One zone for each common rule. A file that fits one exactly has a clock change and not a gap.
 _USUAL_ZONES = (

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from pp_inertia.converters.files.labels import as_text, fold, is_unit, split_unit
 from pp_inertia.converters.files.sheet import Row, Sheet
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -21,8 +21,8 @@ from pp_inertia.converters.files.workbook_out import workbook_bytes
 from pp_inertia.converters.inputs.frames import KEYS, Profiles
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles
-from pp_inertia.errors import InputError
-from pp_inertia.problems import suggestion
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import suggestion
 
 
 def write_template(net: pandapowerNet, path: FilePath, steps: int = 24) -> None:

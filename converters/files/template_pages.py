@@ -5,7 +5,6 @@ import math
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import Column
 from pp_inertia.converters.files.costs import COST_NAMES, with_costs
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
 from pp_inertia.converters.files.labels import fold, split_unit
@@ -15,6 +14,7 @@ from pp_inertia.converters.files.unit_table import RESOURCE_TABLES, file_columns
 from pp_inertia.converters.files.workbook_out import Page, Value, check_page_size
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.converters.inputs.frames import KEYS, Profiles
+from pp_inertia.core.columns import Column
 
 GUIDE = "guide"
 

@@ -8,7 +8,7 @@ import stat
 from collections.abc import Iterable
 from pathlib import Path
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

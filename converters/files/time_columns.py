@@ -9,7 +9,7 @@ from pp_inertia.converters.files.labels import as_text, fold
 from pp_inertia.converters.files.numerals import to_number, why_not_a_number
 from pp_inertia.converters.files.sheet import Row, Uncomputed
 from pp_inertia.converters.files.table import Table
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _ROLES = {
     "year": "year|jahr|년|연도|년도",

@@ -18,7 +18,7 @@ from pp_inertia.converters.files.time_columns import (
     read_count,
     read_stamps,
 )
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _ZERO, _DAY = dt.timedelta(0), dt.timedelta(days=1)
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([/.-])(\d\d?)\2\d\d")

@@ -5,7 +5,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from pp_inertia.columns import UNIT_TABLES, Column, columns_of
 from pp_inertia.converters.files.costs import COST_COLUMNS
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
 from pp_inertia.converters.files.labels import as_text, fold, nearest, split_unit, unit_fault
@@ -14,7 +13,8 @@ from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.files.sheet import Row, Sheet
 from pp_inertia.converters.files.table import find_table
 from pp_inertia.converters.files.values import BadValue, out_of_range, to_text, to_value
-from pp_inertia.errors import InputError
+from pp_inertia.core.columns import UNIT_TABLES, Column, columns_of
+from pp_inertia.core.errors import InputError
 
 RESOURCE_TABLES = (*UNIT_TABLES, "storage", "dcline")
 UnitValues = dict[tuple[str, str], dict[int, float | str]]  # by table and column, then by element

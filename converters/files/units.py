@@ -6,7 +6,6 @@ import re
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import ELEMENT_TABLES
 from pp_inertia.converters.files.costs import COST_NAMES, set_cost, with_costs
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.converters.files.labels import fold
@@ -17,8 +16,9 @@ from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.files.unit_table import RESOURCE_TABLES, UnitTable
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in, set_column
 from pp_inertia.converters.inputs.memory import without_step
-from pp_inertia.errors import InputError
-from pp_inertia.problems import suggestion
+from pp_inertia.core.columns import ELEMENT_TABLES
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import suggestion
 
 SAME_NUMBER = 1e-14  # a spreadsheet keeps 15 digits
 

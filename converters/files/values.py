@@ -2,10 +2,10 @@
 
 import math
 
-from pp_inertia.columns import Column
 from pp_inertia.converters.files.labels import as_text, fold, split_quantity
 from pp_inertia.converters.files.numerals import to_number, why_not_a_number
 from pp_inertia.converters.files.sheet import Cell, Percent, Uncomputed
+from pp_inertia.core.columns import Column
 
 _FLAGS = {
     **dict.fromkeys(("1", "true", "yes", "y", "on", "x", "wahr", "ja", "vrai", "예"), 1.0),

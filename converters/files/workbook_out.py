@@ -7,7 +7,7 @@ from typing import Any
 
 import xlsxwriter
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 Value = str | bool | float | dt.datetime
 

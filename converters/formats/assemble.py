@@ -9,10 +9,10 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.columns import columns_of
 from pp_inertia.converters.formats.curves import Cost
 from pp_inertia.converters.formats.network import Frames, Network
 from pp_inertia.converters.inputs.columns import set_column
+from pp_inertia.core.columns import columns_of
 
 REFERENCE_BUS = 3
 _CREATE_MANY = {

@@ -5,11 +5,11 @@ from math import pi, sqrt
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Floats
-from pp_inertia.columns import UNLIMITED
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
 from pp_inertia.converters.formats.powermodels_fields import TABLE
 from pp_inertia.converters.formats.records import Records
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.columns import UNLIMITED
 
 UNRATED_MVA = 1e6  # an impedance is always limited to its sn_mva
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
 from pp_inertia.converters.formats.records import Records
+from pp_inertia.core.arrays import Floats
 
 
 class Cost(NamedTuple):

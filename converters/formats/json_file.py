@@ -7,7 +7,7 @@ from typing import Any
 
 from pp_inertia.converters.files.text import FilePath, read_text
 from pp_inertia.converters.formats.records import Records, Source
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 Data = Mapping[str, Any]
 

@@ -17,7 +17,7 @@ from pp_inertia.converters.formats.pandapower_files import net_from_excel, net_f
 from pp_inertia.converters.formats.pglib_uc import pglib_net
 from pp_inertia.converters.formats.powermodels_in import powermodels_net
 from pp_inertia.converters.formats.records import Source
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PowerModels JSON or pglib-uc JSON"
 _PICKLES = (".p", ".pkl", ".pickle")

@@ -10,7 +10,7 @@ from scipy.io import loadmat
 
 from pp_inertia.converters.formats.matlab_text import Matrix
 from pp_inertia.converters.formats.records import Source
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 
 def is_mat_file(data: bytes) -> bool:

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from pp_inertia.arrays import Bools, Floats, Ints
-from pp_inertia.columns import columns_of
 from pp_inertia.converters.formats.records import Records, Source
-from pp_inertia.problems import suggestion
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.columns import columns_of
+from pp_inertia.core.problems import suggestion
 
 Frames = dict[str, pd.DataFrame]  # by pandapower table, with its columns and ours
 

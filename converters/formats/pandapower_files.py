@@ -21,7 +21,7 @@ from pandapower.io_utils import JSONSerializableClass, from_dict_of_dfs
 
 from pp_inertia.converters.files.text import MAX_FILE_BYTES
 from pp_inertia.converters.formats.records import Source
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _TABLES = {
     ("pandas.core.frame", "DataFrame"),

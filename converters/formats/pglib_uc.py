@@ -9,7 +9,6 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.arrays import Floats
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import add_elements, empty_net
 from pp_inertia.converters.formats.curves import Cost, finite_list, later_starts, piecewise
@@ -18,6 +17,7 @@ from pp_inertia.converters.formats.network import frame_of, positive
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
+from pp_inertia.core.arrays import Floats
 
 _KEYS = ("time_periods", "demand", "thermal_generators", "reserves", "renewable_generators")
 _JUST_NOW_H = 1e-6  # an initial status of 0 hours would have no sign

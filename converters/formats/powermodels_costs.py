@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Floats
 from pp_inertia.converters.inputs.costs import Curve
+from pp_inertia.core.arrays import Floats
 
 
 def cost_fields(curves: list[Curve], least: Floats, most: Floats, cost_mw: float) -> dict[str, Any]:

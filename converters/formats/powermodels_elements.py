@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
-from pp_inertia.columns import DEMAND_TABLES, UNLIMITED, columns_of
 from pp_inertia.converters.formats.powermodels_costs import cost_fields
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs, Curve
@@ -16,6 +14,8 @@ from pp_inertia.converters.inputs.plants import is_pv_or_wind, read_renewables, 
 from pp_inertia.converters.inputs.rows import Reading, Rows
 from pp_inertia.converters.inputs.storage import read_storage, sort_storage
 from pp_inertia.converters.inputs.units import read_units
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.columns import DEMAND_TABLES, UNLIMITED, columns_of
 
 # PowerModels has fields of its own for these.
 _IN_STANDARD_FIELDS = (

@@ -10,15 +10,15 @@ import pandas as pd
 from pandapower.converter.pypower import to_ppc
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
-from pp_inertia.arrays import Bools, Ints
-from pp_inertia.columns import BRANCH_TABLES
 from pp_inertia.converters.formats.assemble import empty_net
 from pp_inertia.converters.formats.powermodels_elements import Part
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
 from pp_inertia.converters.inputs.rows import Reading, terminals
-from pp_inertia.problems import Problems
+from pp_inertia.core.arrays import Bools, Ints
+from pp_inertia.core.columns import BRANCH_TABLES
+from pp_inertia.core.problems import Problems
 
 _NO_ANGLE_LIMIT = 360.0
 _BUS = {"vm": 1.0, "va": 0.0, "vmin": 0.9, "vmax": 1.1, "area": 1, "zone": 1}

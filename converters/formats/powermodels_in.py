@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import columns_of
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import assemble
 from pp_inertia.converters.formats.json_file import Data, open_json
@@ -18,8 +17,9 @@ from pp_inertia.converters.formats.powermodels_step import read_step
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.errors import InputError
-from pp_inertia.problems import listing
+from pp_inertia.core.columns import columns_of
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import listing
 
 _KNOWN = (*KINDS, OWN, "nw", "time_series")
 # What a schedule decides, so that its values in later steps say nothing.

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Ints
-from pp_inertia.columns import UNLIMITED
 from pp_inertia.converters.files.atomic import write_text
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.powermodels_elements import Part, element_parts
@@ -28,7 +26,9 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import gather
 from pp_inertia.converters.inputs.rows import Reading
-from pp_inertia.problems import Problems
+from pp_inertia.core.arrays import Ints
+from pp_inertia.core.columns import UNLIMITED
+from pp_inertia.core.problems import Problems
 
 
 def to_powermodels(

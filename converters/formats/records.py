@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
-from pp_inertia.errors import IaucWarning, InputError
-from pp_inertia.problems import listing
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.problems import listing
 
 _LARGEST_ID = 2**31 - 1
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Floats
-from pp_inertia.columns import UNLIMITED
 from pp_inertia.converters.formats.branches import branch_frames
 from pp_inertia.converters.formats.curves import read_costs
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
 from pp_inertia.converters.formats.records import Records
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.columns import UNLIMITED
 
 _ISOLATED = 4
 _RAMPS_PER_HOUR = {"ramp_agc": 60, "ramp_10": 6, "ramp_30": 2}  # the last that is given counts

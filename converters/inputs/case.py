@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Floats, Ints, Record, sum_by
-from pp_inertia.case import Case
-from pp_inertia.columns import DEMAND_TABLES
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.demand import drawn_mw
 from pp_inertia.converters.inputs.frames import Key
@@ -27,11 +24,14 @@ from pp_inertia.converters.inputs.screening import check_tables, screen
 from pp_inertia.converters.inputs.storage import read_links, read_storage, sort_storage
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.converters.inputs.units import read_units
-from pp_inertia.errors import IaucWarning, InputError
-from pp_inertia.needs import derive_needs
-from pp_inertia.option_checks import check_options, override
-from pp_inertia.options import Options
-from pp_inertia.problems import Problems
+from pp_inertia.core.arrays import Floats, Ints, Record, sum_by
+from pp_inertia.core.case import Case
+from pp_inertia.core.columns import DEMAND_TABLES
+from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.option_checks import check_options, override
+from pp_inertia.core.options import Options
+from pp_inertia.core.problems import Problems
+from pp_inertia.core.requirements import derive_requirements
 
 
 def read_case(
@@ -98,7 +98,7 @@ def _assemble(reading: Reading, options: Options, check_size: bool) -> Case:
         grid=grid,
         demand_mw=demand,
         links=dataclasses.replace(links, from_node=node[links.from_node], to_node=node[links.to_node]),
-        needs=derive_needs(options, grid, demand, parts["renewables"]),
+        requirements=derive_requirements(options, grid, demand, parts["renewables"]),
         **parts,
     )
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Bools, Floats, Texts
-from pp_inertia.columns import UNLIMITED, columns_of
-from pp_inertia.errors import InputError
-from pp_inertia.problems import Problems, listing, suggestion
+from pp_inertia.core.arrays import Bools, Floats, Texts
+from pp_inertia.core.columns import UNLIMITED, columns_of
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import Problems, listing, suggestion
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 

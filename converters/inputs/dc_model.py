@@ -13,9 +13,9 @@ from pandapower.build_bus import _build_bus_ppc
 from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower.idx_brch import BR_X, F_BUS, SHIFT, T_BUS, TAP
 
-from pp_inertia.arrays import Floats, Ints
-from pp_inertia.columns import BRANCH_TABLES, ELEMENT_TABLES
 from pp_inertia.converters.inputs.rows import Rows, terminals
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
 
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 

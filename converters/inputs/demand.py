@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.rows import Rows
+from pp_inertia.core.arrays import Floats
 
 
 def drawn_mw(rows: Rows) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import BRANCH_TABLES, ELEMENT_TABLES, columns_of
 from pp_inertia.converters.inputs.columns import as_numbers
-from pp_inertia.problems import Problems, suggestion
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, columns_of
+from pp_inertia.core.problems import Problems, suggestion
 
 Key = tuple[str, str]
 Profiles = dict[Key, pd.DataFrame]

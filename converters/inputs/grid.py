@@ -6,13 +6,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Bools, Floats, Ints
-from pp_inertia.case import Grid
-from pp_inertia.columns import BRANCH_TABLES, columns_of
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED, DcModel, build_dc_model
 from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
-from pp_inertia.errors import InputError
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.case import Grid
+from pp_inertia.core.columns import BRANCH_TABLES, columns_of
+from pp_inertia.core.errors import InputError
 
 _NOT_ZERO = {
     "line": ("x_ohm_per_km", "length_km"),

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.inputs.frames import Profiles
-from pp_inertia.option_checks import per_step_lengths
-from pp_inertia.problems import Problems
+from pp_inertia.core.option_checks import per_step_lengths
+from pp_inertia.core.problems import Problems
 
 _HOUR = pd.Timedelta(hours=1)
 

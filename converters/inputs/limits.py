@@ -2,8 +2,8 @@
 
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import BRANCH_TABLES, ELEMENT_TABLES
-from pp_inertia.errors import InputError
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
+from pp_inertia.core.errors import InputError
 
 MAX_ELEMENT_STEPS = 30_000_000  # buses, branches and elements, times steps, in one run
 MAX_SCHEDULED_STEPS = 1_000_000  # units, renewables, storage and links, times steps, in one run

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import ELEMENT_TABLES
 from pp_inertia.converters.inputs.columns import numbers_in
+from pp_inertia.core.columns import ELEMENT_TABLES
 
 _BEFORE, _WRITTEN = "iauc_before_", "iauc_written_"
 ADDED = "iauc_added"  # 1 in the row of a gen that is there only to be a slack

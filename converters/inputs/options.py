@@ -8,8 +8,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, require_net, stored_table
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
 
 TABLE = "iauc_options"
 _COLUMNS = ("option", "part", "value")

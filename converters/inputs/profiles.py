@@ -16,7 +16,7 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.series import Library, join, pack, series_table
 from pp_inertia.converters.inputs.sources import Block, controller_blocks, frame_blocks, simbench_blocks
 from pp_inertia.converters.inputs.stored import require_net
-from pp_inertia.problems import Problems
+from pp_inertia.core.problems import Problems
 
 TABLE = "iauc_series"
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.case import Case
 from pp_inertia.converters.inputs import fingerprint
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.frames import Key, Profiles
@@ -18,10 +17,11 @@ from pp_inertia.converters.inputs.profiles import collect_profiles, gather, give
 from pp_inertia.converters.inputs.screening import check_tables
 from pp_inertia.converters.inputs.series import Library, join, pack
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options
-from pp_inertia.options import Options
-from pp_inertia.problems import Problems, listing
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
+from pp_inertia.core.options import Options
+from pp_inertia.core.problems import Problems, listing
 
 # No name may end in "_profiles": from_excel would move that table into net.profiles.
 OPTIONS, SERIES, USERS, INPUTS = (

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Bools, Floats, Ints, Texts
-from pp_inertia.columns import UNLIMITED, columns_of
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
 from pp_inertia.converters.inputs.frames import Profiles
-from pp_inertia.problems import Problems, listing
+from pp_inertia.core.arrays import Bools, Floats, Ints, Texts
+from pp_inertia.core.columns import UNLIMITED, columns_of
+from pp_inertia.core.problems import Problems, listing
 
 _TERMINALS = {
     "line": ("from_bus", "to_bus"),

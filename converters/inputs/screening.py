@@ -8,9 +8,9 @@ import re
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.columns import BRANCH_TABLES, ELEMENT_TABLES, UNIT_TABLES, columns_of
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.problems import Problems
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, UNIT_TABLES, columns_of
+from pp_inertia.core.problems import Problems
 
 NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "load_dc", "source_dc")
 # What other tools, and habit, call our columns.

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Floats, Ints
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, stored_table
+from pp_inertia.core.arrays import Floats, Ints
 
 _WIDTH = 96
 _COLUMNS = ("series", "steps", "first_step", "clock", "zone")

@@ -8,10 +8,10 @@ from pandapower import create_gen, pandapowerNet
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pp_inertia.arrays import Floats, Ints
-from pp_inertia.case import Case, Grid
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.memory import ADDED, write
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.case import Case, Grid
 
 
 def nodes_of(grid: Grid, buses: Any) -> Ints:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Floats
-from pp_inertia.columns import BRANCH_TABLES, columns_of
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.frames import Key, may_vary, plain_frame, step_index
-from pp_inertia.problems import Problems, listing
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.columns import BRANCH_TABLES, columns_of
+from pp_inertia.core.problems import Problems, listing
 
 
 @dataclass(frozen=True)

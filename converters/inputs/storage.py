@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pp_inertia.case import Links, Storage
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.rows import Rows, ever, exceeds
+from pp_inertia.core.case import Links, Storage
 
 
 def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:

@@ -4,7 +4,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 FORMAT_VERSION = 1
 

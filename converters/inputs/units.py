@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats
-from pp_inertia.case import Units
 from pp_inertia.converters.inputs.costs import Costs, startup_tiers
 from pp_inertia.converters.inputs.rows import Rows, ever, exceeds
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Units
 
 DEFAULT_H_S = 5.0
 DEFAULT_DROOP = 0.05

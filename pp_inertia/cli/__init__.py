@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pp_inertia.cli.exit_codes import Exit
 from pp_inertia.cli.parser import parse
 from pp_inertia.cli.terminal import complain, plain_terminal
-from pp_inertia.errors import IaucError
+from pp_inertia.core.errors import IaucError
 
 __all__ = ["main"]
 

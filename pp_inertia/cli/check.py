@@ -4,14 +4,14 @@ from argparse import Namespace
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
-from pp_inertia.case import Case
 from pp_inertia.cli.exit_codes import Exit
 from pp_inertia.cli.nets import load_one
 from pp_inertia.cli.settings import checked_options, checked_window
 from pp_inertia.cli.terminal import say
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.limits import check_scheduled
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
 from pp_inertia.pricing.registry import check_schemes
 
 
@@ -39,7 +39,7 @@ def _describe(case: Case, fleet: dict[str, int]) -> str:
         "Demand": f"{_span(case.demand_mw)} MW",
         "Supply": ("unlimited" if np.isinf(capacity).any() else f"{_span(capacity)} MW")
         + f" from units, {_span(case.renewables.available_mw)} MW from renewables",
-        "Inertia": f"{_span(case.needs.required_mws)} MW·s required; "
+        "Inertia": f"{_span(case.requirements.required_mws)} MW·s required; "
         f"{_span(units.inertia_mws * units.available)} MW·s in the units",
     }
     table = "\n".join(f"{name + ':':<9}{text}" for name, text in lines.items())

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from pp_inertia.errors import IaucError, InfeasibleError, InputError
+from pp_inertia.core.errors import IaucError, InfeasibleError, InputError
 
 
 class Exit(IntEnum):

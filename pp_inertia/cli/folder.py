@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 
 class OutputFolder:

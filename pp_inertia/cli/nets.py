@@ -12,8 +12,8 @@ from pp_inertia import networks
 from pp_inertia.cli.data_files import data_paths, read_data
 from pp_inertia.cli.option_flags import flag
 from pp_inertia.converters.formats.load import load_net
-from pp_inertia.errors import InputError
-from pp_inertia.problems import suggestion
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import suggestion
 
 _SYSTEMS = {
     "ieee118": ("res_share", "realistic_errors"),

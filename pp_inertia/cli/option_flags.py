@@ -6,7 +6,7 @@ import re
 from functools import partial
 from typing import Any
 
-from pp_inertia.options import Options
+from pp_inertia.core.options import Options
 
 FLAGGED = {
     field.name: field for field in dataclasses.fields(Options) if field.metadata["rule"].kind != "function"

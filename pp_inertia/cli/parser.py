@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from pp_inertia import __version__
 from pp_inertia.cli.input_flags import add_input_flags
 from pp_inertia.cli.option_flags import add_option_flags
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 _EPILOG = """\
 examples:

@@ -15,7 +15,7 @@ from pp_inertia.cli.terminal import say
 from pp_inertia.cli.wording import with_flags
 from pp_inertia.converters.files.atomic import write_bytes, write_text
 from pp_inertia.converters.files.csv_out import write_csv
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 NET = "net.json"
 _REPORT, _SUMMARY = "report.html", "summary.txt"

@@ -12,7 +12,7 @@ from pp_inertia.cli.results import NET, results_folder, write_results
 from pp_inertia.cli.settings import checked_options, checked_window
 from pp_inertia.cli.terminal import say
 from pp_inertia.converters.files.elements import Elements
-from pp_inertia.converters.results.layout import COLUMNS as TABLES
+from pp_inertia.results.layout import COLUMNS as TABLES
 
 
 def command(arguments: Namespace) -> Exit:

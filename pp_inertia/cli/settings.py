@@ -5,8 +5,8 @@ from typing import Any
 
 from pp_inertia.cli.nets import given
 from pp_inertia.cli.option_flags import flag, given_options
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.entries import whole_number
 

@@ -10,8 +10,8 @@ from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
 from pp_inertia.cli.results import results_folder, write_results
 from pp_inertia.cli.settings import checked_options
 from pp_inertia.cli.terminal import complain, say
-from pp_inertia.errors import InputError
-from pp_inertia.problems import suggestion
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import suggestion
 from pp_inertia.studies.paper import VARIANTS, run_paper
 from pp_inertia.studies.study import Study, run_study
 

@@ -8,7 +8,7 @@ from pp_inertia.cli.folder import OutputFolder
 from pp_inertia.cli.nets import input_paths, load_one
 from pp_inertia.cli.terminal import say
 from pp_inertia.converters.files.template import write_template
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 
 
 def command(arguments: Namespace) -> Exit:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from typing import Any
 
 from pp_inertia.cli.wording import advice_with_flags, with_flags
-from pp_inertia.errors import IaucWarning, InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 
 _SPELT_OUT = {
     "·": "*",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
+from pp_inertia.core.arrays import Floats
 from pp_inertia.frequency.nadir import Trace
 from pp_inertia.frequency.swing import Swing
 

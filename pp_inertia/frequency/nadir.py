@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints
-from pp_inertia.errors import SolverError
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.errors import SolverError
 from pp_inertia.frequency.swing import COLLAPSE, Swing
 
 TOLERANCE = 4e-6  # the error of one step, as a share of the drop

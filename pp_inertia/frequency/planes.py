@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints
-from pp_inertia.case import Case
-from pp_inertia.errors import SolverError
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import SolverError
 from pp_inertia.frequency.adjoint import Path
 from pp_inertia.frequency.nadir import Trace, find_nadirs
 from pp_inertia.frequency.swing import Swing, governor_gain, governor_kinds
-from pp_inertia.frequency.trips import Fleet, swing_after
+from pp_inertia.model.security.trips import Fleet, swing_after
 
 ROUGH, FINE = 1e-3, 2e-5  # the integrator's tolerance while searching, and on the limiting trajectory
 NEAR = 2e-3  # how near the limit that trajectory must end; the plane's error is about its square

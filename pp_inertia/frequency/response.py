@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from pp_inertia.arrays import Floats
-from pp_inertia.case import Case
-from pp_inertia.errors import SolverError
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import SolverError
 from pp_inertia.frequency.nadir import find_nadirs
 from pp_inertia.frequency.swing import COLLAPSE, Swing
-from pp_inertia.frequency.trips import LEAST_LOSS_MW, NO_UNIT, Fleet, swing_after
-from pp_inertia.security import ROUNDING
+from pp_inertia.model.security.trips import LEAST_LOSS_MW, NO_UNIT, Fleet, swing_after
+from pp_inertia.results.verdict import ROUNDING
 
 POINTS = 601
 _JUMP_S = 1e-5  # no inertia is drawn as so little that the frequency would be gone in this time

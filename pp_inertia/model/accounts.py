@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, sum_by
-from pp_inertia.case import Case, Units
-from pp_inertia.schedule import Schedule
+from pp_inertia.core.arrays import Bools, Floats, sum_by
+from pp_inertia.core.case import Case, Units
+from pp_inertia.core.schedule import Schedule
 
 
 def running_cost(units: Units, q_mw: Floats) -> Floats:
@@ -50,8 +50,8 @@ def transition_costs(case: Case, on: Bools) -> Floats:
 def unit_costs(case: Case, schedule: Schedule) -> Floats:
     """Each unit's expected cost in each step."""
     units, island = case.units, case.island_of(case.units)
-    expected = schedule.p_mw + case.needs.error_mean_mw[:, island] * schedule.alpha
-    spread = units.cost_a * (case.needs.error_std_mw[:, island] * schedule.alpha) ** 2
+    expected = schedule.p_mw + case.requirements.error_mean_mw[:, island] * schedule.alpha
+    spread = units.cost_a * (case.requirements.error_std_mw[:, island] * schedule.alpha) ** 2
     hourly = schedule.on * (running_cost(units, expected) + spread)
     return case.step_h * hourly + transition_costs(case, schedule.on)
 
@@ -62,7 +62,7 @@ def renewable_costs(case: Case, schedule: Schedule) -> Floats:
 
 def alpha_mw(case: Case) -> Floats:
     """The reserve that a whole unit of participation stands for, (steps, islands)."""
-    return np.maximum(case.needs.margin_up_mw, case.needs.margin_down_mw)
+    return np.maximum(case.requirements.margin_up_mw, case.requirements.margin_down_mw)
 
 
 def penalty_cost(case: Case, schedule: Schedule) -> float:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats
-from pp_inertia.case import Case
-from pp_inertia.errors import InputError
-from pp_inertia.model.guide import make_guide
-from pp_inertia.model.plants import add_links, add_renewables, lossy
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.hints import search_hints
 from pp_inertia.model.program import Program
-from pp_inertia.model.storage import StorageVars, add_storage, spare_inertia
+from pp_inertia.model.resources.plants import add_links, add_renewables, lossy
+from pp_inertia.model.resources.storage import StorageVars, add_storage, spare_inertia
+from pp_inertia.model.resources.transitions import add_units
+from pp_inertia.model.resources.units import unlimited_mw
 from pp_inertia.model.system import Resources, System
-from pp_inertia.model.transitions import add_units
-from pp_inertia.model.units import unlimited_mw
-from pp_inertia.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def build(
         touched = add_extra_constraints(program, case, resources)
     system = System(program, case, resources, elastic)
     if elastic is None:
-        program.guide = make_guide(case, resources, system)
+        program.hints = search_hints(case, resources, system)
     return Model(case, program, resources, system, pinned, touched)
 
 

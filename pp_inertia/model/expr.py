@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pp_inertia.arrays import Floats, Ints, sum_by
+from pp_inertia.core.arrays import Floats, Ints, sum_by
 
 Numbers = float | np.bool_ | NDArray[Any]
 _NO_INDEX = np.zeros(0, dtype=np.int64)

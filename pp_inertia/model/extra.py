@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from pp_inertia.case import Case
-from pp_inertia.errors import InputError
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Program, Rows
 from pp_inertia.model.system import Resources

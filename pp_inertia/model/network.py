@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pp_inertia.arrays import Floats, Ints
-from pp_inertia.case import Grid
-from pp_inertia.errors import InputError
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.case import Grid
+from pp_inertia.core.errors import InputError
 
 _CHUNK = 128  # outages per solve, which keeps dense blocks small on any grid
 

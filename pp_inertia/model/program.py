@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.expr import Expr, Numbers
 
 BARRED = 1e13  # in a sketch, the cost of what is not allowed
@@ -51,7 +51,7 @@ def stack(blocks: list[Rows], n_cols: int) -> Rows:
 
 
 Duals = dict[Rows, Floats]  # the rise in cost per unit rise of each row's bounds
-Visit = tuple[Floats, Duals]  # an optimum within some bounds, and its duals
+LpSolution = tuple[Floats, Duals]  # an optimum within some bounds, and its duals
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Knapsack:
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class Surrogate:
     """The cost of a commitment, near a known dispatch, in a form that needs no LP. It proves nothing.
 
     The first axis of the costs is a status, 0 or 1; an *age* is the number of steps spent in it so far.
@@ -105,13 +105,13 @@ class Sketch:
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class SearchHints:
     """What the model tells a search about the units. It changes the speed and never the problem."""
 
     on: Ints  # (steps, units) columns; −1 where the status is fixed
     weight: Floats  # (steps, units): how much hangs on each
     minor: Ints  # columns that a search among a few decisions may hold still
-    sketch: Callable[[list[Visit]], Sketch]  # near the first, and right at the others
+    sketch: Callable[[list[LpSolution]], Surrogate]  # near the first, and right at the others
 
 
 # Gets a point and whether it is a candidate for the answer, and returns rows that the point breaks.
@@ -132,10 +132,10 @@ class Program:
         self.squares: list[Square] = []
         self.rows: list[Rows] = []
         self.pool: list[Rows] = []
-        self.kin: dict[Rows, Ints] = {}  # each pool row's element; a broken row brings in all its kin
+        self.groups: dict[Rows, Ints] = {}  # each pool row's element; a broken row brings in all its kin
         self.separators: list[Separator] = []
         self.exclusive: Ints = np.zeros((0, 2), dtype=np.int64)  # pairs of columns ≥ 0, one of which is 0
-        self.guide: Guide | None = None
+        self.hints: SearchHints | None = None
         self.coupling: list[Rows] = []  # implied rows over many units, from which a search derives cuts
         self.knapsack: Knapsack | None = None  # likewise
         self.switched: Ints = np.zeros((0, 2), dtype=np.int64)  # a column, and the status that it needs
@@ -172,7 +172,7 @@ class Program:
             needed = rows.can_bind(self.lower, self.upper)
             (self.pool if lazy else self.rows).append(rows := rows.pick(needed))
             if lazy:
-                self.kin[rows] = np.nonzero(np.broadcast_to(where, left.shape))[1][needed]
+                self.groups[rows] = np.nonzero(np.broadcast_to(where, left.shape))[1][needed]
 
     def priced(self, expr: Expr, lower: Numbers, upper: Numbers, where: Numbers = True) -> Family:
         """Require ``lower ≤ expr ≤ upper`` and keep the rows for their duals."""
@@ -206,7 +206,7 @@ class Program:
         )
         self.knapsack = Knapsack(self.rows_of(rest, 0.0, np.inf), sizes, states[used], const[used])
 
-    def charge(self, expr: Expr) -> None:
+    def add_cost(self, expr: Expr) -> None:
         """Add the sum of the array to the cost."""
         self.cost += np.bincount(expr.col, expr.coef, minlength=self.n_cols)
         self.offset += float(expr.const.sum())

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, sum_by
-from pp_inertia.case import Case
+from pp_inertia.core.arrays import Floats, sum_by
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import alpha_mw, node_injections
-from pp_inertia.model.branch_limits import BranchLimits
 from pp_inertia.model.expr import Expr, Numbers, total
-from pp_inertia.model.nadir import NadirLimits
-from pp_inertia.model.plants import LinkVars
 from pp_inertia.model.program import Duals, Program, Rows
-from pp_inertia.model.storage import StorageVars
-from pp_inertia.model.units import UnitVars, has_errors
-from pp_inertia.prices import Prices
-from pp_inertia.schedule import Schedule
+from pp_inertia.model.resources.plants import LinkVars
+from pp_inertia.model.resources.storage import StorageVars
+from pp_inertia.model.resources.units import UnitVars, has_errors
+from pp_inertia.model.security.branch_limits import BranchLimits
+from pp_inertia.model.security.nadir import NadirLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class System:
 
     def __init__(self, program: Program, case: Case, offer: Resources, elastic: str | None = None) -> None:
         self._program, self._case, self._elastic = program, case, elastic
-        self._islands = np.ones(case.needs.load_mw.shape, dtype=bool)
+        self._islands = np.ones(case.requirements.load_mw.shape, dtype=bool)
         if elastic is not None:
             program.drop_costs()
         self._add_energy(offer)
@@ -53,7 +53,7 @@ class System:
         price = (
             (penalty or 0.0) * self._case.step_h if self._elastic is None else float(name == self._elastic)
         )
-        self._program.charge(price * size * missing)
+        self._program.add_cost(price * size * missing)
         return missing
 
     def _add_energy(self, offer: Resources) -> None:
@@ -88,7 +88,7 @@ class System:
         program, case = self._program, self._case
         penalty, needed, uncertain = (
             case.options.penalty_reserve_eur_per_mwh,
-            case.needs.reserve_mw,
+            case.requirements.reserve_mw,
             has_errors(case),
         )
         self.alpha_short = self._shortfall("reserve", uncertain, penalty, alpha_mw(case))
@@ -102,11 +102,11 @@ class System:
         """The online units can give what the others leave of the demand, and the spinning reserve."""
         case, island = self._case, self._case.island_of(self._case.units)
         others = self._net - unit.p.sum_by(island, case.grid.n_islands)
-        self._program.implied(others + self.reserve_short - case.needs.reserve_mw, unit.states, island)
+        self._program.implied(others + self.reserve_short - case.requirements.reserve_mw, unit.states, island)
 
     def _add_inertia(self, offer: Resources) -> None:
         program, case, options = self._program, self._case, self._case.options
-        given = sum_by(case.needs.renewable_mws, case.island_of(case.renewables), case.grid.n_islands)
+        given = sum_by(case.requirements.renewable_mws, case.island_of(case.renewables), case.grid.n_islands)
         self.firm = self._by_island(case.units.inertia_mws * offer.units.on, offer.storage.inertia) + given
         self._definition, summed = None, self.firm
         if {"rocof", "nadir"} & set(options.secure):
@@ -118,10 +118,10 @@ class System:
         most = np.where(enforced, np.inf, 0.0)
         self.inertia_short = self._shortfall("inertia", most, options.penalty_inertia_eur_per_mws_h)
         self._floor = program.priced(
-            self.firm + self.inertia_short, case.needs.required_mws, np.inf, enforced
+            self.firm + self.inertia_short, case.requirements.required_mws, np.inf, enforced
         )
         program.coupling.append(
-            program.rows_of(summed + self.inertia_short, case.needs.required_mws, np.inf, enforced)
+            program.rows_of(summed + self.inertia_short, case.requirements.required_mws, np.inf, enforced)
         )
 
     def _add_security(self, unit: UnitVars) -> None:
@@ -131,7 +131,9 @@ class System:
             self._shortfall(name, no_limit) for name in ("rocof", "nadir")
         )
         # Renewables can make the firm inertia negative, and that must not bind a unit that is offline.
-        owed = sum_by(-case.needs.renewable_mws, case.island_of(case.renewables), case.grid.n_islands).clip(0)
+        owed = sum_by(
+            -case.requirements.renewable_mws, case.island_of(case.renewables), case.grid.n_islands
+        ).clip(0)
         lost = case.units.inertia_mws * unit.on - owed[:, island] * (1.0 - unit.on)
         if "rocof" in options.secure:
             left = self.firm.take(island) - lost
@@ -150,7 +152,7 @@ class System:
         if self._nadir is not None:
             self._program.rows += self._nadir.start_from(schedule)
 
-    def nudges(self) -> list[tuple[Rows, float]]:
+    def perturbations(self) -> list[tuple[Rows, float]]:
         """Small rises in demand, and falls in the inequalities, that choose among equally good duals."""
         return [(self._balance.rows, 1.0), (self._spinning.rows, -0.1), (self._floor.rows, -0.1)]
 

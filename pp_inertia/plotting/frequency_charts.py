@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pp_inertia.arrays import Floats
-from pp_inertia.errors import InputError
-from pp_inertia.frequency.api import FrequencyResponse, frequency_response
+from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written
 from pp_inertia.plotting.sources import unit_names

@@ -53,7 +53,7 @@ def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island
 def _sources(run: Run, island: int) -> list[Layer]:
     case, schedule = run.case, run.schedule
     units = schedule.on * case.units.inertia_mws * (case.island_of(case.units) == island)
-    plants = case.needs.renewable_mws * (case.island_of(case.renewables) == island)
+    plants = case.requirements.renewable_mws * (case.island_of(case.renewables) == island)
     batteries = schedule.storage_mws * (case.island_of(case.storage) == island)
     return [
         Layer("synchronous units", style.CYAN, units.sum(axis=1)),

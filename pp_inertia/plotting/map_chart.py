@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from pp_inertia.arrays import Bools, Floats
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.positions import node_positions

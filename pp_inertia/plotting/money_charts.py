@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.style import Look

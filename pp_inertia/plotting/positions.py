@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pp_inertia.arrays import Floats
+from pp_inertia.core.arrays import Floats
 from pp_inertia.plotting.subjects import Run
 
 _MOST_SPRUNG = 400  # nodes; a larger grid gets the faster spectral layout

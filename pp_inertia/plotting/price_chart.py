@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pp_inertia.arrays import Floats
-from pp_inertia.errors import InputError
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.style import Look

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from pp_inertia.arrays import Floats
-from pp_inertia.errors import InputError
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.subjects import Run
 

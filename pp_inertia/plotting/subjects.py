@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.arrays import Bools, Floats
-from pp_inertia.case import Case, Elements
 from pp_inertia.converters.inputs.columns import as_texts
-from pp_inertia.converters.results.read import stored_result, stored_tables
-from pp_inertia.errors import InputError
-from pp_inertia.result import Result
-from pp_inertia.schedule import Schedule
-from pp_inertia.security import breaks_limits
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.results.read import stored_result, stored_tables
+from pp_inertia.results.result import Result
+from pp_inertia.results.verdict import breaks_limits
 from pp_inertia.studies.study import Study
 
 _NOISE = 1e-6
@@ -74,7 +74,7 @@ class Run:
     def island(self, asked: Any) -> int:
         """That with the most demand, unless one is asked for."""
         if asked is None:
-            return int(self.case.needs.load_mw.sum(axis=0).argmax())
+            return int(self.case.requirements.load_mw.sum(axis=0).argmax())
         return _below("island", asked, self.case.grid.n_islands)
 
     def step(self, asked: Any) -> int:

@@ -4,19 +4,19 @@ import dataclasses
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats
-from pp_inertia.case import Case
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import total_cost
-from pp_inertia.model.plants import add_links, add_renewables
 from pp_inertia.model.program import Program
-from pp_inertia.model.storage import add_storage
+from pp_inertia.model.resources.plants import add_links, add_renewables
+from pp_inertia.model.resources.storage import add_storage
+from pp_inertia.model.resources.transitions import add_units, ramps
+from pp_inertia.model.resources.units import power_limits
 from pp_inertia.model.system import Resources, System
-from pp_inertia.model.transitions import add_units, ramps
-from pp_inertia.model.units import power_limits
-from pp_inertia.prices import Prices
-from pp_inertia.schedule import Schedule
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.hull import Decomposition
+from pp_inertia.solve.decomposition.hull import Decomposition
 
 
 def convex_hull_prices(case: Case, schedule: Schedule) -> Prices:
@@ -40,7 +40,7 @@ def convex_hull_prices(case: Case, schedule: Schedule) -> Prices:
     system.start_from(schedule)
     with Clock(options.chp_time_limit_s, options.progress) as clock:
         known = _choices(program, offer, schedule)
-        best = decomposition.maximise(known, cost, system.nudges(), options.chp_tolerance, clock)
+        best = decomposition.maximise(known, cost, system.perturbations(), options.chp_tolerance, clock)
     prices, converged = system.prices(best.duals), best.within(options.chp_tolerance)
     return dataclasses.replace(prices, bounds_eur=(best.lower, best.upper), converged=converged)
 

@@ -1,10 +1,10 @@
 """Marginal prices: the duals of the whole horizon with the commitment fixed."""
 
-from pp_inertia.case import Case
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.build import build
-from pp_inertia.prices import Prices
 from pp_inertia.pricing.duals import dual_prices
-from pp_inertia.schedule import Schedule
 
 
 def marginal_prices(case: Case, schedule: Schedule) -> Prices:

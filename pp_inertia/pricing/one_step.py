@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, cut_steps
-from pp_inertia.case import Case
+from pp_inertia.core.arrays import Floats, cut_steps
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices, join_prices
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import previous_status
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.plants import add_links, add_renewables
 from pp_inertia.model.program import Program
-from pp_inertia.model.storage import StorageVars
+from pp_inertia.model.resources.plants import add_links, add_renewables
+from pp_inertia.model.resources.storage import StorageVars
+from pp_inertia.model.resources.transitions import initial_output, ramps
+from pp_inertia.model.resources.units import add_output, add_running_cost
 from pp_inertia.model.system import Resources, System
-from pp_inertia.model.transitions import initial_output, ramps
-from pp_inertia.model.units import add_output, charge_running
-from pp_inertia.prices import Prices, join_prices
 from pp_inertia.pricing.duals import dual_prices
 from pp_inertia.pricing.runs import find_runs, fixed_cost_per_mwh, startup_per_hour
-from pp_inertia.schedule import Schedule
 
 _STEPS_AT_ONCE = 24
 
@@ -69,7 +69,7 @@ def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
     unit = add_output(program, case, on, schedule.rmr)
     program.at_most(-unit.p, -offers.least_mw, np.isfinite(offers.least_mw))
     program.at_most(unit.p + unit.reserve, offers.most_mw, np.isfinite(offers.most_mw))
-    charge_running(program, case, unit, offers.per_mwh, offers.per_hour_on)
+    add_running_cost(program, case, unit, offers.per_mwh, offers.per_hour_on)
     # The cost is a·p² whatever the status. Tangents that knew of the status would make it a·p²/u.
     program.squares = [dataclasses.replace(s, on=Expr.of(np.ones(s.on.shape))) for s in program.squares]
     links = add_links(program, case, schedule.link_forward)

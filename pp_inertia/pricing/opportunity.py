@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
-from pp_inertia.case import Case
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.model.accounts import alpha_mw, link_injections, node_injections
-from pp_inertia.model.units import has_errors
-from pp_inertia.prices import Prices
+from pp_inertia.model.resources.units import has_errors
 from pp_inertia.pricing import self_schedule
 from pp_inertia.pricing.settlement import held_reserve, settle
-from pp_inertia.schedule import Schedule, firm_inertia
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def _surpluses(case: Case, schedule: Schedule, prices: Prices) -> float:
 
     Under a frequency limit no fixed amount of inertia is required, so none counts as surplus.
     """
-    needs, rows = case.needs, []
+    needs, rows = case.requirements, []
     if case.options.inertia != "none" and not {"rocof", "nadir"} & set(case.options.secure):
         met = firm_inertia(case, schedule) + schedule.inertia_short_mws
         rows.append((prices.inertia, met - needs.required_mws))
@@ -78,7 +78,7 @@ def _surpluses(case: Case, schedule: Schedule, prices: Prices) -> float:
 
 def _shortfalls(case: Case, schedule: Schedule, prices: Prices) -> float:
     """Per hour. A penalty is an offer to go without, up to the whole requirement."""
-    options, needs = case.options, case.needs
+    options, needs = case.options, case.requirements
     offers = []
     if (penalty := options.penalty_load_eur_per_mwh) is not None:
         offers.append((prices.energy - penalty, schedule.unserved_mw, case.demand_mw.clip(0)))

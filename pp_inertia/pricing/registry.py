@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pp_inertia.case import Case
-from pp_inertia.errors import InputError, SolverError
-from pp_inertia.model.units import RESPONSE_LEVELS
-from pp_inertia.prices import Prices
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError, SolverError
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule, firm_inertia
+from pp_inertia.model.resources.units import RESPONSE_LEVELS
 from pp_inertia.pricing.convex_hull import convex_hull_prices
 from pp_inertia.pricing.marginal import marginal_prices
 from pp_inertia.pricing.one_step import approximate_hull_prices, average_incremental_prices
-from pp_inertia.schedule import Schedule, firm_inertia
 from pp_inertia.solve.outcome import Infeasible
 
 Scheme = Callable[[Case, Schedule], Prices]
@@ -63,7 +63,7 @@ def price(case: Case, schedule: Schedule, scheme: str) -> Prices:
 def _check_prices(case: Case, scheme: str, prices: object) -> None:
     if not isinstance(prices, Prices):
         raise InputError(f"Pricing scheme {scheme!r} returned {type(prices).__name__}; expected Prices.")
-    by_island = case.needs.load_mw.shape
+    by_island = case.requirements.load_mw.shape
     shapes = {"energy": case.demand_mw.shape, "reserve": by_island, "inertia": by_island}
     if prices.spinning is not None:
         shapes["spinning"] = by_island
@@ -77,8 +77,8 @@ def _check_prices(case: Case, scheme: str, prices: object) -> None:
 
 def _forgiving(case: Case, schedule: Schedule) -> Case:
     """Lower the inertia requirement by the rounding error by which the schedule may miss it."""
-    required, met = case.needs.required_mws, firm_inertia(case, schedule) + schedule.inertia_short_mws
+    required, met = case.requirements.required_mws, firm_inertia(case, schedule) + schedule.inertia_short_mws
     needs = dataclasses.replace(
-        case.needs, required_mws=np.where(required - met < 1e-3, required.clip(None, met), required)
+        case.requirements, required_mws=np.where(required - met < 1e-3, required.clip(None, met), required)
     )
-    return dataclasses.replace(case, needs=needs)
+    return dataclasses.replace(case, requirements=needs)

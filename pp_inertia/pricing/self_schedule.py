@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
-from pp_inertia.case import Case
-from pp_inertia.errors import SolverError
-from pp_inertia.model.branch_limits import BranchLimits
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import SolverError
+from pp_inertia.core.prices import Prices
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.plants import add_links
 from pp_inertia.model.program import Program
-from pp_inertia.model.storage import add_storage
-from pp_inertia.model.transitions import add_units
-from pp_inertia.model.units import power_limits, unlimited_mw
-from pp_inertia.prices import Prices
+from pp_inertia.model.resources.plants import add_links
+from pp_inertia.model.resources.storage import add_storage
+from pp_inertia.model.resources.transitions import add_units
+from pp_inertia.model.resources.units import power_limits, unlimited_mw
+from pp_inertia.model.security.branch_limits import BranchLimits
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
@@ -47,7 +47,7 @@ def _tolled_move(program: Program, most_mw: Floats, toll: float) -> tuple[Expr, 
     """A change either way, and the toll on it, which is charged to the programme."""
     up, down = program.variables(0.0, most_mw), program.variables(0.0, most_mw)
     paid = toll * (up + down)
-    program.charge(paid)
+    program.add_cost(paid)
     return up - down, paid
 
 
@@ -71,7 +71,7 @@ def unit_profit(case: Case, prices: Prices, position: int, scheduled_mw: Floats)
             price[:, [position]] * held for price, held in zip(prices.response, unit.response, strict=True)
         ]
     for sale in sales:
-        program.charge(-hours * sale)
+        program.add_cost(-hours * sale)
     move, paid = _tolled_move(program, unlimited * 2 * far, hours * price_noise(prices.energy))
     program.priced(unit.p - move, scheduled_mw[:, None], scheduled_mw[:, None], unlimited)
     x = _optimum(program, case, alone.units.label(0))
@@ -89,7 +89,7 @@ def storage_profit(case: Case, prices: Prices, position: int) -> float:
     store = add_storage(program, alone)
     sales = prices.energy[:, alone.storage.node] * (store.discharge - store.charge)
     sales += prices.reserve[:, island] * store.alpha + prices.inertia[:, island] * store.inertia
-    program.charge(-case.step_h * sales)
+    program.add_cost(-case.step_h * sales)
     return -program.objective(_optimum(program, case, alone.storage.label(0)))
 
 
@@ -98,7 +98,7 @@ def link_rent(case: Case, prices: Prices) -> float:
     program = Program()
     links = add_links(program, case)
     at_from, at_to = (prices.energy[:, node] for node in (case.links.from_node, case.links.to_node))
-    program.charge(-case.step_h * (at_from * links.at_from + at_to * links.at_to))
+    program.add_cost(-case.step_h * (at_from * links.at_from + at_to * links.at_to))
     return -program.objective(_optimum(program, case, "an HVDC link"))
 
 
@@ -112,7 +112,7 @@ def _extra_rent(case: Case, price: Floats, injection_mw: Floats) -> float:
     program, grid = Program(), case.grid
     spread = price - price[:, np.unique(grid.island, return_index=True)[1]][:, grid.island]
     move, _ = _tolled_move(program, np.full(price.shape, _FAR_MW), price_noise(price))
-    program.charge(spread * move)
+    program.add_cost(spread * move)
     program.equal(move.sum_by(grid.island, grid.n_islands), 0.0)
     no_overload = Expr.of(np.zeros((len(price), len(grid.limit_mw))))
     program.separators.append(BranchLimits(program, case, move + injection_mw, no_overload))

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, sum_by
-from pp_inertia.case import Case, Elements
-from pp_inertia.frequency.trips import fleet_of
+from pp_inertia.core.arrays import Floats, sum_by
+from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.model.accounts import link_injections, node_injections, renewable_costs, unit_costs
-from pp_inertia.model.nadir import split_headroom
 from pp_inertia.model.network import Network
-from pp_inertia.model.units import has_errors
-from pp_inertia.prices import Prices
-from pp_inertia.schedule import Schedule, firm_inertia
+from pp_inertia.model.resources.units import has_errors
+from pp_inertia.model.security.nadir import split_headroom
+from pp_inertia.model.security.trips import fleet_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def _accounts(case: Case, schedule: Schedule, prices: Prices, spinning: Floats) 
         units, spinning, schedule.reserve_mw
     )
     deloading = at_node(plants, plants.available_mw - plants.p_max)
-    plant_inertia = on_island(plants, prices.inertia, case.needs.renewable_mws)
+    plant_inertia = on_island(plants, prices.inertia, case.requirements.renewable_mws)
     no_plant, no_storage, no_fixed = (np.zeros(len(who)) for who in (plants, storage, fixed))
     return {
         "units": made_whole(

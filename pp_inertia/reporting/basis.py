@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from pp_inertia.converters.audit import validate
+from pp_inertia.analysis.audit import validate
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
-from pp_inertia.errors import IaucWarning
-from pp_inertia.option_checks import RULES
-from pp_inertia.options import Options
+from pp_inertia.core.errors import IaucWarning
+from pp_inertia.core.option_checks import RULES
+from pp_inertia.core.options import Options
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Table, amount, count, number
 

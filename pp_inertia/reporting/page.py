@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pp_inertia import __version__
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting.subjects import Run, run_of, solved_cases
 from pp_inertia.reporting.run_page import run_page
 from pp_inertia.reporting.study_page import study_page

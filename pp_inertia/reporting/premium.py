@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
-from pp_inertia.errors import IaucError, IaucWarning
-from pp_inertia.options import PRICING_OPTIONS, Options
+from pp_inertia.core.errors import IaucError, IaucWarning
+from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.plotting.subjects import Run, run_of
 from pp_inertia.reporting.parts import Answer, money
 from pp_inertia.run import run_iauc

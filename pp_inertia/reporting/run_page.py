@@ -45,7 +45,7 @@ def run_page(run: Run, compare: bool) -> dict[str, Any]:
 
 def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
     """The islands that fall short come first, then the largest."""
-    islands = np.lexsort((-run.case.needs.load_mw.sum(axis=0), ~run.broken["inertia"].any(axis=0)))
+    islands = np.lexsort((-run.case.requirements.load_mw.sum(axis=0), ~run.broken["inertia"].any(axis=0)))
     caption = (
         "Inertia slows the fall of the frequency after a trip. The sources should reach the dashed line."
     )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pp_inertia.arrays import Bools
+from pp_inertia.core.arrays import Bools
+from pp_inertia.core.shortfalls import name_steps
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, number
-from pp_inertia.shortfalls import name_steps
 
 _NOISE = 1e-6
 
@@ -61,7 +61,7 @@ def _supply(run: Run, failed: dict[str, Bools]) -> list[str]:
 
 def _inertia(run: Run, failed: dict[str, Bools]) -> str:
     if "inertia" not in failed:
-        required = run.case.needs.required_mws.any()
+        required = run.case.requirements.required_mws.any()
         return "The inertia requirement is met throughout." if required else "No inertia requirement was set."
     ignored = "; this run did not enforce it" * (run.case.options.inertia == "none")
     return f"Inertia is below the requirement {_when(failed['inertia'])}{ignored}."

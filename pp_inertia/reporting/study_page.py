@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from pp_inertia import plotting
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.plotting.price_chart import arrange
 from pp_inertia.plotting.subjects import Run, study_labels
 from pp_inertia.reporting import basis, study_verdict

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pp_inertia.core.problems import listing
 from pp_inertia.plotting.subjects import Run
-from pp_inertia.problems import listing
 from pp_inertia.reporting import payments
 from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number
 from pp_inertia.reporting.premium import QUESTION, Premium, in_short

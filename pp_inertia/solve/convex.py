@@ -6,13 +6,13 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from pp_inertia.arrays import Floats
-from pp_inertia.errors import SolverError
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.errors import SolverError
 from pp_inertia.model.program import TOLERANCE, Duals, Program, Rows, stack
+from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.highs import Highs
+from pp_inertia.solve.mip.relaxation import Relaxation, clashes, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
-from pp_inertia.solve.relaxation import Relaxation, clashes, sides_to_close
 
 logger = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ def _interior_point(program: Program, upper: Floats, clock: Clock) -> Floats | N
     return None
 
 
-def duals_at(program: Program, x: Floats, nudges: list[tuple[Rows, float]], clock: Clock) -> Duals:
+def duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]], clock: Clock) -> Duals:
     """The duals of the optimum x.
 
     They are those of the linear programme whose cost is the gradient at x. Solving that by simplex, with
@@ -133,7 +133,7 @@ def duals_at(program: Program, x: Floats, nudges: list[tuple[Rows, float]], cloc
                 break
             lp.bound(sides_to_close(pairs, point, x), 0.0, 0.0)
     for size in (_NUDGE, -_NUDGE, 0.0):
-        for rows, direction in nudges:
+        for rows, direction in perturbations:
             lp.shift(rows, direction * (size if direction > 0 else _NUDGE))
         if lp.solve_lp() is not None:
             return lp.duals()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pp_inertia.arrays import Floats
+from pp_inertia.core.arrays import Floats
 
 
 class Infeasible(Exception):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from pp_inertia._lazy import lazy_getattr
+from pp_inertia.core.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from pp_inertia.studies.paper import run_paper

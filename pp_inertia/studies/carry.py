@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
-from pp_inertia.case import Case
-from pp_inertia.model.transitions import ramps
-from pp_inertia.schedule import Schedule
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.resources.transitions import ramps
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.prices import Prices
-from pp_inertia.schedule import Commitment, Schedule
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.studies.failure import Failure
 
 _RECORDS = {record.__name__: record for record in (Commitment, Failure, Prices, Schedule)}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.case import Case
-from pp_inertia.converters.results.long import joined
+from pp_inertia.core.case import Case
+from pp_inertia.results.long import joined
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure
 

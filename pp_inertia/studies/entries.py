@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.case import Case
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.failure import Failure, attempt
 

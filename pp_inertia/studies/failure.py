@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from pp_inertia.errors import IaucError, InfeasibleError, InputError, SolverError
+from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, SolverError
 
 logger = logging.getLogger(__name__)
 Value = TypeVar("Value")

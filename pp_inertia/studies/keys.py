@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from pp_inertia.case import Case
+from pp_inertia.core.case import Case
+from pp_inertia.core.options import PRICING_OPTIONS
+from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.build import build
-from pp_inertia.options import PRICING_OPTIONS
 from pp_inertia.pricing.registry import _BUILT_IN
-from pp_inertia.schedule import Schedule
 from pp_inertia.studies.store import Store
 
 # The case holds these as arrays, of which a window sees only its own steps.

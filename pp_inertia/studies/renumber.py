@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from pp_inertia.case import Case
-from pp_inertia.errors import InfeasibleError, InputError
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InfeasibleError, InputError
 from pp_inertia.studies.failure import Failure
 
 _STEPS = re.compile(r"\bsteps? (?:from )?\d+(?:(?:, | to | and )\d+)*")

@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from pp_inertia.errors import InputError
+from pp_inertia.core.errors import InputError
 from pp_inertia.studies.failure import Failure, attempt
 
 POLL_S = 0.5  # an endless wait would not see Ctrl-C on Windows

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Record
-from pp_inertia.case import Case
+from pp_inertia.core.arrays import Record
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices, join_prices
+from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.model.accounts import total_cost
-from pp_inertia.prices import Prices, join_prices
-from pp_inertia.schedule import Commitment, Schedule
 from pp_inertia.studies.carry import State
 
 

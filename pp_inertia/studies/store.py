@@ -13,7 +13,7 @@ import numpy as np
 from pp_inertia import __version__
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.errors import IaucWarning, InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 from pp_inertia.studies.codec import digest, flatten, restore
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.record import record_run
-from pp_inertia.converters.results.write import replace_results
-from pp_inertia.errors import InputError
-from pp_inertia.option_checks import check_options
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
+from pp_inertia.results.write import replace_results
 from pp_inertia.studies.comparison import compare
 from pp_inertia.studies.entries import Entry, read_entries, whole_number
 from pp_inertia.studies.failure import Failure

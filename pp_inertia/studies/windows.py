@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.case import Case
-from pp_inertia.commitment import commit
-from pp_inertia.errors import InfeasibleError, SolverError
+from pp_inertia.analysis.commitment import commit
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InfeasibleError, SolverError
+from pp_inertia.core.schedule import Commitment
 from pp_inertia.model.accounts import penalty_cost
-from pp_inertia.schedule import Commitment
 from pp_inertia.studies.carry import State, memory_h, window_case
 from pp_inertia.studies.failure import Failure
 from pp_inertia.studies.keys import schedule_key

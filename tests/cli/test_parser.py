@@ -5,7 +5,7 @@ import pytest
 from pp_inertia import __version__
 from pp_inertia.cli.option_flags import given_options
 from pp_inertia.cli.parser import parse
-from pp_inertia.options import Options
+from pp_inertia.core.options import Options
 
 
 @pytest.mark.parametrize("line", ["--help", "run --help"])

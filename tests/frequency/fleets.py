@@ -6,9 +6,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from pp_inertia.case import Case, Grid, Needs, Units
-from pp_inertia.frequency.trips import Fleet
-from pp_inertia.options import Options
+from pp_inertia.core.case import Case, Grid, Requirements, Units
+from pp_inertia.core.options import Options
+from pp_inertia.model.security.trips import Fleet
 
 F0 = 60.0
 R, KM, F_H, T_R = 0.05, 0.95, 0.3, 8.0
@@ -40,7 +40,7 @@ def make(
         **governor,
     )
     firm = (timed(online) * timed(inertia)) @ (node[:, None] == islands) + other_mws
-    needs = _only(Needs, load_mw=np.broadcast_to(load, firm.shape).astype(float))
+    needs = _only(Requirements, load_mw=np.broadcast_to(load, firm.shape).astype(float))
     case = _only(
         Case,
         options=Options(**options or {}),
@@ -48,8 +48,8 @@ def make(
         grid=_only(Grid, island=islands),
         demand_mw=needs.load_mw,
         units=units,
-        needs=needs,
-        **dict.fromkeys(("renewables", "storage", "injections", "links"), _only(Needs)),
+        requirements=needs,
+        **dict.fromkeys(("renewables", "storage", "injections", "links"), _only(Requirements)),
     )
     return case, Fleet(timed(online), p, timed(headroom), firm)
 
@@ -99,7 +99,7 @@ def simulated_drop(case, fleet, step, unit, loss_mw=None):
     reheat, headroom = units.t_reheat_s[left], fleet.headroom_mw[step, left]
     fast, reheat = np.where(reheat > 0, units.f_hp[left], 1), np.where(reheat > 0, reheat, 1)
     energy = fleet.firm_mws[step, island] - fleet.online[step, unit] * units.inertia_mws[step, unit]
-    damping = case.options.load_damping * case.needs.load_mw[step, island]
+    damping = case.options.load_damping * case.requirements.load_mw[step, island]
     loss = fleet.p_mw[step, unit] if loss_mw is None else loss_mw
 
     def rates(_, state):
@@ -135,6 +135,6 @@ def plane_value(planes, row, case, fleet, step, unit, levels):
     energy = fleet.firm_mws[step, island] - fleet.online[step, unit] * units.inertia_mws[step, unit]
     return (
         planes.per_mws[row] * energy
-        + planes.per_load[row] * case.needs.load_mw[step, island]
+        + planes.per_load[row] * case.requirements.load_mw[step, island]
         + (planes.slopes[row, left] * segments).sum()
     )

@@ -1,7 +1,7 @@
 """Tiny stand-ins for the upstream repositories, with their layout and made-up numbers."""
 
 from pp_inertia.networks.kpg_files import VERSIONS
-from tests.formats.samples import CASE
+from tests.converters.formats.samples import CASE
 
 BUSES = (10, 20, 30, 40)
 

@@ -78,4 +78,4 @@ def test_realistic_errors_follow_the_forecast():
     """At midnight only the two wind plants err, each by 12%, with a correlation of 0.3."""
     net = ppi.networks.ieee118(realistic_errors=True)
     each = 0.12 * collect_profiles(net)["sgen", "p_mw"].iloc[0].max()
-    assert read_case(net, None, {}).needs.error_std_mw[0, 0] == approx(each * (2 + 2 * 0.3) ** 0.5)
+    assert read_case(net, None, {}).requirements.error_std_mw[0, 0] == approx(each * (2 + 2 * 0.3) ** 0.5)

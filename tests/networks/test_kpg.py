@@ -10,7 +10,7 @@ from benchmarks.plain import plain_kpg, plain_kpg_days
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.networks import kpg193
-from tests.formats.samples import dc_flows, matrix
+from tests.converters.formats.samples import dc_flows, matrix
 from tests.networks.clones import kpg_clone
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

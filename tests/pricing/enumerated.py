@@ -18,7 +18,7 @@ class Hull:
 
     def __init__(self, case):
         self.case, self.columns, self.right, self.equal = case, [], {}, set()
-        self._fresh, self._steps, needs = itertools.count(), range(case.n_steps), case.needs
+        self._fresh, self._steps, needs = itertools.count(), range(case.n_steps), case.requirements
         for t in self._steps:
             for node, demand in enumerate(case.demand_mw[t]):
                 self._require(("energy", t, node), demand, equal=True)
@@ -84,7 +84,7 @@ class Hull:
         return cost
 
     def _unit(self, k, on):
-        units, needs, hours, owner = self.case.units, self.case.needs, self.case.step_h, ("units", k)
+        units, needs, hours, owner = self.case.units, self.case.requirements, self.case.step_h, ("units", k)
         if (fixed := self._fixed_cost(k, on)) is None:
             return
         weight = self._column(owner, fixed, {owner: 1.0})
@@ -115,7 +115,7 @@ class Hull:
 
     def _battery(self, k, charging):
         case, owner = self.case, ("storage", k)
-        storage, needs, hours, eta = case.storage, case.needs, case.step_h, case.storage.efficiency[k]
+        storage, needs, hours, eta = case.storage, case.requirements, case.step_h, case.storage.efficiency[k]
         power, energy = 2 * case.options.rocof_max_hz_per_s / case.f_hz, 2 * 0.55 / case.f_hz / 3600
         weight = self._column(owner, 0, {owner: 1.0})
         before = (storage.e_initial[k], weight)
@@ -154,7 +154,7 @@ class Hull:
                 )
                 for owner, _, entries, _ in self.columns
             ]
-            self._row(*terms, right=-per_mws * case.needs.renewable_mws[t].sum(), name=("trip", t, k))
+            self._row(*terms, right=-per_mws * case.requirements.renewable_mws[t].sum(), name=("trip", t, k))
 
     def worth_to_trips(self, duals, step):
         """What one more MW·s saves through the RoCoF rows."""

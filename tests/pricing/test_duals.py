@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.commitment import commit
+from pp_inertia.analysis.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.pricing import price
 from tests.nets import add_battery, add_line, add_load, add_unit, one_bus, two_units
@@ -38,17 +38,17 @@ def convex_net(linked_steps=True):
 
 def nudged(case, product, cell, by):
     """Asking for shares that sum to 1 + x is the same as scaling the forecast error by 1 + x."""
-    change = np.zeros((case.demand_mw if product == "energy" else case.needs.load_mw).shape)
+    change = np.zeros((case.demand_mw if product == "energy" else case.requirements.load_mw).shape)
     change[cell] = by
     if product == "energy":
         return dataclasses.replace(case, demand_mw=case.demand_mw + change)
     if product == "reserve":
         names = ("error_mean_mw", "error_std_mw", "margin_up_mw", "margin_down_mw")
-        needs = {name: getattr(case.needs, name) * (1 + change) for name in names}
+        needs = {name: getattr(case.requirements, name) * (1 + change) for name in names}
     else:
         name = {"spinning": "reserve_mw", "inertia": "required_mws"}[product]
-        needs = {name: getattr(case.needs, name) + change}
-    return dataclasses.replace(case, needs=dataclasses.replace(case.needs, **needs))
+        needs = {name: getattr(case.requirements, name) + change}
+    return dataclasses.replace(case, requirements=dataclasses.replace(case.requirements, **needs))
 
 
 @pytest.mark.parametrize("hours", [1.0, 0.5])

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pp_inertia import Result
-from pp_inertia.converters.results.layout import COLUMNS, empty_table
+from pp_inertia.results.layout import COLUMNS, empty_table
 from tests.results.tools import result_tables, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

@@ -3,7 +3,7 @@ import pandapower as pp
 import pytest
 
 import pp_inertia as ppi
-from tests.inputs.tools import assert_rundcpp_gives_the_schedule, fresh, multivoltage, plain
+from tests.converters.inputs.tools import assert_rundcpp_gives_the_schedule, fresh, multivoltage, plain
 from tests.nets import add_battery, add_load, add_plant, add_unit, one_bus, two_units
 from tests.results.tools import solved
 

@@ -7,9 +7,9 @@ import pytest
 from pandapower.toolbox import drop_elements, reindex_elements
 
 import pp_inertia as ppi
-from pp_inertia.converters.results import write
-from pp_inertia.converters.results.layout import COLUMNS
-from tests.inputs.tools import assert_same_tables, frame, fresh, plain
+from pp_inertia.results import write
+from pp_inertia.results.layout import COLUMNS
+from tests.converters.inputs.tools import assert_same_tables, frame, fresh, plain
 from tests.results.tools import assert_same_table, result_tables, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

@@ -9,7 +9,7 @@ from pandapower.toolbox import reindex_buses, reindex_elements
 
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.columns import set_column
-from tests.inputs.tools import frame, fresh
+from tests.converters.inputs.tools import frame, fresh
 from tests.nets import add_load, add_unit, small_day
 
 

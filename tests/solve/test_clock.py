@@ -12,8 +12,9 @@ from tests.nets import small_day
 ENDLESS = """
 import logging, sys
 import pp_inertia as ppi
-from pp_inertia.solve import highs, search
-from tests.solve.test_search import fleet
+from pp_inertia.solve.backends import highs
+from pp_inertia.solve.mip import search
+from tests.solve.mip.test_search import fleet
 
 solve_mip = highs.Highs.solve_mip
 

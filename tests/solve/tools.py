@@ -3,7 +3,7 @@
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.model.build import build
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.standing import Standing
+from pp_inertia.solve.mip.state import SearchState
 
 
 def program_of(net, **options):
@@ -11,7 +11,7 @@ def program_of(net, **options):
 
 
 def at_root(net, **options):
-    return Standing(program_of(net, **options), 1e-7, Clock())
+    return SearchState(program_of(net, **options), 1e-7, Clock())
 
 
 def cut_rounds(standing, most=10):

@@ -1,0 +1,1 @@
+"""Questions about a case or a stored result: commitment, audit, diagnosis, frequency and Monte Carlo."""

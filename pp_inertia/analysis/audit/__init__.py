@@ -1,0 +1,56 @@
+"""Audit a stored result against the net's own tables, sharing no code with the model."""
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_inertia.analysis.audit.books import Books
+from pp_inertia.analysis.audit.branches import check_branches
+from pp_inertia.analysis.audit.findings import Findings
+from pp_inertia.analysis.audit.grid import read_grid
+from pp_inertia.analysis.audit.injections import book_demand, check_links
+from pp_inertia.analysis.audit.plants import check_plants
+from pp_inertia.analysis.audit.storage import check_storage
+from pp_inertia.analysis.audit.system import check_system
+from pp_inertia.analysis.audit.tables import Run, Unreadable
+from pp_inertia.analysis.audit.trips import check_trips
+from pp_inertia.analysis.audit.unit_data import read_units
+from pp_inertia.analysis.audit.units import check_units
+from pp_inertia.converters.inputs.record import stale_inputs
+from pp_inertia.core.errors import InputError
+
+__all__ = ["validate"]
+
+
+def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
+    """Recompute every constraint and the cost of the stored result. The net is not changed.
+
+    Returns a row per violation (``check, step, et, element, amount, unit, detail``), so an empty table
+    means that all is well. An excess counts if it is above ``tolerance·(1 + |limit|/100)``. A stale result
+    gets a row for each changed input and is not checked further. Raises `InputError` if there is no result.
+    """
+    if not isinstance(tolerance, int | float) or not 0 <= tolerance < float("inf"):
+        raise InputError(f"tolerance: got {tolerance!r}, expected a number ≥ 0")
+    found = Findings(tolerance)
+    if stale := stale_inputs(net):
+        for change in stale:
+            found.note("stale", f"changed since the run: {change}")
+        return found.table()
+    try:
+        _audit(Run(net), found)
+    except Unreadable as fault:
+        found.note("missing", str(fault))
+    return found.table()
+
+
+def _audit(run: Run, found: Findings) -> None:
+    books = Books(run, read_grid(run), found)
+    book_demand(books)
+    check_plants(books)  # their errors set the margins of units and storage
+    fleet = read_units(run)
+    for units in fleet:
+        check_units(books, units)
+    check_storage(books)
+    check_links(books)
+    check_system(books)
+    check_branches(books)
+    check_trips(books, fleet)

@@ -1,0 +1,124 @@
+"""A run's inputs and results, as (steps, elements) arrays."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_inertia.converters.inputs.columns import as_texts, numbers_in
+from pp_inertia.converters.inputs.memory import without_step
+from pp_inertia.converters.inputs.record import recorded_options, recorded_profiles
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.columns import UNLIMITED
+
+
+class Unreadable(Exception):
+    """A result table lacks a column, a row or a number."""
+
+
+class Run:
+    """The net as the stored run saw it, with that run's options and profiles."""
+
+    def __init__(self, net: pandapowerNet) -> None:
+        self.net = without_step(net)
+        self.options = recorded_options(net)
+        self.profiles = recorded_profiles(net)
+        self.n_steps = max((len(frame) for frame in self.profiles.values()), default=1)
+        self.step_h = self.options.step_h
+        self.paper = self.options.formulation == "paper"
+
+    def rows(self, et: str, ends: tuple[str, ...] = ("bus",)) -> "Rows":
+        """The elements that are in service at some time, at buses in service."""
+        rows = Rows(self, et, self.net[et])
+        live = self.net.bus.index[numbers_in(self.net.bus, "in_service") == 1]
+        at_live_bus = np.all([rows.table[end].isin(live) for end in ends], axis=0)
+        return rows.where(at_live_bus & rows.in_service.any(axis=0))
+
+    def per_step(self, value: Any) -> Floats:
+        """An option as (steps, 1); 0 if it is unset."""
+        return np.zeros((self.n_steps, 1)) + np.reshape(0.0 if value is None else value, (-1, 1))
+
+    def stored(self, name: str, *columns: str) -> pd.DataFrame:
+        table = self.net.get(f"res_iauc_{name}")
+        if not isinstance(table, pd.DataFrame):
+            raise Unreadable(f"there is no table res_iauc_{name}")
+        if lost := [column for column in columns if column not in table]:
+            raise Unreadable(f"res_iauc_{name} has no column {', '.join(lost)}")
+        return table
+
+    def result(
+        self, name: str, column: str, index: Ints, key: str = "element", et: str = "", gaps: bool = False
+    ) -> Floats:
+        """A column of a long result table. Its cells must be finite unless `gaps` is set."""
+        if not len(index):
+            return np.zeros((self.n_steps, 0))
+        table = self.stored(name, "step", key, column, *(["et"] if et else []))
+        table = table[table["et"] == et] if et else table
+        step = pd.RangeIndex(self.n_steps).get_indexer(table["step"])
+        place = pd.Index(index).get_indexer(table[key])
+        known = (step >= 0) & (place >= 0)
+        values, count = np.zeros((2, self.n_steps, len(index)))
+        values[step[known], place[known]] = numbers_in(table, column)[known]
+        np.add.at(count, (step[known], place[known]), 1)
+        for at, which in np.argwhere((count != 1) | ~(gaps | np.isfinite(values)))[:1]:
+            who = f"{et or key} {index[which]}"
+            raise Unreadable(f"res_iauc_{name} does not have exactly one {column} for {who} in step {at}")
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some rows of an element table."""
+
+    run: Run
+    et: str
+    table: pd.DataFrame
+
+    @property
+    def index(self) -> Ints:
+        return self.table.index.to_numpy(dtype=np.int64)
+
+    @property
+    def in_service(self) -> Bools:
+        return self.timed("in_service") == 1
+
+    @property
+    def set_point(self) -> Floats:
+        return self.timed("p_mw") * self.timed("scaling", 1.0)
+
+    def where(self, chosen: Bools) -> "Rows":
+        return replace(self, table=self.table.loc[chosen])
+
+    def number(self, column: str, default: Any = np.nan) -> Floats:
+        return _filled(numbers_in(self.table, column), default)
+
+    def timed(self, column: str, default: Any = np.nan) -> Floats:
+        values = np.tile(numbers_in(self.table, column), (self.run.n_steps, 1))
+        if (varies := self.varies(column)).any():
+            values[:, varies] = self.run.profiles[self.et, column][self.index[varies]].to_numpy(dtype=float)
+        return _filled(values, default)
+
+    def varies(self, column: str) -> Bools:
+        frame = self.run.profiles.get((self.et, column))
+        return np.isin(self.index, [] if frame is None else frame.columns)
+
+    def texts(self, column: str) -> list[str]:
+        return list(as_texts(self.table[column])) if column in self.table else [""] * len(self.table)
+
+    def typed(self, words: str) -> Bools:
+        """Whether `type` holds one of these words, separated by ``|``. A short one must stand alone."""
+        pattern = re.compile(
+            "|".join(w if len(w) > 3 else f"(?<![a-z]){w}(?![a-z])" for w in words.split("|"))
+        )
+        return np.array([bool(pattern.search(text.lower())) for text in self.texts("type")], dtype=bool)
+
+    def result(self, column: str) -> Floats:
+        return self.run.result(self.et, column, self.index)
+
+
+def _filled(values: Floats, default: Any) -> Floats:
+    values = np.where(np.abs(values) >= UNLIMITED, np.copysign(np.inf, values), values)
+    return np.where(np.isnan(values), default, values)

@@ -1,0 +1,35 @@
+"""Say why a case has no schedule."""
+
+import numpy as np
+
+from pp_inertia.analysis.diagnosis.own_limits import stuck_at_minimum, stuck_units, unfilled_storage
+from pp_inertia.analysis.diagnosis.rounds import Rounds
+from pp_inertia.core.arrays import Bools
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InfeasibleError
+from pp_inertia.core.problems import listing
+from pp_inertia.core.shortfalls import describe, table
+from pp_inertia.solve.clock import Clock
+
+
+def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> InfeasibleError:
+    """`pinned` marks the units that the must-run rule added."""
+    clock.say("no schedule exists; finding out why")
+    plain, rounds = case.with_options(extra_constraints=None), Rounds(case.options.time_limit_s)
+    found = [*stuck_units(plain), *unfilled_storage(plain)] or rounds.requirements(plain)
+    if not found and not rounds.notes and case.options.extra_constraints is not None:
+        from pp_inertia.analysis.diagnosis.extra import missed_constraints  # Pyomo is slow to import
+
+        found = missed_constraints(case, rounds)
+    if not found and not rounds.notes and pinned is not None and pinned.any():
+        names = listing(map(case.units.label, np.flatnonzero(pinned.any(axis=0)).tolist()))
+        found = list(stuck_at_minimum(plain, pinned)) or rounds.requirements(plain, pinned)
+        rounds.notes.append(
+            f'This is so with the units that inertia="rmr" adds ({names}) at their min_p_mw. '
+            'With inertia="optimal" there is a schedule.'
+        )
+    if not found and not rounds.notes:
+        rounds.notes.append(
+            "They are missed by less than the solver's tolerance. Loosen the limits that bind."
+        )
+    return InfeasibleError(describe(found, case.options, rounds.notes), table(found))

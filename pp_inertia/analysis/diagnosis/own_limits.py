@@ -1,0 +1,102 @@
+"""Units and storage that have no schedule even on their own."""
+
+import dataclasses
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_inertia.core.arrays import Bools
+from pp_inertia.core.case import Case
+from pp_inertia.core.shortfalls import MOST_LINES, NOISE, Shortfall, quantity
+from pp_inertia.model.program import Program
+from pp_inertia.model.resources.transitions import add_units
+from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.outcome import Infeasible
+
+_OWN_LIMITS = {
+    "min_up_h": "h",
+    "min_down_h": "h",
+    "startup_ramp_mw": "MW",
+    "shutdown_ramp_mw": "MW",
+    "ramp_up_mw_per_h": "MW/h",
+    "ramp_down_mw_per_h": "MW/h",
+}
+
+
+def unfilled_storage(case: Case) -> Iterator[Shortfall]:
+    """Storage that cannot reach its final energy, which a rolling window may start far below."""
+    storage = case.storage
+    most = storage.e_initial + case.step_h * storage.efficiency * storage.charge_max.sum(axis=0)
+    for k in np.flatnonzero(storage.e_final - most > NOISE):
+        island, short = case.island_of(storage)[k], storage.e_final[k] - most[k]
+        yield Shortfall("storage", case.n_steps - 1, island, short, "MWh", "storage", storage.element[k])
+
+
+def stuck_units(case: Case) -> Iterator[Shortfall]:
+    """Each with the first step that it cannot reach. The first few also get the change that would help."""
+    alone = [] if stands_alone(case) else [case.only("units", np.array([k])) for k in range(len(case.units))]
+    for count, own in enumerate(own for own in alone if not stands_alone(own)):
+        step, unit = _first_impossible_step(own), own.units
+        amount, measure, remark = (
+            _cure(own.cut(slice(step + 1))) if count < MOST_LINES else (math.nan, "", "")
+        )
+        island = own.island_of(unit)[0]
+        yield Shortfall(
+            "own limits", step, island, amount, measure, unit.et[0], unit.element[0], remark=remark
+        )
+
+
+def stuck_at_minimum(case: Case, pinned: Bools) -> Iterator[Shortfall]:
+    """The units that cannot be at Pmin in the steps where the must-run rule wants them there."""
+    units = case.units
+    for k in np.flatnonzero(pinned.any(axis=0)):
+        if not stands_alone(case.only("units", np.array([k])), pinned[:, [k]]):
+            for step in np.flatnonzero(pinned[:, k]).tolist():
+                yield Shortfall(
+                    "rmr", step, case.island_of(units)[k], math.nan, "", units.et[k], units.element[k]
+                )
+
+
+def _first_impossible_step(case: Case) -> int:
+    return bisect_left(
+        range(case.n_steps), True, key=lambda step: not stands_alone(case.cut(slice(step + 1)))
+    )
+
+
+def _cure(case: Case) -> tuple[float, str, str]:
+    """The change in one column that lets the case's only unit through, found by bisection."""
+
+    def works(column: str, value: float) -> bool:
+        units = dataclasses.replace(case.units, **{column: np.array([value])})  # type: ignore[arg-type]
+        return stands_alone(dataclasses.replace(case, units=units))
+
+    powers = np.r_[case.units.p_min.ravel(), case.units.p_max.ravel(), case.units.initial_p_mw]
+    span = 2 * np.abs(powers[np.isfinite(powers)]).max(initial=1.0) * max(1, 1 / case.step_h)
+    for column, unit in _OWN_LIMITS.items():
+        given, good = float(getattr(case.units, column)[0]), 0.0 if unit == "h" else span
+        if math.isfinite(given) and works(column, good):
+            bad = given
+            while abs(good - bad) > 2e-6 * abs(good - given) + 1e-9:
+                middle = (good + bad) / 2
+                good, bad = (middle, bad) if works(column, middle) else (good, middle)
+            needed = f"{'at most' if unit == 'h' else 'at least'} {quantity(round(good, 4), unit)}"
+            return (
+                abs(good - given),
+                unit,
+                f": {column} is {quantity(given, unit)} and would have to be {needed}",
+            )
+    return math.nan, "", ""
+
+
+def stands_alone(case: Case, pinned: Bools | None = None) -> bool:
+    program = Program()
+    add_units(program, case, None if pinned is None else (pinned, case.units.available), pinned)
+    program.drop_costs()
+    try:
+        solve_on_highs(program, 0.1, Clock())
+    except Infeasible:
+        return False
+    return True

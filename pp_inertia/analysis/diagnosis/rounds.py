@@ -1,0 +1,120 @@
+"""Switch the requirements on one after another.
+
+Each in turn may fall short while the earlier ones hold, and the least shortfall is reported. One that fails
+is left out of the later rounds.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from pp_inertia.analysis.diagnosis.reading import read_shortfalls
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.shortfalls import NOISE, Shortfall
+from pp_inertia.model.accounts import alpha_mw
+from pp_inertia.model.build import Model, build
+from pp_inertia.model.program import Program
+from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.mip.search import solve_on_highs
+
+_ROUND_S = 30.0  # after this long, a round settles for the least shortfall found
+_GAP = 1e-3
+
+
+class Rounds:
+    def __init__(self, limit_s: float | None) -> None:
+        self._limit_s = min(_ROUND_S, limit_s or _ROUND_S)
+        self.notes: list[str] = []
+
+    def least(self, program: Program, name: str) -> Floats | None:
+        """The solution with the least shortfall; None if time ran out before any shortfall was proven."""
+        try:
+            outcome = solve_on_highs(program, _GAP, Clock(self._limit_s))
+        except OutOfTime:
+            outcome = None
+        if outcome is None or (outcome.timed_out and outcome.bound <= NOISE):
+            self.notes.append(f"Time ran out before it was known whether this can be met: {name}.")
+            return None
+        if outcome.timed_out:
+            self.notes.append(f"Time ran out, so the amounts for {name} are the least that were found.")
+        return outcome.x
+
+    def requirements(self, case: Case, pinned: Bools | None = None) -> list[Shortfall]:
+        found: list[Shortfall] = []
+        strict, holding = _requirements(case)
+        for name in strict:
+            if name == "n-1" and "branch" not in holding:
+                continue
+            short = self._round(_only(case, holding | {name}), name, pinned)
+            found += short or []
+            if short == []:
+                holding.add(name)
+            elif name == "energy":
+                break
+        return found
+
+    def _round(
+        self, case: Case, name: str, pinned: Bools | None, local: bool = False
+    ) -> list[Shortfall] | None:
+        status = None if pinned is None else (pinned, case.units.available)
+        model = build(case, status=status, pinned=pinned, elastic="branch" if name == "n-1" else name)
+        if local:
+            _discourage_transfers(model)
+        x = self.least(model.program, name)
+        short = None if x is None else list(read_shortfalls(model, name, x))
+        if (
+            short
+            and name == "energy"
+            and not local
+            and not self.notes
+            and len(case.storage) + len(case.links)
+        ):
+            return self._round(case, name, pinned, local=True) or short
+        return short
+
+
+def _discourage_transfers(model: Model) -> None:
+    """Storage or a link without losses could carry a shortfall to a step or island that is not short."""
+    program, sent = model.program, model.resources.links.sent
+    size = program.variables(0.0, np.full(sent.shape, np.inf))
+    program.at_most(sent, size)
+    program.at_most(-sent, size)
+    program.add_cost(1e-3 * size)
+    program.add_cost(1e-3 * model.resources.storage.discharge)
+
+
+def _requirements(case: Case) -> tuple[list[str], set[str]]:
+    """Those that must hold, in the order they are tried in, and those that a penalty lets fall short."""
+    options, limited = case.options, bool(np.isfinite(case.grid.limit_mw).any())
+    applies = {
+        "energy": True,
+        "branch": limited,
+        "n-1": limited and "n-1" in options.secure,
+        "reserve": bool(alpha_mw(case).any() or case.requirements.reserve_mw.any()),
+        "inertia": options.inertia != "none",
+        "rocof": "rocof" in options.secure,
+        "nadir": "nadir" in options.secure,
+    }
+    penalties = {
+        "reserve": options.penalty_reserve_eur_per_mwh,
+        "inertia": options.penalty_inertia_eur_per_mws_h,
+    }
+    soft = {name for name, penalty in penalties.items() if penalty is not None}
+    return [name for name in applies if applies[name] and name not in soft], soft
+
+
+def _only(case: Case, names: set[str]) -> Case:
+    """The case with just these requirements."""
+    secure = tuple(name for name in case.options.secure if name in names)
+    case = case.with_options(secure=secure, inertia=case.options.inertia if "inertia" in names else "none")
+    if "branch" not in names:
+        unlimited = np.full_like(case.grid.limit_mw, np.inf)
+        case = dataclasses.replace(case, grid=dataclasses.replace(case.grid, limit_mw=unlimited))
+    if "reserve" not in names:
+        errors = ("reserve_mw", "error_mean_mw", "error_std_mw", "margin_up_mw", "margin_down_mw")
+        calm = dataclasses.replace(
+            case.requirements, **dict.fromkeys(errors, np.zeros_like(case.requirements.load_mw))
+        )
+        case = dataclasses.replace(case, requirements=calm)
+    return case

@@ -1,0 +1,1 @@
+"""Play sampled forecast errors against a schedule."""

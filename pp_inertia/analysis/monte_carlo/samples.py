@@ -1,0 +1,123 @@
+"""Samples of the renewables' shortfall, drawn or given, and where on the grid they fall.
+
+A sample has a column for each *source*: first the plants, then one for each island, which carries what
+is known only as the island's total.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+
+
+def source_islands(case: Case) -> Ints:
+    return np.append(case.island_of(case.renewables), np.arange(case.grid.n_islands))
+
+
+def source_nodes(case: Case, step: int) -> Floats:
+    """(sources, nodes) shares. An island's total falls on its plants by available power, else on its load."""
+    plants, nodes = case.renewables, case.grid.n_nodes
+    available = sum_by(plants.available_mw[step][None], plants.node, nodes)[0]
+    totals = _island_shares(case, available, load_shares(case, step))
+    return np.vstack([plants.node[:, None] == np.arange(nodes), totals])
+
+
+def load_shares(case: Case, step: int) -> Floats:
+    """(islands, nodes) shares by demand; even where an island has none."""
+    even = _island_shares(case, np.ones(case.grid.n_nodes), 0.0)
+    return _island_shares(case, np.maximum(case.demand_mw[step], 0), even)
+
+
+def _island_shares(case: Case, weight: Floats, otherwise: Floats | float) -> Floats:
+    own = (case.grid.island == np.arange(case.grid.n_islands)[:, None]) * weight
+    total = own.sum(axis=1, keepdims=True)
+    return np.where(total > 0, own / np.where(total > 0, total, 1), otherwise)
+
+
+class NormalShortfalls:
+    """The errors that the schedule was made for, independent from step to step."""
+
+    def __init__(self, case: Case, samples: int, rng: np.random.Generator) -> None:
+        self.samples, self._rng, self._correlation = samples, rng, case.options.error_correlation
+        self._plants = len(case.renewables)
+        self._mean = _by_source(case, "error_mean_mw")
+        self._std = _by_source(case, "error_std_mw")
+
+    def draw(self, step: int, rows: range) -> Floats:
+        noisy = np.flatnonzero(self._std[step])
+        shared = np.where(noisy < self._plants, self._correlation, 0.0)
+        common, own = (
+            self._rng.standard_normal((len(rows), 1)),
+            self._rng.standard_normal((len(rows), len(noisy))),
+        )
+        shortfall = np.tile(self._mean[step], (len(rows), 1))
+        shortfall[:, noisy] += self._std[step, noisy] * (np.sqrt(shared) * common + np.sqrt(1 - shared) * own)
+        return shortfall
+
+
+def _by_source(case: Case, name: str) -> Floats:
+    """A moment as (steps, sources): the plants' own, unless the option of that name sets the total."""
+    plants, totals = getattr(case.renewables, name), getattr(case.requirements, name)
+    is_set = getattr(case.options, name) is not None
+    return np.hstack([plants * (not is_set), totals * is_set])
+
+
+class GivenShortfalls:
+    """The user's own samples: an array of island totals, or a mapping from sgen index to an array."""
+
+    def __init__(self, case: Case, errors: Any) -> None:
+        self._width = len(case.renewables) + case.grid.n_islands
+        self._columns = _of_plants(case, errors) if isinstance(errors, Mapping) else _of_islands(case, errors)
+        counts = sorted({len(values) for values in self._columns.values()})
+        if len(counts) != 1:
+            raise InputError(f"errors: expected one or more plants with equally many samples, got {counts}")
+        self.samples = counts[0]
+
+    def draw(self, step: int, rows: range) -> Floats:
+        shortfall = np.zeros((len(rows), self._width))
+        for source, values in self._columns.items():
+            shortfall[:, source] = values[rows.start : rows.stop, step]
+        return shortfall
+
+
+def _of_plants(case: Case, errors: Mapping[Any, Any]) -> dict[int, Floats]:
+    position = {element: place for place, element in enumerate(case.renewables.element.tolist())}
+    if unknown := [key for key in errors if key not in position]:
+        raise InputError(f"errors: sgen {unknown[0]!r} is not a renewable plant of the stored result")
+    named = {position[key]: (f"errors[{key}]", values) for key, values in errors.items()}
+    return {place: _over_steps(case, name, _numbers(name, values)) for place, (name, values) in named.items()}
+
+
+def _of_islands(case: Case, errors: Any) -> dict[int, Floats]:
+    values, islands = _numbers("errors", errors), case.grid.n_islands
+    by_island = values if values.ndim == 3 else values[..., None]
+    if by_island.shape[-1] != islands:
+        shape = f"(samples, {case.n_steps} steps, {islands} islands)"
+        raise InputError(f"errors: expected the shape {shape}, got {values.shape}")
+    first = len(case.renewables)
+    return {first + island: _over_steps(case, "errors", by_island[..., island]) for island in range(islands)}
+
+
+def _numbers(name: str, given: Any) -> Floats:
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: expected an array of shortfalls in MW ({error})") from error
+    if values.ndim == 0 or values.size == 0:
+        raise InputError(f"{name}: expected an array with a row for each sample")
+    if not np.isfinite(values).all():
+        where = np.argwhere(~np.isfinite(values))[0]
+        raise InputError(f"{name}: sample {where[0]} holds {values[tuple(where)]}, expected a finite number")
+    return values
+
+
+def _over_steps(case: Case, name: str, values: Floats) -> Floats:
+    if values.shape[1:] not in ((), (case.n_steps,)):
+        raise InputError(
+            f"{name}: expected the shape (samples,) or (samples, {case.n_steps} steps), got {values.shape}"
+        )
+    return np.broadcast_to(values.reshape(len(values), -1), (len(values), case.n_steps))

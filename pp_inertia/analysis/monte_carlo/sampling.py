@@ -1,0 +1,105 @@
+"""Play sampled forecast errors against a schedule."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.analysis.monte_carlo import violations
+from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
+from pp_inertia.analysis.monte_carlo.samples import GivenShortfalls, NormalShortfalls, source_islands
+from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import IaucWarning
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.accounts import total_cost, transition_costs, unit_costs
+
+CHUNK = 500_000  # numbers in the largest array of one batch of samples
+
+
+def play(
+    case: Case, schedule: Schedule, source: NormalShortfalls | GivenShortfalls, rng: np.random.Generator
+) -> MonteCarlo:
+    samples, tally = source.samples, _Tally(case, schedule, source.samples)
+    size = max(CHUNK // max(len(case.units), len(case.storage), len(case.grid.et), len(tally.members)), 1)
+    for step in range(case.n_steps):
+        sensitivity = tally.branches.sensitivity(step)
+        for start in range(0, samples, size):
+            rows = range(start, min(start + size, samples))
+            tally.add(step, rows, source.draw(step, rows), sensitivity)
+    _warn_if_uncovered(case, schedule, tally.largest_mw)
+
+    tables = [tally.limit_table(limit) for limit in tally.limits]
+    if case.options.inertia != "none":
+        tables.append(_inertia_table(violations.inertia_violations(case, schedule, samples, rng)))
+    tables = [table for table in tables if len(table)] or tables[:1]
+    constraints = with_rates(pd.concat(tables, ignore_index=True), samples)
+    expected = total_cost(case, schedule)
+    running = (unit_costs(case, schedule) - transition_costs(case, schedule.on)).sum()
+    return MonteCarlo(
+        constraints=with_verdicts(constraints.astype({"element": "Int64"}), samples, case.options.epsilon),
+        branches=with_rates(tally.branch_table(), samples),
+        cost=pd.Series(expected - running + tally.running_eur, name="cost_eur").rename_axis("sample"),
+        expected_cost_eur=expected,
+        samples=samples,
+        epsilon=case.options.epsilon,
+    )
+
+
+class _Tally:
+    """Counts and costs, summed over batches of samples."""
+
+    def __init__(self, case: Case, schedule: Schedule, samples: int) -> None:
+        self._case, self._schedule = case, schedule
+        self.limits, self.branches = violations.limits_of(case, schedule), violations.Branches(case, schedule)
+        self.members = (source_islands(case)[:, None] == np.arange(case.grid.n_islands)).astype(float)
+        self.running_eur, self.largest_mw = np.zeros(samples), np.zeros(case.requirements.load_mw.shape)
+        self._broken = {limit: np.zeros(limit.room.shape, dtype=np.int64) for limit in self.limits}
+        self._overloads = np.zeros((case.n_steps, len(self.branches.elements)), dtype=np.int64)
+
+    def add(self, step: int, rows: range, by_source: Floats, sensitivity: Floats) -> None:
+        case, shortfall = self._case, by_source @ self.members
+        for limit, counts in self._broken.items():
+            counts[step] += limit.violations(step, case.island_of(limit.elements), shortfall)
+        self._overloads[step] += self.branches.overloads(step, by_source @ sensitivity).sum(axis=0)
+        cost = violations.realised_running_cost(case, self._schedule, step, shortfall)
+        self.running_eur[rows.start : rows.stop] += cost
+        self.largest_mw[step] = np.maximum(self.largest_mw[step], np.abs(shortfall).max(axis=0))
+
+    def limit_table(self, limit: violations.Limit) -> pd.DataFrame:
+        step, place = np.nonzero(limit.active)
+        return pd.DataFrame(
+            {
+                "constraint": limit.name,
+                "step": step,
+                "island": self._case.island_of(limit.elements)[place],
+                "et": limit.elements.et[place],
+                "element": limit.elements.element[place],
+                "violations": self._broken[limit][step, place],
+            }
+        )
+
+    def branch_table(self) -> pd.DataFrame:
+        step, place = np.indices(self._overloads.shape).reshape(2, -1)
+        table = self.branches.elements.iloc[place].reset_index(drop=True)
+        table.insert(0, "step", step)
+        return table.assign(violations=self._overloads.ravel())
+
+
+def _inertia_table(counts: Ints) -> pd.DataFrame:
+    step, island = np.indices(counts.shape).reshape(2, -1)
+    where = {"step": step, "island": island, "et": "", "element": np.nan}
+    return pd.DataFrame({"constraint": "inertia", **where, "violations": counts.ravel()})
+
+
+def _warn_if_uncovered(case: Case, schedule: Schedule, largest_mw: Floats) -> None:
+    covered = sum_by(violations.participation(case, schedule), case.grid.island, case.grid.n_islands)
+    steps = np.flatnonzero(((covered < 1 - 1e-4) & (largest_mw > 0)).any(axis=1))
+    if len(steps):
+        warnings.warn(
+            f"In {len(steps)} of {case.n_steps} steps, from step {steps[0]}, the participation factors "
+            "sum to less than 1: the schedule expected no error there, or is short of reserve. The rest of "
+            "the error falls on the load, where it breaks no unit's limit and costs nothing.",
+            IaucWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,1 @@
+"""Data only: the case, the schedule, prices, options, columns, errors and migrations."""

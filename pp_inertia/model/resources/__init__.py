@@ -1,0 +1,1 @@
+"""The variables and own limits of units, renewables, storage and links."""

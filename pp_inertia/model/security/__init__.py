@@ -1,0 +1,1 @@
+"""Rows that keep frequency and flows within their limits after a contingency."""

@@ -1,0 +1,168 @@
+"""The printed result."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.core.options import Options
+from pp_inertia.core.shortfalls import name_steps, quantity
+from pp_inertia.results.verdict import breaks_limits
+
+_MOST_ROWS = 48  # a longer run shows no table by step
+_NOISE = 1e-6
+
+
+def summarise(tables: Mapping[str, pd.DataFrame], options: Options, f_hz: float) -> str:
+    system = tables["res_iauc_system"]
+    rocof, nadir = breaks_limits(
+        options, f_hz, system["rocof_hz_per_s"].to_numpy(), system["nadir_hz"].to_numpy()
+    )
+    short = (system["inertia_mws"] < system["required_mws"] * (1 - _NOISE) - _NOISE).to_numpy()
+    flags = pd.DataFrame({"inertia": short, "RoCoF": rocof, "nadir": nadir}, index=system.index)
+    lines = [
+        *_headline(tables["res_iauc_run"].iloc[0], system, options),
+        *_shortfalls(system, options),
+        _inertia(system, short, tables, options),
+        *_frequency(system, flags, options, f_hz, bool(tables["res_iauc_run"]["secure"].iloc[0])),
+        *_outages(tables["res_iauc_splitting"], options),
+    ]
+    blocks = ["\n".join(lines), _by_step(system, flags), _by_scheme(tables["res_iauc_market"])]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _headline(run: pd.Series, system: pd.DataFrame, options: Options) -> list[str]:
+    online = system.groupby("step")["units_online"].sum()
+    solver = {"highs": "HiGHS", "gurobi": "Gurobi"}.get(run["solver"], run["solver"])
+    if math.isnan(run["gap"]):
+        proof = "no gap proven for the whole horizon"
+    elif options.inertia == "rmr":
+        proof = f"gap {run['gap']:.3%} to the bound without the inertia requirement"
+    else:
+        proof = f"gap {run['gap']:.3%} to the bound {run['bound_eur']:,.2f}"
+        proof += " under the linear nadir rows" * ("nadir" in options.secure)
+    status = "TIME LIMIT, best schedule so far" if run["status"] == "time_limit" else run["status"]
+    units = f"{online.min()}" if online.min() == online.max() else f"{online.min()} to {online.max()}"
+    steps = f"{len(online)} step{'s' * (len(online) > 1)}"
+    return [
+        f"Status:    {status} ({solver}, {steps} of {options.step_h:g} h)",
+        f"Cost:      {run['cost_eur']:,.2f} ({proof})",
+        f"Units:     {units} online",
+    ]
+
+
+def _shortfalls(system: pd.DataFrame, options: Options) -> list[str]:
+    most, unserved = system.max(), options.step_h * system["unserved_mw"].sum()
+    kinds = {
+        "unserved_mw": f"{quantity(unserved, 'MWh')} of load is not served",
+        "alpha_short": f"up to {most['alpha_short']:.1%} of the forecast error is not covered",
+        "reserve_short_mw": f"spinning reserve is up to {quantity(most['reserve_short_mw'], 'MW')} short",
+        "inertia_short_mws": f"inertia is up to {quantity(most['inertia_short_mws'], 'MW·s')} short",
+    }
+    steps = {column: system["step"][system[column] > _NOISE] for column in kinds}
+    return [
+        f"SHORTFALL: {text} in {name_steps(steps[column])}; the cost includes the penalty"
+        for column, text in kinds.items()
+        if len(steps[column])
+    ]
+
+
+def _inertia(
+    system: pd.DataFrame, short: np.ndarray, tables: Mapping[str, pd.DataFrame], options: Options
+) -> str:
+    text = (
+        f"BELOW the requirement in {name_steps(system['step'][short])}"
+        if short.any()
+        else "meets the requirement in every step"
+    )
+    if options.inertia == "rmr":
+        units = (tables[f"res_iauc_{et}"] for et in ("gen", "ext_grid", "sgen"))
+        added = sum(table["element"][table["rmr"].astype(bool)].nunique() for table in units)
+        text += f"; the must-run rule added {added} unit{'s' * (added != 1)}"
+    return f"Inertia:   {text}" + " (not enforced)" * (options.inertia == "none")
+
+
+def _frequency(
+    system: pd.DataFrame, flags: pd.DataFrame, options: Options, f_hz: float, secure: bool
+) -> list[str]:
+    rocof, nadir = system["rocof_hz_per_s"].fillna(-math.inf).min(), system["nadir_hz"].min()
+    limits = {
+        "RoCoF": (f"{rocof:.3f} Hz/s", f"{-options.rocof_max_hz_per_s:g}"),
+        "nadir": (f"{nadir:.3f} Hz", f"{f_hz - options.nadir_max_hz:g}"),
+    }
+    lines = []
+    for name, (worst, limit) in limits.items():
+        broken = system["step"][flags[name]]
+        verdict = (
+            f"BREAKS the limit of {limit} in {name_steps(broken)}"
+            if len(broken)
+            else f"within the limit of {limit}"
+        )
+        lines.append(f"{name[0].upper() + name[1:] + ':':<11}{worst} after the worst trip; {verdict}")
+    advice = (
+        ""
+        if {"rocof", "nadir"} <= set(options.secure)
+        else '; secure=("rocof", "nadir") enforces both limits'
+    )
+    return [
+        *lines,
+        "Frequency: " + ("secure against the trip of any one unit" if secure else f"NOT secure{advice}"),
+    ]
+
+
+def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
+    if "n-1" not in options.secure:
+        return []
+    rest = f", but for {len(splitting)} that split the grid (res_iauc_splitting)" if len(splitting) else ""
+    return [f"N-1:       branch limits hold after any one outage{rest}"]
+
+
+def _by_step(system: pd.DataFrame, flags: pd.DataFrame) -> str:
+    if len(system) > _MOST_ROWS:
+        return "Each step is in net.res_iauc_system."
+    unit, scale, digits = ("GW·s", 1000, 2) if system["inertia_mws"].max() >= 10_000 else ("MW·s", 1, 1)
+    columns = {
+        "step": system["step"],
+        **({"island": system["island"]} if system["island"].max() > 0 else {}),
+        "load MW": system["load_mw"].map(
+            "{:,.1f}".format if system["load_mw"].max() >= 10 else "{:.3f}".format
+        ),
+        "units": system["units_online"],
+        f"inertia {unit}": (system["inertia_mws"] / scale).map(f"{{:,.{digits}f}}".format),
+        "required": (system["required_mws"] / scale).map(f"{{:,.{digits}f}}".format),
+        "RoCoF Hz/s": system["rocof_hz_per_s"].map("{:.3f}".format),
+        "nadir Hz": system["nadir_hz"].map("{:.3f}".format),
+        "breaks": [", ".join(flags.columns[row]) or "-" for row in flags.to_numpy()],
+    }
+    return _aligned(columns)
+
+
+def _by_scheme(market: pd.DataFrame) -> str:
+    if not len(market):
+        return ""
+    layout = {
+        "energy/MWh": ("mean_energy_eur_per_mwh", "{:,.2f}"),
+        "reserve/h": ("mean_reserve_eur_per_h", "{:,.2f}"),
+        "inertia/MW·s/h": ("mean_inertia_eur_per_mws_h", "{:.4f}"),
+        "uplift": ("uplift_eur", "{:,.0f}"),
+        "load pays": ("load_pays_eur", "{:,.0f}"),
+        "lost opportunity": ("lost_opportunity_eur", "{:,.0f}"),
+    }
+    shown = {
+        title: market[name].map(form.format)
+        for title, (name, form) in layout.items()
+        if market[name].notna().any()
+    }
+    notes = [
+        f"{row.scheme}: its dual value lies between {row.lower_bound_eur:,.2f} and {row.upper_bound_eur:,.2f}"
+        + " (stopped before its tolerance)" * (not row.converged)
+        for row in market.dropna(subset="lower_bound_eur").itertuples()
+    ]
+    return "\n".join(["Mean prices and payments", _aligned({"scheme": market["scheme"], **shown}), *notes])
+
+
+def _aligned(columns: Mapping[str, object]) -> str:
+    cells = [[title, *map(str, values)] for title, values in columns.items()]  # type: ignore[call-overload]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))

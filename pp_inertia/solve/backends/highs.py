@@ -1,0 +1,150 @@
+"""One live HiGHS instance, which keeps its basis while rows are added and bounds change."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.errors import SolverError
+from pp_inertia.model.program import Duals, Rows
+from pp_inertia.solve.clock import Clock, OutOfTime
+
+_Status = highspy.HighsModelStatus
+_NO_POINT = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
+_STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kObjectiveTarget)
+
+
+@dataclass(frozen=True, eq=False)
+class MipOutcome:
+    x: Floats | None
+    bound: float  # +inf if there is no solution at all
+    finished: bool
+
+
+class Highs:
+    def __init__(self, lower: Floats, upper: Floats, cost: Floats, offset: float, clock: Clock) -> None:
+        self._solver, self._clock = highspy.Highs(), clock
+        self._cancelled = False
+        self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self.blocks: list[Rows] = []
+        # HiGHS does not solve a programme without columns, so there is always a last one, fixed at 0.
+        self._solver.addVars(len(cost) + 1, np.append(lower, 0.0), np.append(upper, 0.0))
+        self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._solver.changeObjectiveOffset(offset)
+        self._solver.cbSimplexInterrupt.subscribe(self._poll)
+
+    def _poll(self, event: Any) -> None:
+        if self._cancelled:
+            event.interrupt()
+
+    def set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._solver.setOptionValue(name, value)
+
+    def add(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        starts, index = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        status = self._solver.addRows(
+            len(rows), rows.lower, rows.upper, matrix.nnz, starts, index, matrix.data
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model. Look for extremely large numbers in the input.")
+        self.blocks.append(rows)
+
+    def bound(self, cols: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        self.lower[cols], self.upper[cols] = lower, upper
+        self._solver.changeColsBounds(len(cols), cols.astype(np.int32), self.lower[cols], self.upper[cols])
+
+    def reset_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self.lower) | (upper != self.upper))
+        self.bound(changed, lower[changed], upper[changed])
+
+    def shift(self, rows: Rows, by: float) -> None:
+        """Put both bounds of a block at `by` from where they began."""
+        first = sum(map(len, self.blocks[: self.blocks.index(rows)]))
+        index = np.arange(first, first + len(rows), dtype=np.int32)
+        self._solver.changeRowsBounds(len(rows), index, rows.lower + by, rows.upper + by)
+
+    def _run(self) -> Any:
+        self.set(time_limit=self._solver.getRunTime() + self._clock.remaining())
+        self._clock.wait(self._solver.run, lambda: setattr(self, "_cancelled", True))
+        return self._solver.getModelStatus()
+
+    def solve_lp(self, cutoff: float = math.inf) -> Floats | None:
+        """The optimum, or None if there is no feasible point that costs less than `cutoff`."""
+        self.set(objective_bound=cutoff)
+        status = self._run()
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, *_NO_POINT):  # a basis gone bad
+            self._solver.clearSolver()
+            status = self._run()
+        if status == _Status.kTimeLimit:
+            raise OutOfTime
+        if status in _NO_POINT:
+            return None
+        if status != _Status.kOptimal:
+            raise self._failure(status)
+        return self._point()
+
+    def _failure(self, status: Any) -> SolverError:
+        return SolverError(f"HiGHS failed with the status '{self._solver.modelStatusToString(status)}'.")
+
+    def _point(self) -> Floats:
+        return np.array(self._solver.getSolution().col_value)[:-1]
+
+    @property
+    def objective(self) -> float:
+        return float(self._solver.getObjectiveValue())
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._solver.getSolution().col_dual)[:-1]
+
+    def duals(self) -> Duals:
+        values = np.array(self._solver.getSolution().row_dual)
+        return dict(
+            zip(self.blocks, np.split(values, np.cumsum([len(b) for b in self.blocks])), strict=False)
+        )
+
+    def basis(self) -> Any:
+        return self._solver.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        """Go back to an earlier basis; rows added since are taken as slack."""
+        added = self._solver.getNumRow() - len(basis.row_status)
+        basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+        self._solver.setBasis(basis)
+
+    def solve_mip(
+        self, integer: Bools, start: Floats | None, enough: Callable[[float, float], bool] | None = None
+    ) -> MipOutcome:
+        """Branch and bound, until its own limits or until ``enough(best cost, bound)``."""
+        cols = np.flatnonzero(integer).astype(np.int32)
+        if not len(cols):
+            x = self.solve_lp()
+            return MipOutcome(x, math.inf if x is None else self.objective, True)
+        self._solver.changeColsIntegrality(len(cols), cols, np.ones(len(cols), dtype=np.uint8))
+        if start is not None:
+            solution = highspy.HighsSolution()
+            solution.col_value = np.append(start, 0.0)
+            self._solver.setSolution(solution)
+
+        def poll(event: Any) -> None:
+            state = event.data_out
+            if self._cancelled or (
+                enough is not None and enough(state.mip_primal_bound, state.mip_dual_bound)
+            ):
+                event.interrupt()
+
+        self._solver.cbSimplexInterrupt.clear()
+        self._solver.cbMipInterrupt.subscribe(poll)
+        status, info = self._run(), self._solver.getInfo()
+        if status in _NO_POINT:
+            return MipOutcome(None, math.inf, True)
+        if status != _Status.kOptimal and status not in _STOPPED:
+            raise self._failure(status)
+        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        return MipOutcome(self._point() if found else None, info.mip_dual_bound, status == _Status.kOptimal)

@@ -1,0 +1,1 @@
+"""The Lagrangian dual by column generation."""

@@ -1,0 +1,127 @@
+"""The master programme of a Dantzig-Wolfe decomposition.
+
+It starts as the linear relaxation. A block that is *opened* is from then on held to a mixture of patterns.
+Each pattern has a weight and its own copy of the block's continuous columns, scaled by that weight, so the
+master finds the best dispatch within each pattern and only the patterns have to be generated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.model.program import Duals, Program, Rows, stack
+from pp_inertia.solve.backends.growing import GrowingLp, Waiting
+from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.decomposition.blocks import Block
+from pp_inertia.solve.decomposition.perspective import Terms, widened
+from pp_inertia.solve.outcome import Infeasible
+
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    duals: Duals
+    value: float  # of the Lagrangian, with each block held to what the master knows of it
+    cost: Floats  # of the programme's columns, less what they earn from the coupling rows
+    of_blocks: Floats  # each block's part of the value
+
+
+class Master:
+    """The programme's first `own[0]` blocks of rows and `own[1]` of its pool are the blocks' own.
+    All others couple them."""
+
+    def __init__(self, program: Program, blocks: list[Block], own: tuple[int, int], clock: Clock) -> None:
+        self._program, self._blocks, width = program, blocks, program.n_cols
+        lower, upper = np.append(program.lower, 1.0), np.append(program.upper, 1.0)
+        self.lp = GrowingLp(lower, upper, np.append(program.cost, 0.0), program.offset, clock)
+        for rows in program.rows:
+            self.lp.add(rows)
+        self._coupling = program.rows[own[0] :]
+        self._own_pool = Waiting(stack(program.pool[: own[1]], width))
+        self._coupling_pool = Waiting(stack(program.pool[own[1] :], width))
+        self._first_link: dict[int, int] = {}
+        self.patterns: dict[int, set[bytes]] = {}  # by opened block
+        terms, owners = Terms.of(program), np.zeros(width + 1)
+        for number, block in enumerate(blocks, 1):
+            owners[block.cols] = number
+        touched = (abs(terms.value) + abs(terms.on)).sign()
+        self.lp.add_terms(terms, (touched * owners).max(axis=1).toarray().ravel().astype(np.int64) - 1)
+
+    def solve(self, accuracy: float) -> tuple[Floats, float]:
+        """The optimum and its true cost, which is at most the share `accuracy` too high."""
+        last = np.zeros(0)
+        while (x := self.lp.solve_lp()) is not None:
+            value = self.lp.objective
+            coupling = self._coupling_pool.take_broken(x) + self._program.separate(x, True)
+            self._coupling += coupling
+            found = coupling + self._own_pool.take_broken(x) + self.lp.cuts(x, accuracy * abs(value))
+            for rows in found:
+                self.lp.add(rows)
+            if not found or np.array_equal(x, last):  # what is left lies within the solver's tolerances
+                return x, value + float(self.lp.errors(x).sum())
+            last = x
+        raise Infeasible
+
+    def valuation(self, perturbations: list[tuple[Rows, float]]) -> Valuation:
+        """The duals of the optimum. Where they are not unique, the perturbations choose among them."""
+        for size in (_NUDGE, -_NUDGE, 0.0):
+            shifts = {rows: way * (size if way > 0 else _NUDGE) for rows, way in perturbations}
+            for rows, shift in shifts.items():
+                self.lp.shift(rows, shift)
+            if (x := self.lp.solve_lp()) is not None:
+                break
+        else:
+            raise Infeasible
+        duals, cost = self.lp.duals(), self._program.cost.copy()
+        value = self.lp.objective - sum(shift * float(duals[rows].sum()) for rows, shift in shifts.items())
+        for rows in shifts:
+            self.lp.shift(rows, 0.0)
+        for rows in self._coupling:
+            cost[: rows.matrix.shape[1]] -= rows.matrix.T @ duals[rows]
+        parts = [cost[b.cols] @ x[b.cols] + self.lp.charged(x, k) for k, b in enumerate(self._blocks)]
+        return Valuation(duals, value, cost, np.array(parts))
+
+    def offer(self, number: int, pattern: Bools) -> bool:
+        """Let a block use this pattern, opening it if need be. Returns whether the pattern is new."""
+        if number not in self.patterns:
+            self._open(number)
+        if pattern.tobytes() in self.patterns[number]:
+            return False
+        self.patterns[number].add(pattern.tobytes())
+        self._add_copy(number, *self._blocks[number].bounds_under(pattern))
+        return True
+
+    def _open(self, number: int) -> None:
+        """Each of the block's columns is the sum of its copies, and so is the column that is 1."""
+        cols = np.append(self._blocks[number].cols, self._program.n_cols)
+        self._first_link[number], self.patterns[number] = self.lp.n_rows, set()
+        zeros = np.zeros(len(cols))
+        self.lp.add(Rows(sparse.eye_array(self.lp.n_cols, format="csr")[cols], zeros, zeros))
+        self.lp.drop_terms(number)
+
+    def _add_copy(self, number: int, lower: Floats, upper: Floats) -> None:
+        """The new columns are the free ones, counted from their lower bounds, and then the weight."""
+        block, lp, free = self._blocks[number], self.lp, np.flatnonzero(upper > lower)
+        picks = sparse.eye_array(len(lower) + 1, format="csc")[:, free]
+        copy = sparse.hstack([picks, np.append(lower, 1.0)[:, None]], format="coo")
+        links = (-copy.data, (copy.row + self._first_link[number], copy.col))
+        cols = lp.add_columns(sparse.csc_array(links, shape=(lp.n_rows, len(free) + 1)))
+        columns = sparse.csr_array((copy.data, (copy.row, cols[copy.col])), (len(lower) + 1, lp.n_cols))
+        bounds = Rows(picks.T.tocsr()[:, :-1], np.full(len(free), -np.inf), upper[free])
+        lp.add(_scaled(bounds, columns))
+        self._own_pool.add(_scaled(block.rows.pick(block.rows.can_bind(lower, upper)), columns))
+        terms = block.terms.substitute(columns)
+        lp.add_terms(terms, np.full(len(terms), number))
+
+
+def _scaled(rows: Rows, columns: sparse.csr_array) -> Rows:
+    """A block's rows for one copy: their limits are multiplied by its weight."""
+    sides = [(rows.matrix, rows.upper), (-rows.matrix, -rows.lower)]
+    parts = [
+        sparse.hstack([left, -limit[:, None]], format="csr")[np.isfinite(limit)] for left, limit in sides
+    ]
+    matrix = widened(parts, columns.shape[0]) @ columns
+    return Rows(matrix, np.full(matrix.shape[0], -np.inf), np.zeros(matrix.shape[0]))

@@ -1,0 +1,37 @@
+"""Rounds of cuts for one programme, derived in a space where the knapsack's states are columns too."""
+
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.core.arrays import Floats
+from pp_inertia.model.program import Program, Rows, stack
+from pp_inertia.solve.mip.cuts import Columns, rounding_cuts
+
+
+class Cutter:
+    def __init__(self, program: Program) -> None:
+        self._program, width, knapsack = program, program.n_cols, program.knapsack
+        self._lift, self._const = sparse.eye_array(width, format="csr"), np.zeros(width)
+        self._capacity = stack([], width)
+        if knapsack is not None:
+            rest, states = stack([knapsack.rest], width), knapsack.states.copy()
+            states.resize(states.shape[0], width)
+            self._lift = sparse.vstack([self._lift, states], format="csr")
+            self._const = np.append(self._const, knapsack.const)
+            matrix = sparse.hstack([rest.matrix, knapsack.sizes], format="csr")
+            self._capacity = Rows(matrix, rest.lower, rest.upper)
+        ones = np.ones(len(self._const) - width)
+        binary = np.append(program.integer & (program.lower == 0) & (program.upper == 1), ones > 0)
+        bounds = np.append(program.lower, 0 * ones), np.append(program.upper, ones)
+        self._columns = Columns(*bounds, binary, program.switched)
+        self._found: list[Rows] = []
+
+    def cuts(self, x: Floats) -> Rows:
+        """Rows that no integer solution breaks and x does."""
+        lifted = self._lift @ x[: self._program.n_cols] + self._const
+        found = rounding_cuts(self._columns, [*self._program.coupling, *self._found], self._capacity, lifted)
+        self._found.append(found)
+        matrix = sparse.csr_array(found.matrix @ self._lift)
+        matrix.data[np.abs(matrix.data) < 1e-12] = 0.0  # what rounding leaves of terms that cancel
+        matrix.eliminate_zeros()
+        return Rows(matrix, found.lower - found.matrix @ self._const, found.upper)

@@ -1,0 +1,116 @@
+"""The linear relaxation of a programme, which takes in lazy rows and tangents as they are broken."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.model.program import TOLERANCE, Program, Rows, stack
+from pp_inertia.solve.backends.highs import Highs
+from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.mip.cut_rounds import Cutter
+from pp_inertia.solve.mip.tangents import Tangents
+
+OVERLAP = 1e-6  # two exclusive columns clash if both are above this
+_PATIENCE = 12  # rounds in which a family of lazy rows may break before all of it comes in
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    x: Floats
+    value: float
+
+
+def clashes(program: Program, x: Floats) -> Ints:
+    """The exclusive pairs that are both in use."""
+    return program.exclusive[x[program.exclusive].min(axis=1, initial=np.inf) > OVERLAP]
+
+
+def sides_to_close(pairs: Ints, x: Floats, guide: Floats | None) -> Ints:
+    """Of each clashing pair, the column to fix at 0: the one that `guide` leaves unused, else the smaller."""
+    use = x[pairs]
+    if guide is not None:
+        decided = guide[pairs].max(axis=1) > OVERLAP
+        use[decided] = guide[pairs[decided]]
+    return pairs[np.arange(len(pairs)), use.argmin(axis=1)]
+
+
+class Relaxation:
+    """Its columns are the programme's, followed by one for each quadratic term."""
+
+    def __init__(self, program: Program, clock: Clock) -> None:
+        self.program, self.clock, self.tangents = program, clock, Tangents(program)
+        extra = self.tangents.count
+        self.lower = np.concatenate([program.lower, np.zeros(extra)])
+        self.upper = np.concatenate([program.upper, np.full(extra, np.inf)])
+        self.integers = np.flatnonzero(program.integer)
+        self.lp = Highs(self.lower, self.upper, self.tangents.cost, self.tangents.offset, clock)
+        for rows in program.rows:
+            self.lp.add(rows)
+        self._pool = stack(program.pool, program.n_cols)
+        self._waiting = np.ones(len(self._pool), dtype=bool)
+        kin = [program.groups.get(rows, np.arange(len(rows))) for rows in program.pool]
+        self._kin = np.concatenate([np.zeros(0, int), *(k * len(kin) + n for n, k in enumerate(kin))])
+        self._family, self._breaks = self._kin % max(len(kin), 1), np.zeros(len(kin), dtype=int)
+        self._cutter: Cutter | None = None
+        self._cuts: list[Rows] = []
+
+    def release(self) -> None:
+        """Give every column its own bounds again."""
+        self.lp.reset_bounds(self.lower, self.upper)
+
+    def all_rows(self, near: Floats) -> Rows:
+        """Every row known so far, whether or not the LP has needed it, but only the cuts tight at `near`."""
+        rows = [b.pick(b.excess(near) > -1e-4) if b in self._cuts else b for b in self.lp.blocks]
+        return stack([*rows, self._pool.pick(self._waiting)], len(self.lower))
+
+    def cut(self, x: Floats) -> bool:
+        """Add rows that no integer solution breaks and x does."""
+        self._cutter = self._cutter or Cutter(self.program)
+        cuts = self._cutter.cuts(x)
+        if len(cuts):
+            self._cuts.append(cuts)
+            self.lp.add(cuts)
+        return bool(len(cuts))
+
+    def tighten(self, x: Floats, allowed: float, candidate: bool) -> bool:
+        """Add the rows that x breaks, and tangents if its cost is off by more than `allowed`."""
+        broken = self._waiting & (self._pool.excess(x) > TOLERANCE)
+        # A family that breaks round after round would otherwise come in one element at a time.
+        self._breaks[np.unique(self._family[broken])] += 1
+        broken = self._waiting & (
+            np.isin(self._kin, self._kin[broken]) | (self._breaks[self._family] >= _PATIENCE)
+        )
+        self._waiting &= ~broken
+        found = [self._pool.pick(broken)] if broken.any() else []
+        found += self.program.separate(x, candidate)
+        if self.tangents.count and len(cuts := self.tangents.cuts(x, allowed)):
+            found.append(cuts)
+        for rows in found:
+            self.lp.add(rows)
+        return bool(found)
+
+    def solve(
+        self, accuracy: float, *, candidate: bool = False, cutoff: float = math.inf, rounds: float = math.inf
+    ) -> Point | None:
+        """The optimum within the LP's present bounds; its value is at most `accuracy` (a share) too low."""
+        while (x := self.lp.solve_lp(cutoff)) is not None:
+            value, rounds = self.lp.objective, rounds - 1
+            if rounds <= 0 or not self.tighten(x, accuracy * abs(value), candidate):
+                # Exact edge weights pay in a long solve, but cost too much to set up for each short one.
+                self.lp.set(simplex_dual_edge_weight_strategy=1)
+                return Point(x, value)
+        return None
+
+    def complete(self, guide: Floats, accuracy: float, cutoff: float = math.inf) -> Point | None:
+        """The best feasible point with the integer values of `guide`, and its true cost."""
+        self.release()
+        fixed = guide[self.integers].round()
+        self.lp.bound(self.integers, fixed, fixed)
+        while (point := self.solve(accuracy, candidate=True, cutoff=cutoff)) is not None:
+            pairs = clashes(self.program, point.x)
+            if not len(pairs):
+                return Point(self.tangents.exact(point.x), self.program.objective(point.x))
+            self.lp.bound(sides_to_close(pairs, point.x, guide), 0.0, 0.0)
+        return None
