@@ -146,8 +146,8 @@ def _storage(rows: Rows, buses: Ints) -> Part:
         "charge_rating": charge,
         "discharge_rating": discharge,
         "thermal_rating": np.maximum(charge, discharge),
-        "charge_efficiency": stores.efficiency,
-        "discharge_efficiency": stores.efficiency,
+        "charge_efficiency": stores.charge_efficiency,
+        "discharge_efficiency": stores.discharge_efficiency,
         "qmin": _raw(rows, "min_q_mvar", 0),
         "qmax": _raw(rows, "max_q_mvar", 0),
     }

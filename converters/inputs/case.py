@@ -24,7 +24,7 @@ from pp_inertia.converters.inputs.screening import check_tables, screen
 from pp_inertia.converters.inputs.storage import read_links, read_storage, sort_storage
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.converters.inputs.units import read_units
-from pp_inertia.core.arrays import Floats, Ints, Record, sum_by
+from pp_inertia.core.arrays import Floats, Ints, Record, side_by_side, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.errors import IaucWarning, InputError
@@ -123,11 +123,8 @@ def _demand(reading: Reading, costs: Costs) -> tuple[Floats, Ints]:
 
 def _joined(records: list[Record]) -> Record:
     """Records of one kind, side by side."""
-    fields = {}
-    for field in dataclasses.fields(records[0]):
-        values = [getattr(record, field.name) for record in records]
-        fields[field.name] = sum(values, ()) if isinstance(values[0], tuple) else np.hstack(values)
-    return dataclasses.replace(records[0], **fields)
+    names = [field.name for field in dataclasses.fields(records[0])]
+    return type(records[0])(**{name: side_by_side([getattr(own, name) for own in records]) for name in names})
 
 
 def _callers_level() -> int:

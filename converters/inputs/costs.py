@@ -10,9 +10,9 @@ import numpy as np
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.rows import Reading, Rows
 from pp_inertia.core.arrays import Bools
-from pp_inertia.core.case import Pairs
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.problems import listing
+from pp_inertia.core.resources import Pairs
 
 POLY_COLUMNS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 _SLOPE_NOISE = 1e-6  # a fall in slope below this share of the slope is rounding

@@ -7,8 +7,8 @@ import numpy as np
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.rows import Rows, ever
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.case import Injections, Renewables
 from pp_inertia.core.columns import columns_of
+from pp_inertia.core.resources import Injections, Renewables
 
 _PV_OR_WIND = re.compile(r"solar|photovolt|wind|(?<![a-z])(r?t?pv|upv|dpv|wp|wpp|wt|wtg|wka|wea)(?![a-z])")
 _NOISE = 1e-3  # of a plant's peak: published series dip this far below zero

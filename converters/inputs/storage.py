@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.rows import Rows, ever, exceeds
-from pp_inertia.core.case import Links, Storage
+from pp_inertia.core.resources import Links, Storage
 
 
 def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
@@ -39,7 +39,8 @@ def read_storage(rows: Rows) -> Storage:
         e_max=e_max,
         e_initial=energy,
         e_final=energy,
-        efficiency=rows.number("efficiency"),
+        charge_efficiency=rows.number("efficiency"),
+        discharge_efficiency=rows.number("efficiency"),
         h_max_s=rows.number("h_max_s"),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from pp_inertia.converters.inputs.costs import Costs, startup_tiers
 from pp_inertia.converters.inputs.rows import Rows, ever, exceeds
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.case import Units
+from pp_inertia.core.resources import Units
 
 DEFAULT_H_S = 5.0
 DEFAULT_DROOP = 0.05

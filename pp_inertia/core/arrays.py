@@ -1,6 +1,7 @@
 """Array types and the few operations on them that every stage shares."""
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,17 +16,53 @@ Record = TypeVar("Record", bound=Any)
 
 
 def sum_by(values: NDArray[Any], group: Ints, size: int) -> Floats:
-    """Sum the columns of a (steps, n) array into (steps, size) by each column's group."""
+    """Sum the columns of a (steps, n) array into (steps, size) by their group, which may vary by step."""
+    if group.ndim == 2:
+        cells = (np.arange(len(values))[:, None] * size + group).ravel()
+        return np.bincount(cells, values.ravel(), len(values) * size).astype(float).reshape(len(values), size)
     total = np.zeros((size, len(values)))
     np.add.at(total, group, values.T)
     return total.T
 
 
+def take(values: NDArray[Any], group: Ints) -> NDArray[Any]:
+    """The reverse of `sum_by`: for each step and element, the value of its group."""
+    return values[:, group] if group.ndim == 1 else np.take_along_axis(values, group, axis=1)
+
+
+def side_by_side(parts: list[Any]) -> Any:
+    """Join the values of several sets of elements. The result varies by step if any part does."""
+    if isinstance(parts[0], tuple):
+        return sum(parts, ())
+    steps = max(part.shape[:-1] for part in parts)
+    return np.concatenate([np.broadcast_to(part, (*steps, part.shape[-1])) for part in parts], axis=-1)
+
+
+def over_steps(change: Callable[..., NDArray[Any]], first: Any, *others: Any) -> Any:
+    """Copy a record, with `change` applied to each array in it that runs over steps (the last axis but one).
+
+    Further records of the same form give `change` their matching arrays too.
+    """
+    if isinstance(first, np.ndarray):
+        return change(first, *others) if first.ndim > 1 else first
+    if isinstance(first, Mapping):
+        return {key: over_steps(change, own, *(other[key] for other in others)) for key, own in first.items()}
+    if isinstance(first, tuple) and first and dataclasses.is_dataclass(first[0]):
+        return tuple(over_steps(change, *alike) for alike in zip(first, *others, strict=True))
+    if not dataclasses.is_dataclass(first):
+        return first
+    alike = {f.name: [getattr(own, f.name) for own in (first, *others)] for f in dataclasses.fields(first)}
+    return type(first)(**{name: over_steps(change, *values) for name, values in alike.items()})  # type: ignore[misc]
+
+
 def cut_steps(record: Record, steps: slice) -> Record:
-    """Copy a dataclass with each of its two-dimensional arrays, which all run over steps, cut to `steps`."""
-    values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
-    timed = {name: v[steps] for name, v in values.items() if isinstance(v, np.ndarray) and v.ndim == 2}
-    return dataclasses.replace(record, **timed)
+    """A record over some of its steps. An axis of length 1 stands for every step, and stays."""
+    return over_steps(lambda values: values[..., steps if values.shape[-2] > 1 else slice(None), :], record)
+
+
+def join_steps(records: list[Record]) -> Record:
+    """Records of consecutive stretches of steps, as one."""
+    return over_steps(lambda *parts: np.concatenate(parts, axis=-2), *records)
 
 
 def pick_elements(record: Record, positions: Ints) -> Record:

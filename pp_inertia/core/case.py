@@ -3,15 +3,35 @@
 A two-dimensional array is always (steps, elements). Power is in MW and positive into the grid,
 money in the net's currency. A *node* is a bus of the DC model: buses joined by closed switches
 share one, and a three-winding transformer adds one. Only energised islands have nodes.
+
+The *providers* are all resources side by side, in the order of `RESOURCES`. A link is there twice, as its
+two terminals. Whatever does not depend on the kind of element works on (steps, providers) arrays.
 """
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-from pp_inertia.core.arrays import Bools, Floats, Ints, Texts, cut_steps, pick_elements
+import numpy as np
+from numpy.typing import NDArray
+
+from pp_inertia.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Texts,
+    cut_steps,
+    pick_elements,
+    side_by_side,
+    sum_by,
+    take,
+)
 from pp_inertia.core.options import Options
+from pp_inertia.core.resources import Elements, Injections, Links, Loads, Renewables, Resource, Storage, Units
 
-Pairs = tuple[tuple[float, float], ...]
+RESOURCES = ("units", "renewables", "storage", "injections", "loads", "terminals")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,122 +47,24 @@ class Grid:
     to_node: Ints
     susceptance: Floats  # MW per radian
     shift_mw: Floats
-    limit_mw: Floats  # inf where unlimited
+    limit_mw: Floats  # inf where unlimited; (steps, branches) if it varies
     rating_mw: Floats  # the flow at 100% loading; NaN where unknown
+    in_service: Bools | None = None  # (steps, branches), if a branch is out in some steps
+    island_by_step: Ints | None = None  # (steps, nodes), if such outages split islands; numbered alike
 
     @property
     def n_nodes(self) -> int:
         return len(self.island)
 
     @property
+    def islands(self) -> Ints:
+        """Each node's island, by step if that varies. `sum_by` and `take` accept both shapes."""
+        return self.island if self.island_by_step is None else self.island_by_step
+
+    @property
     def n_islands(self) -> int:
-        return int(self.island.max()) + 1
-
-
-@dataclass(frozen=True, eq=False)
-class Elements:
-    """Rows of pandapower tables that sit at one node each."""
-
-    et: Texts
-    element: Ints
-    node: Ints
-
-    def __len__(self) -> int:
-        return len(self.element)
-
-    def label(self, position: int) -> str:
-        return f"{self.et[position]} {self.element[position]}"
-
-
-@dataclass(frozen=True, eq=False)
-class Units(Elements):
-    """Synchronous units, condensers and external grids.
-
-    An online unit with output q costs ``a·q² + b·q + c + Σ rise·max(0, q − at)`` an hour,
-    the sum running over its ``kinks``.
-    """
-
-    available: Bools  # (steps, units)
-    must_run: Bools  # online whenever available
-    p_min: Floats  # (steps, units); −inf only for a must-run unit
-    p_max: Floats  # (steps, units); +inf only for a must-run unit
-    inertia_mws: Floats  # (steps, units), while online
-    rating_mw: Floats  # (steps, units), the finite base of the droop
-    cost_a: Floats
-    cost_b: Floats
-    cost_c: Floats
-    kinks: tuple[Pairs, ...]  # per unit: (at MW, rise in marginal cost > 0), ascending
-    startup_eur: Floats  # after the shortest time offline
-    startup_after: tuple[Pairs, ...]  # per unit: (hours offline, whole start-up cost from then on), ascending
-    shutdown_eur: Floats
-    min_up_h: Floats
-    min_down_h: Floats
-    ramp_up_mw_per_h: Floats  # inf where unlimited
-    ramp_down_mw_per_h: Floats
-    startup_ramp_mw: Floats  # NaN for the default, max(Pmin, one step's ramp)
-    shutdown_ramp_mw: Floats
-    initial_status_h: Floats  # + on, − off, ±inf for "long enough", NaN for a free first step
-    initial_p_mw: Floats  # NaN where unknown: an online unit then has no ramp into the first step
-    initial_reserve_mw: Floats  # spinning reserve held before the first step; 0 but between rolling windows
-    droop: Floats  # 0 for no governor
-    t_reheat_s: Floats
-    f_hp: Floats
-    km: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Renewables(Elements):
-    """PV, wind and other plants that follow a forecast. Every array but the last two is (steps, plants)."""
-
-    available_mw: Floats  # A; 0 while out of service
-    p_min: Floats  # equals p_max where the plant cannot be curtailed
-    p_max: Floats  # (1 − deload)·A
-    base_mw: Floats  # B; 0 while out of service
-    error_mean_mw: Floats
-    error_std_mw: Floats
-    h_error_mean_s: Floats
-    h_error_std_s: Floats
-    h_s: Floats
-    cost_b: Floats  # per MWh
-
-
-@dataclass(frozen=True, eq=False)
-class Storage(Elements):
-    """Storage that is scheduled."""
-
-    charge_max: Floats  # (steps, storage), ≥ 0; 0 while out of service
-    discharge_max: Floats  # (steps, storage), ≥ 0; 0 while out of service
-    available: Bools  # (steps, storage)
-    e_min: Floats
-    e_max: Floats
-    e_initial: Floats
-    e_final: Floats  # the least energy after the last step
-    efficiency: Floats  # one way
-    h_max_s: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Injections(Elements):
-    """Static generators and storage whose power is given."""
-
-    p_mw: Floats  # (steps, injections)
-
-
-@dataclass(frozen=True, eq=False)
-class Links:
-    """HVDC links. Power is that sent, positive from `from_node`; the receiving end bears the losses."""
-
-    element: Ints
-    from_node: Ints
-    to_node: Ints
-    available: Bools  # (steps, links)
-    p_min: Floats  # (steps, links), finite; 0 while out of service
-    p_max: Floats  # (steps, links), finite; 0 while out of service
-    loss_share: Floats
-    loss_mw: Floats
-
-    def __len__(self) -> int:
-        return len(self.element)
+        """The most in any step. In other steps the last of them are empty."""
+        return int(self.islands.max()) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +74,33 @@ class Requirements:
     load_mw: Floats
     required_mws: Floats
     reserve_mw: Floats
+    reserve_down_mw: Floats
+    reference_loss_mw: Floats
     error_mean_mw: Floats  # M
     error_std_mw: Floats  # S
     margin_up_mw: Floats  # δ⁺
     margin_down_mw: Floats  # δ⁻
     renewable_mws: Floats  # (steps, plants): each plant's share of the firm inertia
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A rule ``low ≤ value ≤ high`` in each step, or on the sum of Δ·value over the horizon.
+
+    The value is ``offset + Σ weight·quantity``. `terms` maps a quantity to its weights: a product's name or
+    "on" to (pieces, steps, providers), and "flow" to (pieces, steps, branches). The axis of steps may have
+    length 1. With several pieces the value is the largest of them, and there is no `low`.
+    """
+
+    name: str
+    terms: Mapping[str, Floats]
+    offset: Floats  # (steps, 1)
+    low: Floats  # (steps, 1), or (1,) over the horizon; −inf for none
+    high: Floats
+
+    @property
+    def over_horizon(self) -> bool:
+        return self.high.ndim == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,13 +110,24 @@ class Case:
     options: Options
     f_hz: float
     grid: Grid
-    demand_mw: Floats  # (steps, nodes): loads, motors, wards and shunts
+    demand_mw: Floats  # (steps, nodes): loads that do not bid, motors, wards and shunts
     units: Units
     renewables: Renewables
     storage: Storage
     injections: Injections
     links: Links
     requirements: Requirements
+    loads: Loads = None  # type: ignore[assignment]
+    limits: tuple[Limit, ...] = ()
+    times: Texts | None = None  # (steps, 1), as ISO 8601, if the profiles have times
+
+    def __post_init__(self) -> None:
+        if self.loads is None:
+            index, power = np.zeros(0, dtype=np.int64), np.zeros((self.n_steps, 0))
+            none = Loads(
+                et=index.astype(str), element=index, node=index, fixed_mw=power, p_min=power, p_max=power
+            )
+            object.__setattr__(self, "loads", none)
 
     @property
     def n_steps(self) -> int:
@@ -182,19 +137,77 @@ class Case:
     def step_h(self) -> float:
         return self.options.step_h
 
+    @cached_property
+    def terminals(self) -> Elements:
+        """The from-ends of the links, then their to-ends."""
+        links = self.links
+        ends = {
+            field.name: side_by_side([getattr(links, field.name)] * 2)
+            for field in dataclasses.fields(Resource)
+        }
+        return Elements(
+            et=np.full(2 * len(links), "dcline"), node=np.r_[links.from_node, links.to_node], **ends
+        )
+
+    @cached_property
+    def providers(self) -> Elements:
+        parts = [getattr(self, resource) for resource in RESOURCES]
+        names = [field.name for field in dataclasses.fields(Elements)]
+        return Elements(**{name: side_by_side([getattr(part, name) for part in parts]) for name in names})
+
+    def span(self, resource: str) -> slice:
+        """Where a resource lies among the providers."""
+        start = sum(len(getattr(self, name)) for name in RESOURCES[: RESOURCES.index(resource)])
+        return slice(start, start + len(getattr(self, resource)))
+
+    def flat(self, **by_resource: Any) -> Floats:
+        """A (steps, providers) array from the values of some resources; 0 for the others."""
+        values = np.zeros((self.n_steps, len(self.providers)))
+        for resource, own in by_resource.items():
+            values[:, self.span(resource)] = own
+        return values
+
     def island_of(self, elements: Elements) -> Ints:
-        return self.grid.island[elements.node]
+        """By step if islands vary, so hand it to `sum_by` and `take` and do not index with it."""
+        return self.grid.islands[..., elements.node]
+
+    def by_island(self, values: NDArray[Any], elements: Elements | None = None) -> Floats:
+        """(steps, elements) summed to (steps, islands). The elements are the providers unless given."""
+        island = self.island_of(self.providers if elements is None else elements)
+        return sum_by(values, island, self.grid.n_islands)
+
+    def at(self, by_island: NDArray[Any], elements: Elements | None = None) -> NDArray[Any]:
+        """The value of each element's island, (steps, elements)."""
+        return take(by_island, self.island_of(self.providers if elements is None else elements))
+
+    @cached_property
+    def base_mw(self) -> float:
+        """The size of a typical source. Tolerances on power are shares of it."""
+        most = (self.units.p_max, self.renewables.available_mw, self.storage.discharge_max)
+        return _typical(np.hstack(most).max(axis=0), np.abs(self.demand_mw).max(axis=0))
+
+    @cached_property
+    def base_price(self) -> float:
+        """A typical cost of a MWh. Tolerances on money are shares of it."""
+        who, size = self.providers, self.base_mw
+        rises = np.array([sum(abs(rise) for _, rise in kinks) for kinks in who.kinks])
+        fixed = np.r_[np.abs(who.cost_c).ravel(), self.units.startup_eur] / size
+        return _typical(np.abs(who.cost_b) + who.cost_a * size + rises, fixed)
 
     def with_options(self, **changes: object) -> "Case":
-        """Change options that `requirements` does not depend on."""
+        """Change options that `requirements` and `limits` do not depend on."""
         return dataclasses.replace(self, options=dataclasses.replace(self.options, **changes))  # type: ignore[arg-type]
 
     def cut(self, steps: slice) -> "Case":
-        """The same case over some of its steps. The initial state stays that of the whole horizon."""
-        parts = ("units", "renewables", "storage", "injections", "links", "requirements")
-        cut = {name: cut_steps(getattr(self, name), steps) for name in parts}
-        return dataclasses.replace(self, demand_mw=self.demand_mw[steps], **cut)
+        """The same case over some of its steps. The initial state and budgets stay those of the horizon."""
+        return cut_steps(self, steps)
 
     def only(self, part: str, positions: Ints) -> "Case":
         """The same case with just some of its "units" or "storage", to look at them on their own."""
-        return dataclasses.replace(self, **{part: pick_elements(getattr(self, part), positions)})
+        return dataclasses.replace(self, limits=(), **{part: pick_elements(getattr(self, part), positions)})
+
+
+def _typical(*choices: Floats) -> float:
+    """The median of the positive values in the first array that has any."""
+    usable = (values[np.isfinite(values) & (values > 0)] for values in choices)
+    return next((float(np.median(values)) for values in usable if len(values)), 1.0)

@@ -11,6 +11,7 @@ PRICING_OPTIONS = (
     "pricing",
     "pricing_units",
     "startup_allocation",
+    "security_paid_by",
     "lost_opportunity",
     "chp_tolerance",
     "chp_time_limit_s",
@@ -53,6 +54,19 @@ class Options:
     nadir_max_hz: float = _option(
         0.55, "number", "The largest allowed drop below `net.f_hz`", high=10, above_low=True
     )
+    zenith_max_hz: float | None = _option(
+        None,
+        "number",
+        "The largest allowed rise above `net.f_hz`; if unset, `nadir_max_hz`",
+        high=10,
+        above_low=True,
+    )
+    contingencies: str = _option(
+        "all", "choice", "What can trip: any large infeed or offtake, or only units", choices=("all", "units")
+    )
+    reference_loss_mw: PerStep | None = _option(
+        None, "per_step", "A loss that each island must stand besides those of its elements"
+    )
     load_damping: float = _option(1.0, "number", "D: per cent of load shed per per cent of frequency drop")
     error_mean_mw: PerStep | None = _option(
         None, "per_step", "M, the mean renewable shortfall; if unset, from the plants", low=-math.inf
@@ -62,6 +76,17 @@ class Options:
     reserve_mw: PerStep | None = _option(
         None, "per_step", "A fixed spinning reserve, held by units within their limits and ramps"
     )
+    reserve_down_mw: PerStep | None = _option(None, "per_step", "The same for room to turn output down")
+    snsp_max: float | None = _option(
+        None,
+        "number",
+        "The largest share of demand and exports that converters and imports may serve",
+        high=1,
+    )
+    co2_price_eur_per_t: PerStep | None = _option(
+        None, "per_step", "The price that units pay on their emissions"
+    )
+    co2_cap_t: float | None = _option(None, "number", "The most that all units may emit over the horizon")
     step_h: float = _option(
         1.0, "number", "The length of a step; if unset, from the profiles' timestamps", above_low=True
     )
@@ -69,13 +94,19 @@ class Options:
         "default", "choice", "Our equations, or the paper's as printed", choices=("default", "paper")
     )
     secure: tuple[str, ...] = _option(
-        (), "choices", "Limits that must hold after any one outage", choices=("rocof", "nadir", "n-1")
+        (),
+        "choices",
+        "Limits that must hold after any one outage",
+        choices=("rocof", "nadir", "zenith", "n-1"),
     )
     emergency_rating: float = _option(
         1.0, "number", "A branch's limit after an outage, as a multiple of its normal limit", low=1, high=10
     )
     penalty_load_eur_per_mwh: float | None = _option(
         None, "number", "Lets load go unserved at this price", above_low=True
+    )
+    penalty_excess_eur_per_mwh: float | None = _option(
+        None, "number", "Lets power that cannot be absorbed go at this price", above_low=True
     )
     penalty_reserve_eur_per_mwh: float | None = _option(
         None, "number", "Lets reserve fall short at this price per MW and hour", above_low=True
@@ -99,6 +130,12 @@ class Options:
         "choice",
         "How `achp` spreads a start-up cost over the run: evenly, by energy, or on its first step",
         choices=("even", "energy", "first"),
+    )
+    security_paid_by: str = _option(
+        "load",
+        "choice",
+        "Who pays for inertia and response: load, or the losses that create the need",
+        choices=("load", "causer"),
     )
     lost_opportunity: bool = _option(False, "flag", "Add each resource's lost opportunity cost")
     chp_tolerance: float = _option(

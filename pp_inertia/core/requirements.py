@@ -4,9 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, Ints, sum_by
-from pp_inertia.core.case import Grid, Renewables, Requirements
+from pp_inertia.core.arrays import Floats, Ints, sum_by, take
+from pp_inertia.core.case import Grid, Requirements
 from pp_inertia.core.options import Options, PerStep
+from pp_inertia.core.resources import Renewables
 
 
 def quantile(epsilon: float) -> float:
@@ -18,8 +19,8 @@ def derive_requirements(
     options: Options, grid: Grid, demand_mw: Floats, renewables: Renewables
 ) -> Requirements:
     """An option given per step must already be known to have one value for each step."""
-    islands, island = grid.n_islands, grid.island[renewables.node]
-    load = sum_by(demand_mw, grid.island, islands)
+    islands, island = grid.n_islands, grid.islands[..., renewables.node]
+    load = sum_by(demand_mw, grid.islands, islands)
 
     def given(value: PerStep | None, otherwise: Floats | float) -> Floats:
         chosen = otherwise if value is None else np.reshape(np.asarray(value, dtype=float), (-1, 1))
@@ -35,6 +36,8 @@ def derive_requirements(
         load_mw=load,
         required_mws=given(options.min_inertia_mws, options.h_min_s * p_sys),
         reserve_mw=given(options.reserve_mw, 0.0),
+        reserve_down_mw=given(options.reserve_down_mw, 0.0),
+        reference_loss_mw=given(options.reference_loss_mw, 0.0),
         error_mean_mw=mean,
         error_std_mw=std,
         margin_up_mw=z * std - mean if paper else z * std + mean,
@@ -46,7 +49,7 @@ def derive_requirements(
 def _firm_inertia(plants: Renewables, island: Ints, islands: int, z: float) -> Floats:
     """Share out H·B − Mₕ − z·Sₕ: a plant bears its own mean error, and z·Sₕ in proportion to its variance."""
     variance = (plants.h_error_std_s * plants.base_mw) ** 2
-    total_std = np.sqrt(sum_by(variance, island, islands))[:, island]
+    total_std = take(np.sqrt(sum_by(variance, island, islands)), island)
     share = np.divide(variance, total_std, out=np.zeros_like(variance), where=total_std > 0)
     return (plants.h_s - plants.h_error_mean_s) * plants.base_mw - z * share
 
@@ -55,4 +58,4 @@ def _paper_inertia(plants: Renewables, island: Ints, islands: int, z: float) -> 
     """As printed: the island's z·Sₕ − Mₕ, in seconds, is added to the H of each plant that has one."""
     mean = sum_by(plants.h_error_mean_s, island, islands)
     std = np.sqrt(sum_by(plants.h_error_std_s**2, island, islands))
-    return np.where(plants.h_s > 0, plants.h_s + (z * std - mean)[:, island], 0.0) * plants.base_mw
+    return np.where(plants.h_s > 0, plants.h_s + take(z * std - mean, island), 0.0) * plants.base_mw

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.core.case import Case, Units
+from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Units
 
 COLLAPSE = 1.0  # the drop at which the frequency is zero
 

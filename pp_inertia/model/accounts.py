@@ -3,7 +3,8 @@
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, sum_by
-from pp_inertia.core.case import Case, Units
+from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Units
 from pp_inertia.core.schedule import Schedule
 
 

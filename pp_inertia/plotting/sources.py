@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pp_inertia.core.arrays import Floats
-from pp_inertia.core.case import Elements
+from pp_inertia.core.resources import Elements
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.style import Look

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.core.arrays import Floats, sum_by
-from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
+from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.model.accounts import link_injections, node_injections, renewable_costs, unit_costs
 from pp_inertia.model.network import Network

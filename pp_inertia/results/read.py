@@ -10,8 +10,9 @@ from pp_inertia.converters.inputs.record import recorded_case, require_result
 from pp_inertia.converters.inputs.slack import nodes_of
 from pp_inertia.converters.inputs.stored import stored_table
 from pp_inertia.core.arrays import Floats, Ints, sum_by
-from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.results.layout import COLUMNS, empty_table
 from pp_inertia.results.links import from_set_points

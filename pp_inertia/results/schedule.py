@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.arrays import Floats, sum_by
-from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.model import accounts
 from pp_inertia.model.network import Network

@@ -47,7 +47,7 @@ def window_case(case: Case, state: State, stop: int, *, refill: bool) -> Case:
     charge in time. Without, it need only leave that level within reach of the remaining steps.
     """
     part, storage = case.cut(slice(state.step, stop)), case.storage
-    gain = case.step_h * storage.efficiency
+    gain = case.step_h * storage.charge_efficiency
     e_final = storage.e_final - gain * storage.charge_max[stop:].sum(axis=0)
     if refill:
         within_reach = state.e_mwh + gain * part.storage.charge_max.sum(axis=0)
@@ -70,7 +70,10 @@ def memory_h(case: Case) -> float:
     """How long a decision can bind later steps: by minimum times, by ramps or through stored energy."""
     units, storage = case.units, case.storage
     ramp = np.minimum(units.ramp_up_mw_per_h, units.ramp_down_mw_per_h)
-    power = np.minimum(storage.charge_max.max(axis=0), storage.discharge_max.max(axis=0)) * storage.efficiency
+    power = (
+        np.minimum(storage.charge_max.max(axis=0), storage.discharge_max.max(axis=0))
+        * storage.charge_efficiency
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         of_units = np.maximum(units.min_up_h, units.min_down_h) + np.nan_to_num(
             units.p_max.max(axis=0) / ramp, posinf=1e9

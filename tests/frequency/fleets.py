@@ -6,8 +6,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from pp_inertia.core.case import Case, Grid, Requirements, Units
+from pp_inertia.core.case import Case, Grid, Requirements
 from pp_inertia.core.options import Options
+from pp_inertia.core.resources import Units
 from pp_inertia.model.security.trips import Fleet
 
 F0 = 60.0
@@ -49,7 +50,7 @@ def make(
         demand_mw=needs.load_mw,
         units=units,
         requirements=needs,
-        **dict.fromkeys(("renewables", "storage", "injections", "links"), _only(Requirements)),
+        **dict.fromkeys(("renewables", "storage", "injections", "links", "loads"), _only(Requirements)),
     )
     return case, Fleet(timed(online), p, timed(headroom), firm)
 

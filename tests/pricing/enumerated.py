@@ -115,7 +115,12 @@ class Hull:
 
     def _battery(self, k, charging):
         case, owner = self.case, ("storage", k)
-        storage, needs, hours, eta = case.storage, case.requirements, case.step_h, case.storage.efficiency[k]
+        storage, needs, hours, eta = (
+            case.storage,
+            case.requirements,
+            case.step_h,
+            case.storage.charge_efficiency[k],
+        )
         power, energy = 2 * case.options.rocof_max_hz_per_s / case.f_hz, 2 * 0.55 / case.f_hz / 3600
         weight = self._column(owner, 0, {owner: 1.0})
         before = (storage.e_initial[k], weight)

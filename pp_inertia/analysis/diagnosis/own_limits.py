@@ -29,7 +29,7 @@ _OWN_LIMITS = {
 def unfilled_storage(case: Case) -> Iterator[Shortfall]:
     """Storage that cannot reach its final energy, which a rolling window may start far below."""
     storage = case.storage
-    most = storage.e_initial + case.step_h * storage.efficiency * storage.charge_max.sum(axis=0)
+    most = storage.e_initial + case.step_h * storage.charge_efficiency * storage.charge_max.sum(axis=0)
     for k in np.flatnonzero(storage.e_final - most > NOISE):
         island, short = case.island_of(storage)[k], storage.e_final[k] - most[k]
         yield Shortfall("storage", case.n_steps - 1, island, short, "MWh", "storage", storage.element[k])

@@ -112,7 +112,14 @@ def _only(case: Case, names: set[str]) -> Case:
         unlimited = np.full_like(case.grid.limit_mw, np.inf)
         case = dataclasses.replace(case, grid=dataclasses.replace(case.grid, limit_mw=unlimited))
     if "reserve" not in names:
-        errors = ("reserve_mw", "error_mean_mw", "error_std_mw", "margin_up_mw", "margin_down_mw")
+        errors = (
+            "reserve_mw",
+            "reserve_down_mw",
+            "error_mean_mw",
+            "error_std_mw",
+            "margin_up_mw",
+            "margin_down_mw",
+        )
         calm = dataclasses.replace(
             case.requirements, **dict.fromkeys(errors, np.zeros_like(case.requirements.load_mw))
         )

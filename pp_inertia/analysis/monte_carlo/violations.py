@@ -7,7 +7,8 @@ import pandas as pd
 
 from pp_inertia.analysis.monte_carlo.samples import load_shares, source_islands, source_nodes
 from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
-from pp_inertia.core.case import Case, Elements
+from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections, running_cost
 from pp_inertia.model.network import Network
@@ -37,7 +38,10 @@ def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
     alpha, net_mw = schedule.storage_alpha, schedule.discharge_mw - schedule.charge_mw
     held_mw = 2 * schedule.storage_mws * options.rocof_max_hz_per_s / case.f_hz
     held_mwh = 2 * schedule.storage_mws * options.nadir_max_hz / case.f_hz / 3600
-    drain, fill = case.step_h * alpha / storage.efficiency, -case.step_h * alpha * storage.efficiency
+    drain, fill = (
+        case.step_h * alpha / storage.discharge_efficiency,
+        -case.step_h * alpha * storage.charge_efficiency,
+    )
     mean = case.requirements.error_mean_mw[:, case.island_of(storage)]  # the scheduled energy includes it
     of_units = {
         "unit_upper": (schedule.alpha, units.p_max - schedule.p_mw),

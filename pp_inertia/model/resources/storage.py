@@ -30,7 +30,7 @@ class StorageVars:
 
 
 def add_storage(program: Program, case: Case) -> StorageVars:
-    storage, options, k = case.storage, case.options, case.storage.efficiency
+    storage, options, k = case.storage, case.options, case.storage.charge_efficiency
     island, paper = case.island_of(storage), options.formulation == "paper"
     takes_part = has_errors(case)[:, island] & storage.available
     least = np.tile(storage.e_min, (case.n_steps, 1))
@@ -67,8 +67,8 @@ def _rooms(case: Case, store: StorageVars) -> list[tuple[Expr, float]]:
     return [
         (storage.discharge_max - store.discharge - needs.margin_up_mw[:, island] * alpha_out, power),
         (storage.charge_max - store.charge - needs.margin_down_mw[:, island] * alpha_in, power),
-        (store.energy - swing * (1 / storage.efficiency) - storage.e_min, energy),
-        (storage.e_max - store.energy - swing * storage.efficiency, energy),
+        (store.energy - swing * (1 / storage.charge_efficiency) - storage.e_min, energy),
+        (storage.e_max - store.energy - swing * storage.charge_efficiency, energy),
     ]
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.case import Case, Pairs
+from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Pairs
 from pp_inertia.frequency.planes import full_response_mw
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Program, Square
