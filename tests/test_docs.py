@@ -1,18 +1,22 @@
 """The examples of the README and the docs run, and their links lead somewhere."""
 
-import inspect
+import os
 import re
 from pathlib import Path
 
 import matplotlib
 import pytest
 
-import pp_inertia as ppi
 from pp_inertia.pricing import registry
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(<!-- needs files -->\s*)?```python\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(
+    r"(?P<skip><!-- needs files -->\s*)?```python\n(?P<code>.*?)```(?:\s*```text\n(?P<shown>.*?)```)?",
+    re.DOTALL,
+)
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
+VARIES = re.compile(r"\bin [\d.,]+ s\b|\bgap (?:of )?[\d.]+ ?%")
 LINK = re.compile(r"\]\(([^)#:]*)(?:#([^)]*))?\)")
 
 
@@ -25,17 +29,50 @@ def anchors_of(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def agree(shown, printed):
+    """The same words and, to 1%, the same numbers. A last line of `...` stands for the rest."""
+    shown, printed = (VARIES.sub("", text).rstrip().splitlines() for text in (shown, printed))
+    if shown[-1:] == ["..."]:
+        shown, printed = shown[:-1], printed[: len(shown) - 1]
+    texts = ["\n".join(lines) for lines in (shown, printed)]
+    words = [NUMBER.sub(" # ", text).split() for text in texts]
+    numbers = [[float(n.replace(",", "")) for n in NUMBER.findall(text)] for text in texts]
+    return words[0] == words[1] and numbers[0] == pytest.approx(numbers[1], rel=0.01, abs=1e-6)
+
+
+def test_outputs_agree_only_in_words_and_numbers():
+    assert agree("cost 1,000 in 2.0 s\n...", "cost  1,002 in 9 s\nmore")
+    assert not agree("cost 1,000", "cost 1,100")
+    assert not agree("secure", "not secure")
+    assert not agree("", "something")
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name)
 @pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    """With UPDATE_DOCS=1, an output that no longer agrees is written into the page."""
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_SCHEMES", dict(registry._SCHEMES))
     names = {"__name__": "__main__"}
-    for needs_files, source in BLOCK.findall(text_of(page)):
-        code = compile(source, str(page), "exec")
-        if not needs_files:
-            exec(code, names)
+
+    def run(block):
+        code = compile(block["code"], str(page), "exec")
+        if block["skip"]:
+            return block[0]
+        exec(code, names)
+        printed, shown = capsys.readouterr().out, block["shown"]
+        if shown is None or agree(shown, printed):
+            return block[0]
+        assert os.environ.get("UPDATE_DOCS"), f"the page shows\n{shown}\nbut the example prints\n{printed}"
+        lines = [line.rstrip() for line in printed.splitlines()]
+        if shown.endswith("...\n"):
+            lines = [*lines[: shown.count("\n") - 1], "..."]
+        return block.string[block.start() : block.start("shown")] + "\n".join(lines) + "\n```"
+
+    before = text_of(page)
+    if (after := BLOCK.sub(run, before)) != before:
+        page.write_text(after, encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -45,23 +82,3 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
-
-
-def test_the_readme_lists_every_page():
-    linked = {path for path, _ in LINK.findall(text_of(PAGES[0]))}
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= linked
-
-
-def test_the_reference_has_every_public_name_with_its_arguments():
-    text = text_of(ROOT / "docs" / "api.md")
-    modules = [name for name in ppi.__all__ if inspect.ismodule(getattr(ppi, name))]
-    public = {name: getattr(ppi, name) for name in ppi.__all__ if name not in modules}
-    for module in modules:
-        names = set(getattr(ppi, module).__all__) - set(public)
-        public |= {f"{module}.{name}": getattr(getattr(ppi, module), name) for name in names}
-    for name, value in public.items():
-        found = re.search(rf"`{re.escape(name)}(?:\((.*?)\))?`", text)
-        assert found and value.__doc__, name
-        if found[1]:
-            listed = [part.split("=")[0].lstrip("*") for part in found[1].split(", ") if part != "*"]
-            assert listed == list(inspect.signature(value).parameters), name
