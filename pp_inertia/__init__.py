@@ -13,7 +13,8 @@ from pp_inertia.core.lazy import lazy_getattr
 if TYPE_CHECKING:
     from pp_inertia import converters, networks, plotting, pricing, studies
     from pp_inertia.analysis.audit import validate
-    from pp_inertia.analysis.frequency_response import frequency_response, monte_carlo
+    from pp_inertia.analysis.frequency_response import frequency_response
+    from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
     from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
@@ -60,7 +61,7 @@ __getattr__ = lazy_getattr(
         "apply_step": "pp_inertia.analysis.step",
         "converters": "pp_inertia.converters",
         "frequency_response": "pp_inertia.analysis.frequency_response",
-        "monte_carlo": "pp_inertia.analysis.frequency_response",
+        "monte_carlo": "pp_inertia.analysis.monte_carlo.sampling",
         "networks": "pp_inertia.networks",
         "plotting": "pp_inertia.plotting",
         "pricing": "pp_inertia.pricing",

@@ -1,17 +1,12 @@
-"""Checks of the schedule stored on a net: its frequency after a loss, and its limits under sampled errors."""
+"""The frequency after a loss in the schedule stored on a net."""
 
 import math
-from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.monte_carlo.rates import MonteCarlo
-from pp_inertia.analysis.monte_carlo.samples import GivenShortfalls, NormalShortfalls
-from pp_inertia.analysis.monte_carlo.sampling import play
+from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
@@ -19,7 +14,7 @@ from pp_inertia.frequency.response import FrequencyResponse, simulate
 from pp_inertia.model.security.trips import LEAST_LOSS_MW, NO_UNIT, Fleet, fleet_of, worst_trips
 from pp_inertia.results.read import stored_result
 
-__all__ = ["FrequencyResponse", "MonteCarlo", "frequency_response", "monte_carlo"]
+__all__ = ["FrequencyResponse", "frequency_response"]
 
 
 def frequency_response(
@@ -44,8 +39,8 @@ def frequency_response(
         duration_s: The length of the trajectory. The nadir is found even if it comes later.
     """
     case, schedule = stored_result(net)
-    step = _whole("step", step, 0, case.n_steps - 1)
-    island = None if island is None else _whole("island", island, 0, case.grid.n_islands - 1)
+    step = whole_number("step", step, 0, case.n_steps - 1)
+    island = None if island is None else whole_number("island", island, 0, case.grid.n_islands - 1)
     duration_s = _positive("duration_s", duration_s)
     fleet = fleet_of(case, schedule)
     if loss_mw is not None:
@@ -65,37 +60,6 @@ def frequency_response(
         island = _island_of_trip(case, fleet, step, position, island)
     lost = 0.0 if position == NO_UNIT else max(fleet.p_mw[step, position], 0.0)
     return simulate(case, fleet, step, island, position, lost, duration_s)
-
-
-def monte_carlo(
-    net: pandapowerNet,
-    samples: int = 10_000,
-    seed: int = 0,
-    *,
-    errors: ArrayLike | Mapping[int, ArrayLike] | None = None,
-) -> MonteCarlo:
-    """Count how often forecast errors break the limits of the stored schedule, and what they cost.
-
-    Args:
-        net: A net on which `run_iauc` has run.
-        samples: How many normal errors to draw for each step. Not used with `errors`.
-        seed: The same seed gives the same result.
-        errors: Your own shortfalls (forecast less real power) in MW, a row for each sample. An array of
-            shape (samples,), (samples, steps) or (samples, steps, islands) holds island totals. A dict
-            from sgen index to an array of one of the first two shapes holds single plants.
-    """
-    case, schedule = stored_result(net)
-    samples, rng = _whole("samples", samples, 1), np.random.default_rng(_whole("seed", seed, 0))
-    source = NormalShortfalls(case, samples, rng) if errors is None else GivenShortfalls(case, errors)
-    return play(case, schedule, source, rng)
-
-
-def _whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or not low <= value <= high:
-        span = f"of at least {low}" if math.isinf(high) else f"from {low} to {high}"
-        raise InputError(f"{name} is {value!r}, expected a whole number {span}")
-    return int(value)
 
 
 def _positive(name: str, value: Any) -> float:

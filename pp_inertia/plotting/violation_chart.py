@@ -4,7 +4,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from pp_inertia.analysis.frequency_response import MonteCarlo, monte_carlo
+from pp_inertia.analysis.monte_carlo.rates import MonteCarlo
+from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import run_of

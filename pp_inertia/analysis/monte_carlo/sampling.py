@@ -1,25 +1,47 @@
 """Play sampled forecast errors against a schedule."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandapower import pandapowerNet
 
+from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.analysis.monte_carlo import violations
+from pp_inertia.analysis.monte_carlo.forecast_errors import GivenErrors, NormalErrors, source_islands
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
-from pp_inertia.analysis.monte_carlo.samples import GivenShortfalls, NormalShortfalls, source_islands
 from pp_inertia.core.arrays import Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import total_cost, transition_costs, unit_costs
+from pp_inertia.results.read import stored_result
 
 CHUNK = 500_000  # numbers in the largest array of one batch of samples
 
 
-def play(
-    case: Case, schedule: Schedule, source: NormalShortfalls | GivenShortfalls, rng: np.random.Generator
+def monte_carlo(
+    net: pandapowerNet,
+    samples: int = 10_000,
+    seed: int = 0,
+    *,
+    errors: ArrayLike | Mapping[int, ArrayLike] | None = None,
 ) -> MonteCarlo:
+    """Count how often forecast errors break the limits of the stored schedule, and what they cost.
+
+    Args:
+        net: A net on which `run_iauc` has run.
+        samples: How many normal errors to draw for each step. Not used with `errors`.
+        seed: The same seed gives the same result.
+        errors: Your own shortfalls (forecast less real power) in MW, a row for each sample. An array of
+            shape (samples,), (samples, steps) or (samples, steps, islands) holds island totals. A dict
+            from sgen index to an array of one of the first two shapes holds single plants.
+    """
+    case, schedule = stored_result(net)
+    samples, rng = whole_number("samples", samples, 1), np.random.default_rng(whole_number("seed", seed, 0))
+    source = NormalErrors(case, samples, rng) if errors is None else GivenErrors(case, errors)
     samples, tally = source.samples, _Tally(case, schedule, source.samples)
     size = max(CHUNK // max(len(case.units), len(case.storage), len(case.grid.et), len(tally.members)), 1)
     for step in range(case.n_steps):
@@ -101,5 +123,5 @@ def _warn_if_uncovered(case: Case, schedule: Schedule, largest_mw: Floats) -> No
             "sum to less than 1: the schedule expected no error there, or is short of reserve. The rest of "
             "the error falls on the load, where it breaks no unit's limit and costs nothing.",
             IaucWarning,
-            stacklevel=4,
+            stacklevel=3,
         )

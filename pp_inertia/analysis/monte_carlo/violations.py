@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.monte_carlo.samples import load_shares, source_islands, source_nodes
+from pp_inertia.analysis.monte_carlo.forecast_errors import load_shares, source_islands, source_nodes
 from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.resources import Elements

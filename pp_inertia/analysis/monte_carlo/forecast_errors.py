@@ -38,7 +38,7 @@ def _island_shares(case: Case, weight: Floats, otherwise: Floats | float) -> Flo
     return np.where(total > 0, own / np.where(total > 0, total, 1), otherwise)
 
 
-class NormalShortfalls:
+class NormalErrors:
     """The errors that the schedule was made for, independent from step to step."""
 
     def __init__(self, case: Case, samples: int, rng: np.random.Generator) -> None:
@@ -66,7 +66,7 @@ def _by_source(case: Case, name: str) -> Floats:
     return np.hstack([plants * (not is_set), totals * is_set])
 
 
-class GivenShortfalls:
+class GivenErrors:
     """The user's own samples: an array of island totals, or a mapping from sgen index to an array."""
 
     def __init__(self, case: Case, errors: Any) -> None:
