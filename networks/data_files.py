@@ -22,7 +22,6 @@ _TIMEOUT_S = 30
 
 @dataclass(frozen=True)
 class DataSet:
-    function: str  # the one that takes `path`
     repository: str
     commit: str
     folder: str  # in the repository
@@ -91,5 +90,5 @@ class DataFiles:
         clone = data.repository.split("/")[1]
         return (
             f"To use a copy of your own, run\n  git clone https://github.com/{data.repository}\n"
-            f"  git -C {clone} checkout {data.commit}\nand call {data.function}(path={clone!r})."
+            f"  git -C {clone} checkout {data.commit}\nand pass `path={clone!r}`."
         )

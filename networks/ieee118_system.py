@@ -27,7 +27,7 @@ def ieee118(res_share: float = 0.4, *, realistic_errors: bool = False) -> pp.pan
     of each plant's forecast.
     """
     if isinstance(res_share, bool) or not isinstance(res_share, numbers.Real) or not 0 <= res_share <= 1:
-        raise InputError(f"res_share is {res_share!r}; expected a fraction from 0 to 1, such as 0.4.")
+        raise InputError(f"`res_share` is {res_share!r}; expected a fraction from 0 to 1, such as 0.4.")
     net = case118()
     net.name = f"IEEE 118, {res_share:.0%} renewables"
     _strengthen_grid(net)

@@ -23,7 +23,6 @@ from pp_inertia.networks.places import set_coordinates
 from pp_inertia.networks.rts_tables import KEYS, plant_frame, rts_network
 
 DATA = DataSet(
-    "rts_gmlc",
     "GridMod/RTS-GMLC",
     "bbadcf8b863b4e5d1809d8a579c1e9e468886e4b",
     "RTS_Data",
@@ -103,7 +102,7 @@ def _date(given: object) -> dt.date:
     except ValueError:
         date = None
     if date is None or date.year != _LAST_DAY.year:
-        raise InputError(f"date is {given!r}; expected a day in {_LAST_DAY.year}, such as '2020-07-06'.")
+        raise InputError(f"`date` is {given!r}; expected a day in {_LAST_DAY.year}, such as '2020-07-06'.")
     return date
 
 

@@ -65,7 +65,7 @@ class Elements:
             kind = self.tables[0] if len(self.tables) == 1 else "element"
             raise NoMatch(f"no {kind} has the name or index {label!r}{hint}")
         if len({et for et, _ in found}) > 1:
-            advice = "say which table with et="
+            advice = "say which table with `et=`"
         else:
             advice = f"write index={min(found)[1]}" + (f" or name={label}" if named and indexed else ", say")
         raise NoMatch(f"{label!r} could be {listing(f'{et} {i}' for et, i in sorted(found))}: {advice}")

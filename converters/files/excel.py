@@ -58,7 +58,7 @@ class _Book:
         if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
             raise InputError(
                 f"{path}: unpacked, the workbook is over the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB. "
-                "Split a long horizon into several files, and solve each in windows with run_rolling."
+                "Split a long horizon into several files, and solve each in windows with `run_rolling`."
             )
         self.values = self._open(data_only=True)
         self.titles = tuple(page.title for page in self.values.worksheets)

@@ -77,7 +77,7 @@ def find_decimal(table: Table, columns: Iterable[int], given: str | None) -> str
             if point != comma and not doubtful and (table.sheet.separator != "," or "," in cell):
                 doubtful = (
                     f"{table.where(row, column)}: {cell!r} is {point:g} with a decimal point and "
-                    f"{comma:g} with a decimal comma. Say which with decimal='.' or decimal=','."
+                    f"{comma:g} with a decimal comma. Say which with `decimal='.'` or `decimal=','`."
                 )
     if doubtful:
         raise InputError(doubtful)

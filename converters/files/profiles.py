@@ -80,7 +80,7 @@ def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.Dat
             )
         if twice := [element for element in frame if seen.setdefault((key, element), sheet) is not sheet]:
             other = seen[key, twice[0]].title
-            reading.fault(sheet.source, f"{key[0]} {twice[0]} is also in {other!r}; choose one with sheet=")
+            reading.fault(sheet.source, f"{key[0]} {twice[0]} is also in {other!r}; choose one with `sheet=`")
     reading.raise_faults()
     for (et, variable), _, frame in read:
         if not frame.empty:
@@ -91,7 +91,7 @@ def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.Dat
 def _untitled(reading: FileReading, sheets: list[Sheet], key: Key | None, *, chosen: bool) -> ProfileTable:
     if key is None:
         raise InputError(
-            f"{sheets[0].path}: say which profile this is, as in read_profile(net, path, 'load', 'p_mw'), "
+            f"{sheets[0].path}: say which profile this is, as in `read_profile(net, path, 'load', 'p_mw')`, "
             "or give the file or its sheets names such as load.p_mw"
         )
     tables = [

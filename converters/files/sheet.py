@@ -59,5 +59,5 @@ def check_cell_count(count: int, source: str) -> None:
     if count > MAX_CELLS:
         raise InputError(
             f"{source}: the table has more than {MAX_CELLS:,} cells, which is the limit. "
-            "Split a long horizon into several files, and solve each in windows with run_rolling."
+            "Split a long horizon into several files, and solve each in windows with `run_rolling`."
         )

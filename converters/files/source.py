@@ -54,6 +54,6 @@ def only_one(tables: list[Found], sheet: Sheet, what: str) -> Found:
     if len(tables) != 1:
         raise InputError(
             f"{sheet.path}: {'more than one' if tables else 'no'} sheet seems to hold {what}. "
-            f"Choose one of {', '.join(map(repr, sheet.titles))} with sheet=."
+            f"Choose one of {', '.join(map(repr, sheet.titles))} with `sheet=`."
         )
     return tables[0]

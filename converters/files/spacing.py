@@ -35,7 +35,7 @@ def find_zone(timezone: str | dt.tzinfo | None) -> dt.tzinfo | None:
         return ZoneInfo(timezone)
     except (KeyError, ValueError, OSError, TypeError):
         raise InputError(
-            f"timezone={timezone!r} is not a time zone such as 'Europe/Berlin' or 'UTC'"
+            f"`timezone={timezone!r}` is not a time zone such as 'Europe/Berlin' or 'UTC'"
         ) from None
 
 

@@ -44,7 +44,7 @@ def check_size(path: FilePath) -> None:
         raise InputError(
             f"{path}: the file has {status.st_size / 1e6:,.0f} MB and the limit is "
             f"{MAX_FILE_BYTES / 1e6:,.0f} MB. Split a long horizon into several files, "
-            "and solve each in windows with run_rolling."
+            "and solve each in windows with `run_rolling`."
         )
 
 
@@ -101,7 +101,7 @@ def _code_page(data: bytes, path: FilePath, names: Iterable[str]) -> str:
     _tidy(data[:_SAMPLE].decode("latin-1"), path)
     raise InputError(
         f"{path}: the text is not UTF-8, UTF-16, Windows-1252 or cp949. "
-        "Save it as UTF-8, or name its code page with encoding=."
+        "Save it as UTF-8, or name its code page with `encoding=`."
     )
 
 
@@ -137,7 +137,7 @@ def _decode(data: bytes, path: FilePath, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
-        raise InputError(f"{path}: encoding={encoding!r} is not a known text encoding") from None
+        raise InputError(f"{path}: `encoding={encoding!r}` is not a known text encoding") from None
     except UnicodeDecodeError as error:
         line = len((data[: error.start].decode(encoding, "replace") + ".").splitlines())
         raise InputError(f"{path}, line {line}: the text is not valid {encoding}") from None

@@ -81,7 +81,9 @@ def read_stamps(table: Table, column: int, *, dayfirst: bool, fill: bool) -> lis
         stamp = parse_stamp(text, dayfirst=dayfirst)
         if stamp is None or (stamps and (stamp.date is None) != (stamps[0].date is None)):
             order = "day" if dayfirst else "month"
-            hint = f" with the {order} first (dayfirst=)" if parse_stamp(text, dayfirst=not dayfirst) else ""
+            hint = (
+                f" with the {order} first (`dayfirst=`)" if parse_stamp(text, dayfirst=not dayfirst) else ""
+            )
             raise _unreadable(
                 table,
                 row,

@@ -71,7 +71,7 @@ def _either_order(reader: "_Reader", doubtful: str) -> Timeline:
         raise max(faults, key=lambda fault: fault.position)
     steps, note = best = min(found, key=_step_length)
     advice = (
-        f"{doubtful} may have the day or the month first. Say which with dayfirst=True or dayfirst=False."
+        f"{doubtful} may have the day or the month first. Say which with `dayfirst=True` or `dayfirst=False`."
     )
     if _step_length(best) >= _DAY:
         raise InputError(advice)

@@ -34,7 +34,7 @@ def check_page_size(rows: int, columns: int, path: str) -> None:
     if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
         raise InputError(
             f"{path}: {rows:,} rows by {columns:,} columns do not fit in a worksheet, which has "
-            f"{_MAX_ROWS:,} by {_MAX_COLUMNS:,}. Give the profiles as CSV files to read_profile."
+            f"{_MAX_ROWS:,} by {_MAX_COLUMNS:,}. Give the profiles as CSV files to `read_profile`."
         )
 
 

@@ -85,6 +85,6 @@ def positive(value: object, name: str, source: Source) -> float:
 
 def frequency(given: object, in_file: object, source: Source) -> float:
     if given is None and in_file is None:
-        source.notes.append(f"no frequency, assumed {_ASSUMED_HZ:g} Hz (f_hz= sets it)")
+        source.notes.append(f"no frequency, assumed {_ASSUMED_HZ:g} Hz (`f_hz=` sets it)")
         return _ASSUMED_HZ
     return positive(in_file if given is None else given, "f_hz", source)

@@ -39,7 +39,7 @@ def step_length(profiles: Profiles, given_h: float | None, problems: Problems, n
         if (step := _first_uneven(clock, step_h)) is not None:
             found = f"{clock[step]} after {clock[step - 1]}"
             spacing = f"{step_h:g} h apart" if step_h > 0 else "in rising order"
-            problems.add(et, None, variable, found, f"timestamps {spacing}, or the option step_h")
+            problems.add(et, None, variable, found, f"timestamps {spacing}, or the option `step_h`")
         elif (clock.tz is None) == (first_clock.tz is None) and clock[0] != first_clock[0]:
             notes.append(
                 f"the profile of {et} {variable} starts at {clock[0]} and that of {' '.join(first)} at "

@@ -13,7 +13,7 @@ MAX_ROLLING_STEPS = 200_000_000  # as the first, over the whole horizon of run_r
 def check_horizon(net: pandapowerNet, n_steps: int, *, rolling: bool) -> None:
     count = sum(len(net[et]) for et in ("bus", *BRANCH_TABLES, *ELEMENT_TABLES))
     if count * n_steps > MAX_ROLLING_STEPS:
-        advice = "Cut the profiles into periods and give each to run_rolling."
+        advice = "Cut the profiles into periods and give each to `run_rolling`."
         raise _too_large(count, "elements", n_steps, MAX_ROLLING_STEPS, advice)
     if not rolling and count * n_steps > MAX_ELEMENT_STEPS:
         raise _too_large(count, "elements", n_steps, MAX_ELEMENT_STEPS)
@@ -25,5 +25,5 @@ def check_scheduled(count: int, n_steps: int) -> None:
 
 
 def _too_large(count: int, what: str, n_steps: int, limit: int, advice: str = "") -> InputError:
-    advice = advice or "Solve it in windows with run_rolling(net, window, lookahead)."
+    advice = advice or "Solve it in windows with `run_rolling(net, window, lookahead)`."
     return InputError(f"{count:,} {what} times {n_steps:,} steps is over the limit of {limit:,}. {advice}")

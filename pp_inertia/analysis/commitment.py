@@ -24,8 +24,8 @@ def commit(case: Case) -> Commitment:
             return _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
     except OutOfTime:
         raise SolverError(
-            f"No schedule was found within time_limit_s={options.time_limit_s:g}. "
-            "Allow more time, or shorten the horizon with run_rolling."
+            f"No schedule was found within `time_limit_s={options.time_limit_s:g}`. "
+            "Allow more time, or shorten the horizon with `run_rolling`."
         ) from None
 
 

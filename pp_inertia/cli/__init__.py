@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return Exit.INTERRUPTED
         except IaucError as error:
             code = Exit.of(error)
-            complain("infeasible" if code == Exit.INFEASIBLE else "error", str(error))
+            complain("infeasible" if code == Exit.INFEASIBLE else "error", error)
             return code
         except MemoryError:
             complain("error", "out of memory. Solve a long horizon in parts, with --window.")

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
-from pp_inertia.cli.wording import advice_with_flags, with_flags
+from pp_inertia.cli.wording import with_flags
 from pp_inertia.core.errors import IaucWarning, InputError
 
 _SPELT_OUT = {
@@ -31,8 +31,8 @@ def say(text: str) -> None:
     print(with_flags(text), flush=True)
 
 
-def complain(kind: str, text: str) -> None:
-    print(f"{kind}: {advice_with_flags(text)}", file=sys.stderr, flush=True)
+def complain(kind: str, text: object) -> None:
+    print(f"{kind}: {with_flags(text)}", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def plain_terminal() -> Iterator[None]:
     def show(message: object, *_: Any) -> None:
         if (text := str(message)) not in shown:
             shown.add(text)
-            complain("warning", text)
+            complain("warning", message)
 
     logged = _LoggedWarnings(show)
     with (

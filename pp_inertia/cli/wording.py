@@ -1,40 +1,30 @@
-"""The library's advice names Python arguments. On the command line it should name flags."""
+"""Messages set Python's names in backticks. On the command line they become flags and files."""
 
-import re
-from collections.abc import Callable
+import ast
 
 from pp_inertia.cli.option_flags import FLAGGED, flag
+from pp_inertia.core.errors import Message, worded
 
-_REWORDINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
-    r'secure=\("rocof", "nadir"\)': "--secure rocof,nadir",
-    r"\bdayfirst=True": "--dayfirst",
-    r"\bdayfirst=False": "--no-dayfirst",
-    r"\bdecimal=('[.,]')": r"--decimal \1",
-    r"\b(dayfirst|decimal|encoding|timezone|f_hz)=(?=')": lambda match: f"{flag(match[1])} ",
-    r"\b(dayfirst|decimal|encoding|timezone|f_hz)=": lambda match: flag(match[1]),
-    r"\bwith sheet=": "with FILE#SHEET",
-    r"\bwith et=": "with --units TABLE=FILE",
-    r"read_profile\(net, path, 'load', 'p_mw'\)": "--profile load.p_mw=FILE",
-    r"\bto read_profile\b": "to --profile",
-    r"\brun_rolling\b(\(.*?\))?": "--window",
-    r"\bcall \w+\(path=('.*?')\)": r"pass --data \1",
-    r"\boptions, (\w+): got": lambda match: f"{flag(match[1])}: got",
-    r"^(res_share|day|days|date|window|lookahead|workers) is ": lambda match: f"{flag(match[1])} is ",
-    r"^version is ": "--data-version is ",
-    r" \(see this error's \.problems\)": "",
-    r"\bis in net\.(res_iauc_\w+)\.": r"is in \1.csv, which --out writes.",
+_ARGUMENTS = "dayfirst decimal encoding timezone f_hz res_share day days date window lookahead workers"
+_WORDS = {name: flag(name) for name in (*FLAGGED, *_ARGUMENTS.split())} | {
+    "path": "--data",
+    "version": "--data-version",
+    "sheet": "FILE#SHEET",
+    "et": "--units TABLE=FILE",
+    "read_profile": "--profile TABLE.COLUMN=FILE",
+    "run_rolling": "--window",
 }
-# An option's name, with any value, unless it is quoted or part of a path. Plain words could be prose.
-_NAMES = "|".join(name if "_" in name else f'{name}(?==")' for name in FLAGGED)
-_OPTION = re.compile(rf"(?<![^\s(])(?<!--vary )({_NAMES})(?:=\"?([\w.+-]*\w)\"?|(?=[\s,;)]|\.(?!\w)|$))")
 
 
-def advice_with_flags(text: str) -> str:
-    """For errors and warnings. A summary is spared, since a study's labels hold the names of options."""
-    return _OPTION.sub(lambda match: f"{flag(match[1])} {match[2] or ''}".rstrip(), with_flags(text))
+def with_flags(message: object) -> str:
+    return worded(message.parts if isinstance(message, Message) else [str(message)], _word)
 
 
-def with_flags(text: str) -> str:
-    for pattern, replacement in _REWORDINGS.items():
-        text = re.sub(pattern, replacement, text)
-    return text
+def _word(code: str) -> str:
+    name, _, text = code.partition("=")
+    if name.startswith("net.res_iauc_"):
+        return f"{name[4:]}.csv, which --out writes"
+    if (word := _WORDS.get(name.partition("(")[0])) is None or text in ("", "True", "False"):
+        return f"--no-{word[2:]}" if word and text == "False" else word or code
+    value = ",".join(ast.literal_eval(text)) if text[0] == "(" else text.strip("'\"")
+    return f"{word} {value if value[:1].isalnum() else repr(value)}"

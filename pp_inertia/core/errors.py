@@ -1,14 +1,27 @@
-"""What pp_inertia raises and warns with."""
+"""What pp_inertia raises and warns with. A message sets options, arguments and calls in backticks."""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Part = str | tuple[int, ...]  # words, or steps
+_MOST_RUNS = 12
 
-class IaucError(Exception):
+
+class Message(Exception):
+    """Its text is worded for Python. ``parts`` lets another front end word it, or renumber its steps."""
+
+    def __init__(self, message: str | Iterable[Part] = "") -> None:
+        self.parts = (message,) if isinstance(message, str) else tuple(message)
+        super().__init__(worded(self.parts))
+
+
+class IaucError(Message):
     """Base of every error that pp_inertia raises. The net is as it was before the call."""
 
 
@@ -19,7 +32,7 @@ class InputError(IaucError):
     lies in tables or options, and is ``None`` otherwise.
     """
 
-    def __init__(self, message: str, problems: pd.DataFrame | None = None) -> None:
+    def __init__(self, message: str | Iterable[Part], problems: pd.DataFrame | None = None) -> None:
         super().__init__(message)
         self.problems = problems
 
@@ -31,7 +44,7 @@ class InfeasibleError(IaucError):
     ``requirement, step, island, et, element, amount, unit``.
     """
 
-    def __init__(self, message: str, shortfalls: pd.DataFrame | None = None) -> None:
+    def __init__(self, message: str | Iterable[Part], shortfalls: pd.DataFrame | None = None) -> None:
         super().__init__(message)
         self.shortfalls = shortfalls
 
@@ -40,5 +53,28 @@ class SolverError(IaucError):
     """The solver is missing, failed, or ran out of time before it had a schedule."""
 
 
-class IaucWarning(UserWarning):
+class IaucWarning(Message, UserWarning):
     """Something was assumed, or was met in the data and is not modelled."""
+
+
+def worded(parts: Iterable[Part], word: Callable[[str], str] = str) -> str:
+    """The text, with what `word` makes of each `name`, `name=value` and `name(...)`."""
+    text, *pieces = "".join(part if isinstance(part, str) else name_steps(part) for part in parts).split("`")
+    while pieces:
+        code = pieces.pop(0)
+        ours = pieces and code.partition("=")[0].partition("(")[0].replace(".", "").isidentifier()
+        text += word(code) + pieces.pop(0) if ours else f"`{code}"
+    return text
+
+
+def name_steps(steps: Iterable[int]) -> str:
+    """For example "steps 2 to 5, 9 and 11"."""
+    ordered = sorted(set(map(int, steps)))
+    parts: list[str] = []
+    for _, run in itertools.groupby(enumerate(ordered), lambda pair: pair[1] - pair[0]):
+        members = [str(step) for _, step in run]
+        parts += members if len(members) < 3 else [f"{members[0]} to {members[-1]}"]
+    if len(parts) > _MOST_RUNS:
+        return f"{len(ordered)} steps from {ordered[0]} to {ordered[-1]}"
+    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return f"step{'s' * (len(ordered) > 1)} {listed}"

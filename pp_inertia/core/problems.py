@@ -55,10 +55,10 @@ class Problems:
         for (table, column, expected), found in alike.items():
             for index, value in found[:_SHOWN]:
                 place = table if index is None else f"{table} {index}"
-                place += f", {column}" if column else ""
+                place += (f", `{column}`" if table == "options" else f", {column}") if column else ""
                 lines.append(f"{place}: got {_shown(value)}, expected {expected}")
             if len(found) > _SHOWN:
-                lines.append(f"... and {len(found) - _SHOWN:,} more like it (see this error's .problems)")
+                lines.append(f"... and {len(found) - _SHOWN:,} more like it")
         heading = [f"{len(self):,} problems in the input:"] if len(self) > 1 else []
         columns = ["table", "index", "column", "value", "expected"]
         frame = pd.DataFrame(list(self._rows.values()), columns=columns, dtype=object)

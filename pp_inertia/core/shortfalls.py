@@ -1,11 +1,12 @@
 """Unmet requirements, as a table and in words."""
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
+from pp_inertia.core.errors import Part
+from pp_inertia.core.errors import name_steps as name_steps
 from pp_inertia.core.options import Options
 
 NOISE = 1e-5  # a smaller shortfall is a solver's rounding
@@ -29,11 +30,11 @@ _ADVICE = {
     "energy": "Add supply or lower the demand{load}.",
     "surplus": "Make generation curtailable, or lower min_p_mw or must_run.",
     "branch": "Raise max_loading_percent{load}.",
-    "n-1": "Raise emergency_rating or max_loading_percent{load}.",
-    "reserve": "Lower reserve_mw or the forecast errors, or raise epsilon{reserve}.",
-    "inertia": 'Check h_s, lower h_min_s or min_inertia_mws, or use inertia="none"{inertia}.',
-    "rocof": "Add inertia, or raise rocof_max_hz_per_s.",
-    "nadir": "Add units with governors, or raise nadir_max_hz.",
+    "n-1": "Raise `emergency_rating` or max_loading_percent{load}.",
+    "reserve": "Lower `reserve_mw` or the forecast errors, or raise `epsilon`{reserve}.",
+    "inertia": 'Check h_s, lower `h_min_s` or `min_inertia_mws`, or use `inertia="none"`{inertia}.',
+    "rocof": "Add inertia, or raise `rocof_max_hz_per_s`.",
+    "nadir": "Add units with governors, or raise `nadir_max_hz`.",
     "own limits": "Minimum times and ramps hold through must_run and in_service too: check them together.",
     "storage": "Lower soc_percent, or raise max_p_mw.",
     "extra": "Without extra_constraints there is a schedule.",
@@ -79,23 +80,22 @@ def table(shortfalls: list[Shortfall]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype(types)
 
 
-def describe(shortfalls: list[Shortfall], options: Options, notes: Iterable[str] = ()) -> str:
+def describe(shortfalls: list[Shortfall], options: Options, notes: Iterable[str] = ()) -> list[Part]:
     """A sentence for each requirement and element, then the notes, then what to try."""
     groups: dict[tuple[object, ...], list[Shortfall]] = {}
     for s in shortfalls:
         groups.setdefault((s.kind, s.island, s.et, s.element, s.name, s.remark), []).append(s)
-    lines = _shortened(list(groups.values()))
     penalties = {
-        key: f", or set {option}" if getattr(options, option) is None else ""
+        key: f", or set `{option}`" if getattr(options, option) is None else ""
         for key, option in _PENALTIES.items()
     }
     advice = dict.fromkeys(
         text for s in shortfalls for text in (s.advice, _ADVICE[s.kind].format(**penalties))
     )
-    return "\n".join([_HEADING, *lines, *notes, *filter(None, advice)])
+    return [_HEADING, *_shortened([*groups.values()]), *(f"\n{line}" for line in (*notes, *advice) if line)]
 
 
-def _shortened(groups: list[list[Shortfall]]) -> list[str]:
+def _shortened(groups: list[list[Shortfall]]) -> list[Part]:
     """If there are too many, the largest of each kind, so that no kind is crowded out."""
     kinds = list(dict.fromkeys(group[0].kind for group in groups))
     shown = groups
@@ -104,17 +104,17 @@ def _shortened(groups: list[list[Shortfall]]) -> list[str]:
         each = MOST_LINES // len(kinds)
         shown = [group for kind in kinds for group in [g for g in largest if g[0].kind == kind][:each]]
     rest = len(groups) - len(shown)
-    more = [f"- and {rest} more, in the error's `shortfalls` table."] * (rest > 0)
-    return [f"- {_sentence(group)}" for group in shown] + more
+    more = [f"\n- and {rest} more, in the error's shortfalls table."] * (rest > 0)
+    return [part for group in shown for part in _sentence(group)] + more
 
 
-def _sentence(group: list[Shortfall]) -> str:
+def _sentence(group: list[Shortfall]) -> list[Part]:
     first = group[0]
     alike = len({quantity(s.amount, s.unit) for s in group}) == 1
     amount = ("" if alike else "up to ") + quantity(max(s.amount for s in group), first.unit)
     text = _PROBLEMS[first.kind].format(amount=amount, element=f"{first.et} {first.element}", name=first.name)
-    steps = [s.step for s in group if s.step is not None]
-    return f"{text}{f' in {name_steps(steps)}' if steps else ''}{first.remark}."
+    steps = tuple(int(s.step) for s in group if s.step is not None)
+    return [f"\n- {text}", *((" in ", steps) if steps else ()), f"{first.remark}."]
 
 
 def quantity(amount: float, unit: str) -> str:
@@ -123,16 +123,3 @@ def quantity(amount: float, unit: str) -> str:
     if unit.startswith("MW") and abs(amount) >= 1000:
         amount, unit = amount / 1000, "G" + unit[1:]
     return f"{amount:,.12g} {unit}".rstrip()
-
-
-def name_steps(steps: Iterable[int]) -> str:
-    """For example "steps 2 to 5, 9 and 11"."""
-    ordered = sorted(set(map(int, steps)))
-    parts: list[str] = []
-    for _, run in itertools.groupby(enumerate(ordered), lambda pair: pair[1] - pair[0]):
-        members = [str(step) for _, step in run]
-        parts += members if len(members) < 3 else [f"{members[0]} to {members[-1]}"]
-    if len(parts) > MOST_LINES:
-        return f"{len(ordered)} steps from {ordered[0]} to {ordered[-1]}"
-    listed = parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"step{'s' * (len(ordered) > 1)} {listed}"

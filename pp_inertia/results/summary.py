@@ -103,7 +103,7 @@ def _frequency(
     advice = (
         ""
         if {"rocof", "nadir"} <= set(options.secure)
-        else '; secure=("rocof", "nadir") enforces both limits'
+        else '; `secure=("rocof", "nadir")` enforces both limits'
     )
     return [
         *lines,
@@ -120,7 +120,7 @@ def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
 
 def _by_step(system: pd.DataFrame, flags: pd.DataFrame) -> str:
     if len(system) > _MOST_ROWS:
-        return "Each step is in net.res_iauc_system."
+        return "Each step is in `net.res_iauc_system`."
     unit, scale, digits = ("GW·s", 1000, 2) if system["inertia_mws"].max() >= 10_000 else ("MW·s", 1, 1)
     columns = {
         "step": system["step"],

@@ -37,7 +37,7 @@ class Entry:
 
 def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
-        raise InputError(f"{name} is {value!r}; expected a whole number ≥ {least}.")
+        raise InputError(f"`{name}` is {value!r}; expected a whole number ≥ {least}.")
     return int(float(value))
 
 

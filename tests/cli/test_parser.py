@@ -66,7 +66,7 @@ def test_only_the_flags_given_become_options():
         ("run reserve_mw.json", "reserve_mw.json: there is no such file"),
         ("study grid.json --vary mip_gap=low", "--vary mip_gap=low: 'low' is not a number"),
         ("run grid.json --profile load.p_mw=gone.csv", "gone.csv: there is no such file"),
-        ("run kpg193 --data .", "pass --data 'kpg-testgrid'"),
+        ("run kpg193 --data .", "pass --data kpg-testgrid"),
         ("run kpg193 --data . --day 400", "--day is 400"),
         ("template grid.json --out a.csv", "ending in .xlsx"),
         ("study grid.json --vary epsilom=0.1", "did you mean 'epsilon'?"),

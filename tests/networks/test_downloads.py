@@ -106,9 +106,7 @@ def test_offline_the_cache_serves_and_the_error_says_what_to_clone(upstream, mon
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("PP_INERTIA_DATA_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
         assert nets_equal(kpg193(day=1), expected)
-        with pytest.raises(
-            ppi.InputError, match=r"(?s)git clone \S+/kpg-testgrid.*kpg193\(path='kpg-testgrid'\)"
-        ):
+        with pytest.raises(ppi.InputError, match=r"(?s)git clone \S+/kpg-testgrid.*path='kpg-testgrid'"):
             kpg193(day=2)
 
 

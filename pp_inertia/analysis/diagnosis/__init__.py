@@ -25,8 +25,8 @@ def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> Infeasible
         names = listing(map(case.units.label, np.flatnonzero(pinned.any(axis=0)).tolist()))
         found = list(stuck_at_minimum(plain, pinned)) or rounds.requirements(plain, pinned)
         rounds.notes.append(
-            f'This is so with the units that inertia="rmr" adds ({names}) at their min_p_mw. '
-            'With inertia="optimal" there is a schedule.'
+            f'This is so with the units that `inertia="rmr"` adds ({names}) at their min_p_mw. '
+            'With `inertia="optimal"` there is a schedule.'
         )
     if not found and not rounds.notes:
         rounds.notes.append(

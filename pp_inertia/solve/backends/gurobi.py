@@ -18,7 +18,7 @@ def solve_on_gurobi(program: Program, gap: float, threads: int | None, clock: Cl
     try:
         import gurobipy
     except ImportError as error:
-        raise GurobiUnavailable('solver="gurobi" needs the gurobipy package and a licence.') from error
+        raise GurobiUnavailable('`solver="gurobi"` needs the gurobipy package and a licence.') from error
     try:
         with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
             model.Params.MIPGap, model.Params.MIPGapAbs, model.Params.Threads = (
@@ -31,7 +31,7 @@ def solve_on_gurobi(program: Program, gap: float, threads: int | None, clock: Cl
     except gurobipy.GurobiError as error:
         too_large = error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
         reason = "it is too large for the licence" if too_large else f"error {error.errno} {error}".strip()
-        raise GurobiUnavailable(f'Gurobi cannot take this model: {reason}. Try solver="highs".') from error
+        raise GurobiUnavailable(f'Gurobi cannot take this model: {reason}. Try `solver="highs"`.') from error
 
 
 def _add(model: Any, x: Any, rows: Rows) -> None:

@@ -89,7 +89,7 @@ def pglib(**unit):
 
 
 def powermodels():
-    """Per unit. A cheap unit behind a line of 60 MW, and a dear one at the load of 100 MW."""
+    """Per unit. A cheap unit behind a line of 60 MW, and a costly one at the load of 100 MW."""
     bus = {"bus_type": 1, "base_kv": 110.0}
     gen = {"gen_status": 1, "pmin": 0.0, "pmax": 2.0}
     return {

@@ -60,7 +60,7 @@ def benchmark_optimum(data):
 
 
 def random_instance(seed):
-    """Four awkward units, and a dear flexible one that makes any demand feasible."""
+    """Four awkward units, and a costly flexible one that makes any demand feasible."""
     rng, units = np.random.default_rng(seed), {}
     for name in "abcd":
         on, down, fall = int(rng.random() < 0.5), int(rng.integers(1, 3)), rng.uniform(15, 60)
@@ -86,7 +86,7 @@ def random_instance(seed):
         ("ramp_up_limit", "ramp_down_limit", "ramp_startup_limit", "ramp_shutdown_limit"), 400
     )
     curve = [{"mw": 0, "cost": 300}, {"mw": 400, "cost": 30_000}]
-    dear = pglib(**free, power_output_minimum=0, power_output_maximum=400, piecewise_production=curve)
+    costly = pglib(**free, power_output_minimum=0, power_output_maximum=400, piecewise_production=curve)
     wind = {
         "power_output_minimum": rng.uniform(0, 10, 7).tolist(),
         "power_output_maximum": rng.uniform(10, 150, 7).tolist(),
@@ -95,7 +95,7 @@ def random_instance(seed):
         "time_periods": 7,
         "demand": rng.uniform(130, 280, 7).tolist(),
         "reserves": rng.uniform(0, 40, 7).tolist(),
-        "thermal_generators": units | dear["thermal_generators"],
+        "thermal_generators": units | costly["thermal_generators"],
         "renewable_generators": {"wind": wind},
     }
 
