@@ -3,14 +3,23 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+QUICK := tests/converters/inputs tests/results tests/pricing/test_by_hand.py tests/analysis/audit
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test quick lint docs benchmark
 
 demo: $(VENV)/has-base
 	$(BIN)/pp-inertia run ieee118 --res-share 0.4 --out demo --overwrite
 
 test: $(VENV)/has-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) --cov
+
+quick: $(VENV)/has-test
+	$(PYTEST) $(QUICK)
+
+docs: $(VENV)/has-docs
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir $(VENV)/doctrees docs site
 
 # mypy cannot follow package_dir, so it reads an installed copy.
 lint: $(VENV)/has-lint

@@ -10,7 +10,8 @@ import pytest
 from pp_inertia.pricing import registry
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
+PAGES += sorted(page for page in (ROOT / "docs").glob("*.md") if page.name != "contributing.md")  # a copy
 BLOCK = re.compile(
     r"(?P<skip><!-- needs files -->\s*)?```python\n(?P<code>.*?)```(?:\s*```text\n(?P<shown>.*?)```)?",
     re.DOTALL,
