@@ -1,7 +1,5 @@
 """The IEEE 118-bus grid with the paper's fleet."""
 
-import numbers
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -10,8 +8,8 @@ from pandapower.networks import case118
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.core.errors import InputError
 from pp_inertia.networks import ieee118_data as data
+from pp_inertia.networks.arguments import fraction
 
 _REQUIREMENT_MWS = 44_280.0
 _PEAK_MW = _REQUIREMENT_MWS / 3.5
@@ -26,14 +24,13 @@ def ieee118(res_share: float = 0.4, *, realistic_errors: bool = False) -> pp.pan
     The forecast error is the paper's M = 0.5 MW and S = 1 MW, unless `realistic_errors` makes it a share
     of each plant's forecast.
     """
-    if isinstance(res_share, bool) or not isinstance(res_share, numbers.Real) or not 0 <= res_share <= 1:
-        raise InputError(f"`res_share` is {res_share!r}; expected a fraction from 0 to 1, such as 0.4.")
+    res_share = fraction("res_share", res_share)
     net = case118()
     net.name = f"IEEE 118, {res_share:.0%} renewables"
     _strengthen_grid(net)
     _add_demand(net)
     _replace_units(net)
-    _add_renewables(net, float(res_share))
+    _add_renewables(net, res_share)
     _add_batteries(net)
     set_options(net, min_inertia_mws=_REQUIREMENT_MWS)
     if realistic_errors:

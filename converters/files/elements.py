@@ -61,7 +61,7 @@ class Elements:
             near = nearest(label, filter(None, self.names.values())) if self._misses <= _HINTS else None
             hint = f" (did you mean {near!r}?)" if near else ""
             if self._may_be_garbled and not near and not label.isascii():
-                hint = " (if it is garbled, name the file's code page with encoding=)"
+                hint = " (if it is garbled, name the file's code page with `encoding=`)"
             kind = self.tables[0] if len(self.tables) == 1 else "element"
             raise NoMatch(f"no {kind} has the name or index {label!r}{hint}")
         if len({et for et, _ in found}) > 1:

@@ -19,7 +19,6 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {".": re.compile(r"-?\d+\.?\d*"), ",": re.compile(r"-?\d+,?\d*")}
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
-_MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
@@ -52,9 +51,8 @@ def why_not_a_number(cell: Cell, decimal: str) -> str:
     if isinstance(cell, Uncomputed):
         return f"the formula {cell} has no stored result; open the workbook in a spreadsheet and save it"
     if is_number(cell):
-        return (
-            f"{cell!r} is not a number with a decimal {_MARK_NAMES[decimal]}, as the table is read (decimal=)"
-        )
+        mark = "point" if decimal == "." else "comma"
+        return f"{cell!r} is not a number with a decimal {mark}, as the table is read (`decimal=`)"
     return f"{cell!r} is not a number"
 
 

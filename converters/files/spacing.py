@@ -80,7 +80,7 @@ def instants(
         return index, None
     change = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna().argmax()
     raise Uneven(
-        int(change), f"does not follow the clock change of {zone}; leave out timezone= if none is kept"
+        int(change), f"does not follow the clock change of {zone}; leave out `timezone=` if none is kept"
     )
 
 

@@ -18,7 +18,7 @@ from pp_inertia.core.columns import Column
 
 GUIDE = "guide"
 
-_ALWAYS_OFFERED = (("load", "p_mw"), ("sgen", "p_mw"))
+_ALWAYS_SHOWN = (("load", "p_mw"), ("sgen", "p_mw"))
 _LEFT_OUT = ("q_mvar", "slack")  # a power flow's business
 _FIRST = {
     "sgen": (
@@ -74,11 +74,11 @@ def unit_pages(net: pandapowerNet) -> list[Page]:
 def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str) -> list[Page]:
     keys = [
         key
-        for key in dict.fromkeys([*_ALWAYS_OFFERED, *KEYS])
-        if key in profiles or (key in _ALWAYS_OFFERED and len(net[key[0]]))
+        for key in dict.fromkeys([*_ALWAYS_SHOWN, *KEYS])
+        if key in profiles or (key in _ALWAYS_SHOWN and len(net[key[0]]))
     ]
     steps = next((len(frame) for frame in profiles.values()), steps)
-    shown = {key: net[key[0]].index if key in _ALWAYS_OFFERED else profiles[key].columns for key in keys}
+    shown = {key: net[key[0]].index if key in _ALWAYS_SHOWN else profiles[key].columns for key in keys}
     for elements in shown.values():
         check_page_size(steps + 1, len(elements) + 1, path)
     check_cell_count(steps * sum(len(elements) + 1 for elements in shown.values()), path)

@@ -80,18 +80,10 @@ def read_stamps(table: Table, column: int, *, dayfirst: bool, fill: bool) -> lis
             continue
         stamp = parse_stamp(text, dayfirst=dayfirst)
         if stamp is None or (stamps and (stamp.date is None) != (stamps[0].date is None)):
-            order = "day" if dayfirst else "month"
-            hint = (
-                f" with the {order} first (`dayfirst=`)" if parse_stamp(text, dayfirst=not dayfirst) else ""
-            )
-            raise _unreadable(
-                table,
-                row,
-                column,
-                f"a date or time like the others{hint}"
-                if stamps or hint
-                else "a date or time such as 2024-01-31 13:00",
-            )
+            like = "like the others" if stamps else "such as 2024-01-31 13:00"
+            if parse_stamp(text, dayfirst=not dayfirst):
+                like = f"like the others with the {'day' if dayfirst else 'month'} first (`dayfirst=`)"
+            raise _unreadable(table, row, column, f"a date or time {like}")
         stamps.append(stamp)
     return stamps
 

@@ -152,7 +152,7 @@ class _Reader:
         steps, assumed = instants(walls, self.zone, counted=counted)
         note = (
             f"{self.table.sheet.source}: an hour that is skipped or repeated was taken for the "
-            f"daylight-saving change, as in {assumed}. Confirm it with timezone=."
+            f"daylight-saving change, as in {assumed}. Confirm it with `timezone=`."
         )
         return Timeline(steps, note if assumed else None)
 

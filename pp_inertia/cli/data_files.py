@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import pp_inertia as ppi
 from pp_inertia.converters.files.template import read_workbook
 
+DATA_FLAGS = ("workbook", "units", "profile")
+
 
 class DataFile(NamedTuple):
     path: str
@@ -16,7 +18,7 @@ class DataFile(NamedTuple):
 
 
 def data_paths(arguments: Namespace) -> list[str]:
-    return [*arguments.workbook, *(_named(text).path for text in [*arguments.units, *arguments.profile])]
+    return [_named(text).path for name in DATA_FLAGS for text in getattr(arguments, name)]
 
 
 def read_data(net: Any, arguments: Namespace) -> None:

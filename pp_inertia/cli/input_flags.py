@@ -14,7 +14,7 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
     add = parser.add_argument_group("built-in systems").add_argument
     add(
         "--res-share",
-        type=_numbers if several else _one_number,
+        type=lambda text: [number(item) for item in (text.split(",") if several else [text])],
         metavar="X,Y" if several else "X",
         help="ieee118, kpg193: renewables as a share of demand, such as 0.4",
     )
@@ -31,22 +31,10 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
     for name, form, meaning in (
         ("--workbook", "FILE", "A filled-in template"),
         ("--units", "[TABLE=]FILE", "Unit data: a row per element. FILE#SHEET picks a sheet"),
-        (
-            "--profile",
-            "[TABLE.COLUMN=]FILE",
-            "A row per step, as in load.p_mw=demand.csv or book.xlsx#Winter",
-        ),
+        ("--profile", "[TABLE.COLUMN=]FILE", "A row per step, as in load.p_mw=demand.csv or a.xlsx#Winter"),
     ):
         add(name, action="append", default=[], metavar=form, help=meaning)
     add("--encoding", metavar="NAME", help="The code page of CSV files, such as cp1250")
     add("--decimal", choices=(".", ","), metavar="MARK", help="The decimal mark: '.' or ','")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="Whether 01/02/2030 is in February")
     add("--timezone", metavar="ZONE", help="The clock that timestamps keep, such as Europe/Berlin")
-
-
-def _numbers(text: str) -> list[float]:
-    return [number(item) for item in text.split(",")]
-
-
-def _one_number(text: str) -> list[float]:
-    return [number(text)]

@@ -4,6 +4,7 @@ import itertools
 from argparse import ArgumentTypeError, Namespace
 from typing import Any
 
+from pp_inertia.cli.data_files import DATA_FLAGS
 from pp_inertia.cli.exit_codes import Exit
 from pp_inertia.cli.nets import SYSTEM_FLAGS, given, load_all
 from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
@@ -41,10 +42,7 @@ def command(arguments: Namespace) -> Exit:
 
 
 def _paper(arguments: Namespace, options: dict[str, Any]) -> Study:
-    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, "vary", "workbook", "units", "profile", "f_hz"} - {
-        "data",
-        "day",
-    }
+    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, "vary", "f_hz"} - {"data", "day"}
     if extra := [*map(flag, given(arguments, sorted(fixed))), *(n for n in arguments.nets if n != "paper")]:
         raise InputError(
             f"The paper's experiment takes no {extra[0]}. For your own, study ieee118 or kpg193."
