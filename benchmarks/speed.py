@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pp_inertia as ppi
@@ -43,8 +44,8 @@ def _compared(name: str, ours: Figures, peers: dict[str, Figures]) -> Row:
     for tool, run in peers.items():
         if run["highs"] != ours["highs"]:
             raise SystemExit(f"{tool} runs on HiGHS {run['highs']}, and we on {ours['highs']}.")
-        too_dear = run["cost"] * (1 - GAP) > ours["cost"] and run["seconds"] < LIMIT_S
-        if too_dear or run["cost"] < ours["bound"] * (1 - 1e-7):
+        too_costly = run["cost"] * (1 - GAP) > ours["cost"] and run["seconds"] < LIMIT_S
+        if too_costly or run["cost"] < ours["bound"] * (1 - 1e-7):
             raise SystemExit(f"{name}: the costs disagree. Ours: {ours}. {tool}: {run}.")
     runs = {"pp_inertia": ours, **peers}
     return {
@@ -99,7 +100,7 @@ def scale(runner: Runner, data: Path) -> Iterator[Row]:
 
 
 def others(runner: Runner, data: Path) -> Iterator[Row]:
-    kpg, once = data / "kpg193", Runner(runner.peer_python, 1, runner.scratch)
+    kpg, once = data / "kpg193", replace(runner, repeats=1)
     for day in OTHER_DAYS:
         yield _alone(f"Plain KPG, day {day}", once.ours(plain_kpg(kpg, day)))
         yield _alone(f"Full KPG, day {day}", once.ours(ppi.networks.kpg193(kpg, day)))
@@ -110,7 +111,7 @@ def others(runner: Runner, data: Path) -> Iterator[Row]:
 
 
 def hard(runner: Runner, data: Path) -> Iterator[Row]:
-    once = Runner(runner.peer_python, 1, runner.scratch)
+    once = replace(runner, repeats=1)
     for date in ("2020-01-27", "2020-04-03", "2020-08-12", "2020-10-27"):
         yield _alone(date, once.ours(ppi.networks.rts_gmlc(data / "rts-gmlc", date), limit_s=60))
 

@@ -11,7 +11,7 @@ from pp_inertia.core.schedule import Commitment
 from pp_inertia.model.accounts import total_cost
 from pp_inertia.model.build import build
 from pp_inertia.model.must_run import add_must_run_units
-from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
+from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
 
@@ -46,8 +46,7 @@ def _solve(
     schedule = model.schedule(outcome.x)
     cost = total_cost(case, schedule)
     seconds = {"build": built - started, "solve": time.perf_counter() - built}
-    short = outcome.timed_out and not relative_gap(cost, outcome.bound) <= case.options.mip_gap
-    verdict = "time_limit" if short else "optimal"
+    verdict = "time_limit" if outcome.timed_out else "optimal"
     return Commitment(schedule, verdict, cost, min(outcome.bound, cost), outcome.solver, seconds)
 
 

@@ -16,7 +16,7 @@ from pp_inertia.solve.outcome import Infeasible
 
 logger = logging.getLogger(__name__)
 
-_NUDGE = 1e-4  # far above the solver's tolerance, far below any quantity that matters
+_PERTURBATION = 1e-4  # far above the solver's tolerance, far below any quantity that matters
 _PRECISION = {"eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "max_iter": 120}
 # Degenerate programmes can stall PIQP, but seldom under each of these. The number is the typical cost.
 _CAREFUL = {"iterative_refinement_always_enabled": True, "reg_lower_limit": 1e-13}
@@ -33,15 +33,15 @@ def fix_integers(program: Program, x: Floats) -> None:
     program.integer[cols] = False
 
 
-def optimum(program: Program, clock: Clock, guide: Floats | None = None) -> Floats:
-    """Solve a programme without integers. Exclusive pairs that clash are parted as in `guide`."""
+def optimum(program: Program, clock: Clock, like: Floats | None = None) -> Floats:
+    """Solve a programme without integers. Exclusive pairs that clash are parted as in `like`."""
     upper = program.upper.copy()
     while True:
         x = _interior_point(program, upper, clock) if program.squares else None
         if x is None:
             x = _by_simplex(program, upper, clock)
         pairs = clashes(program, x)
-        upper[sides_to_close(pairs, x, guide)] = 0.0
+        upper[sides_to_close(pairs, x, like)] = 0.0
         if not program.separate(x, True) and not len(pairs):
             return x
 
@@ -117,8 +117,8 @@ def duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]
     """The duals of the optimum x.
 
     They are those of the linear programme whose cost is the gradient at x. Solving that by simplex, with
-    the priced rows nudged, picks a vertex of the duals where they are not unique: the one that says what
-    a step in the nudged direction costs.
+    the priced rows perturbed, picks a vertex of the duals where they are not unique: the one that says what
+    a step in the perturbed direction costs.
     """
     hessian, linear, _ = program.quadratic_form()
     gradient = linear + hessian @ x
@@ -132,9 +132,9 @@ def duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]
             if not len(pairs):
                 break
             lp.bound(sides_to_close(pairs, point, x), 0.0, 0.0)
-    for size in (_NUDGE, -_NUDGE, 0.0):
+    for size in (_PERTURBATION, -_PERTURBATION, 0.0):
         for rows, direction in perturbations:
-            lp.shift(rows, direction * (size if direction > 0 else _NUDGE))
+            lp.shift(rows, direction * (size if direction > 0 else _PERTURBATION))
         if lp.solve_lp() is not None:
             return lp.duals()
     raise SolverError("The pricing programme has no solution, although the schedule is feasible.")

@@ -7,7 +7,7 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.options import Options
 from pp_inertia.model.program import Program
 from pp_inertia.solve.backends.gurobi import GurobiUnavailable, solve_on_gurobi
-from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
 from pp_inertia.solve.convex import fix_integers, optimum
 from pp_inertia.solve.mip.search import solve_on_highs
 from pp_inertia.solve.outcome import Infeasible, Outcome
@@ -20,7 +20,12 @@ def solve(program: Program, options: Options, clock: Clock) -> Outcome:
 
     The integer columns of the programme are left fixed at the solution.
     """
-    outcome = _search(program, options, clock)
+    outcome = _dispatched(program, _search(program, options, clock), clock)
+    closed = relative_gap(program.objective(outcome.x), outcome.bound) <= options.mip_gap
+    return dataclasses.replace(outcome, timed_out=outcome.timed_out and not closed)
+
+
+def _dispatched(program: Program, outcome: Outcome, clock: Clock) -> Outcome:
     fix_integers(program, outcome.x)
     if outcome.solver == "highs" and not program.squares:
         return dataclasses.replace(outcome, x=outcome.x.clip(program.lower, program.upper))

@@ -24,7 +24,7 @@ def announced(self, *arguments):
     return solve_mip(self, *arguments)
 
 
-highs.Highs.solve_mip, search._stages = announced, lambda standing: [search.prove(standing)]
+highs.Highs.solve_mip, search._stages = announced, lambda state: [search.prove(state)]
 net = fleet(0, units=60, steps=48)
 try:
     ppi.run_iauc(net, mip_gap=0)

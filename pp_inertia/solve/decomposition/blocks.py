@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.decomposition.perspective import Terms
 from pp_inertia.solve.mip.relaxation import OVERLAP
 from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.perspective import Terms
 
 _WHOLE = 1e-6
 _SEEDS = 8  # the most patterns taken from one fractional point

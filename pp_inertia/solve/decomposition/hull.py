@@ -65,9 +65,9 @@ class Decomposition:
                 clock.say("convex hull prices", best.upper, best.lower)
                 if best.within(tolerance):
                     break
-                offers = [*points.items(), *((k, point) for k in opening for point in (x, known))]
-                patterns = [(k, near) for k, point in offers for near in self._blocks[k].patterns_near(point)]
-                if not sum(master.offer(k, pattern) for k, pattern in patterns):
+                starts = [*points.items(), *((k, point) for k in opening for point in (x, known))]
+                patterns = [(k, near) for k, point in starts for near in self._blocks[k].patterns_near(point)]
+                if not sum(master.add_pattern(k, pattern) for k, pattern in patterns):
                     break
                 x, reached = master.solve(tolerance / 1000)
                 valuation = master.valuation(perturbations)

@@ -12,13 +12,13 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.model.program import Duals, Program, Rows, stack
-from pp_inertia.solve.backends.growing import GrowingLp, Waiting
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.decomposition.blocks import Block
-from pp_inertia.solve.decomposition.perspective import Terms, widened
+from pp_inertia.solve.decomposition.growing import GrowingLp, Waiting
 from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.solve.perspective import Terms, widened
 
-_NUDGE = 1e-4
+_PERTURBATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class Master:
 
     def valuation(self, perturbations: list[tuple[Rows, float]]) -> Valuation:
         """The duals of the optimum. Where they are not unique, the perturbations choose among them."""
-        for size in (_NUDGE, -_NUDGE, 0.0):
-            shifts = {rows: way * (size if way > 0 else _NUDGE) for rows, way in perturbations}
+        for size in (_PERTURBATION, -_PERTURBATION, 0.0):
+            shifts = {rows: way * (size if way > 0 else _PERTURBATION) for rows, way in perturbations}
             for rows, shift in shifts.items():
                 self.lp.shift(rows, shift)
             if (x := self.lp.solve_lp()) is not None:
@@ -81,10 +81,10 @@ class Master:
             self.lp.shift(rows, 0.0)
         for rows in self._coupling:
             cost[: rows.matrix.shape[1]] -= rows.matrix.T @ duals[rows]
-        parts = [cost[b.cols] @ x[b.cols] + self.lp.charged(x, k) for k, b in enumerate(self._blocks)]
+        parts = [cost[b.cols] @ x[b.cols] + self.lp.cost_of(x, k) for k, b in enumerate(self._blocks)]
         return Valuation(duals, value, cost, np.array(parts))
 
-    def offer(self, number: int, pattern: Bools) -> bool:
+    def add_pattern(self, number: int, pattern: Bools) -> bool:
         """Let a block use this pattern, opening it if need be. Returns whether the pattern is new."""
         if number not in self.patterns:
             self._open(number)

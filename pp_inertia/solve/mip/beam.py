@@ -1,7 +1,7 @@
-"""Good commitments of a sketch, by a beam search through time.
+"""Good commitments of a surrogate, by a beam search through time.
 
 On its own, each unit has a best way to go on from any status and age, found by dynamic programming. A state
-of the beam takes those ways but for a few units, and pays what these lose by it plus the step's strains.
+of the beam takes those ways but for a few units, and pays what these lose by it plus the step's penalties.
 This fits many units to a requirement at once, which rounding an LP does badly.
 """
 
@@ -27,43 +27,43 @@ def _deviations(units: int) -> NDArray[np.float32]:
 
 
 class Beam:
-    def __init__(self, sketch: Surrogate) -> None:
-        self._sketch = sketch
-        self._oldest = sketch.leaving_at_age.shape[1] - 1
-        self._units = np.arange(len(sketch.initial_age))
-        self._floor = self._look_ahead(sketch.staying)[1]
+    def __init__(self, surrogate: Surrogate) -> None:
+        self._surrogate = surrogate
+        self._oldest = surrogate.leaving_at_age.shape[1] - 1
+        self._units = np.arange(len(surrogate.initial_age))
+        self._floor = self._look_ahead(surrogate.staying)[1]
         # States that run as many units of each kind count as one, or such twins would fill the beam.
-        self._tag = np.random.default_rng(0).integers(1, 2**40, len(self._units))[sketch.kind]
+        self._tag = np.random.default_rng(0).integers(1, 2**40, len(self._units))[surrogate.kind]
 
     def _look_ahead(self, staying: Floats) -> tuple[Floats, float]:
-        """What switching costs over staying, (steps, 2, ages, units), and the least cost without strains."""
-        sketch, older = self._sketch, np.minimum(np.arange(self._oldest + 1) + 1, self._oldest)
-        rest = np.zeros(sketch.leaving_at_age.shape)
+        """What switching costs over staying, (steps, 2, ages, units), and the least cost of the units."""
+        surrogate, older = self._surrogate, np.minimum(np.arange(self._oldest + 1) + 1, self._oldest)
+        rest = np.zeros(surrogate.leaving_at_age.shape)
         extra = np.empty((staying.shape[1], *rest.shape))
         for step in reversed(range(len(extra))):
             stay = staying[:, step, None] + rest[:, older]
-            after = sketch.leaving[:, step] + staying[::-1, step] + rest[::-1, 1]
-            switch = sketch.leaving_at_age + after[:, None]
+            after = surrogate.leaving[:, step] + staying[::-1, step] + rest[::-1, 1]
+            switch = surrogate.leaving_at_age + after[:, None]
             if step == 0:  # a unit with a free first step counts as offline for long, and starts for nothing
-                switch[0] = np.where(sketch.initial_age == 0, stay[1, -1], switch[0])
+                switch[0] = np.where(surrogate.initial_age == 0, stay[1, -1], switch[0])
             extra[step], rest = switch - stay, np.minimum(stay, switch)
         on, age = self._initial()
         return extra, float(rest[on[0] * 1, age[0], self._units].sum())
 
     def _initial(self) -> tuple[Bools, Ints]:
-        age = self._sketch.initial_age[None]
+        age = self._surrogate.initial_age[None]
         return age > 0, np.where(age == 0, self._oldest, np.abs(age))
 
     def search(self, keep: Bools | None = None, status: Bools | None = None) -> tuple[Bools, float]:
         """A commitment, with the units `keep` as in `status`, and its estimated cost above the relaxation."""
-        staying = self._sketch.staying
+        staying = self._surrogate.staying
         if keep is not None and status is not None:
             staying = staying + BARRED * keep * np.stack([status, ~status])
         extra, least = self._look_ahead(staying)
         (on, age), cost, history = self._initial(), np.zeros(1), []
         for step in range(len(extra)):
             parent, now, cost = self._expand(step, on, extra[step][on * 1, age, self._units], cost)
-            switched = (now != on[parent]) & ((self._sketch.initial_age != 0) | (step > 0))
+            switched = (now != on[parent]) & ((self._surrogate.initial_age != 0) | (step > 0))
             on, age = now, np.where(switched, 1, np.minimum(age[parent] + 1, self._oldest))
             history.append((parent, on))
         state, best = 0, []
@@ -83,12 +83,12 @@ class Beam:
             return of_pool.astype(np.float32) @ sets + own.astype(np.float32)[:, None]
 
         total = by_set(cost - cost[0], np.take_along_axis(loss, pool, axis=1))
-        for slopes, constants in self._sketch.strains:
-            strain = np.zeros_like(total)
+        for slopes, constants in self._surrogate.strains:
+            penalty = np.zeros_like(total)
             for slope, constant in zip(slopes[:, step], constants[:, step], strict=True):
                 plane = by_set(preferred @ slope + constant, np.where(pool_on, -1, 1) * slope[pool])
-                np.maximum(strain, plane, out=strain)
-            total += strain
+                np.maximum(penalty, plane, out=penalty)
+            total += penalty
 
         flat = total.ravel()
         best = np.argpartition(flat, min(_CANDIDATES, len(flat) - 1))[:_CANDIDATES]

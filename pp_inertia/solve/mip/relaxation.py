@@ -9,7 +9,7 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Program, Rows, stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip.cut_rounds import Cutter
+from pp_inertia.solve.mip.cuts import CutSeparator
 from pp_inertia.solve.mip.tangents import Tangents
 
 OVERLAP = 1e-6  # two exclusive columns clash if both are above this
@@ -27,12 +27,12 @@ def clashes(program: Program, x: Floats) -> Ints:
     return program.exclusive[x[program.exclusive].min(axis=1, initial=np.inf) > OVERLAP]
 
 
-def sides_to_close(pairs: Ints, x: Floats, guide: Floats | None) -> Ints:
-    """Of each clashing pair, the column to fix at 0: the one that `guide` leaves unused, else the smaller."""
+def sides_to_close(pairs: Ints, x: Floats, like: Floats | None) -> Ints:
+    """Of each clashing pair, the column to fix at 0: the one that `like` leaves unused, else the smaller."""
     use = x[pairs]
-    if guide is not None:
-        decided = guide[pairs].max(axis=1) > OVERLAP
-        use[decided] = guide[pairs[decided]]
+    if like is not None:
+        decided = like[pairs].max(axis=1) > OVERLAP
+        use[decided] = like[pairs[decided]]
     return pairs[np.arange(len(pairs)), use.argmin(axis=1)]
 
 
@@ -50,10 +50,10 @@ class Relaxation:
             self.lp.add(rows)
         self._pool = stack(program.pool, program.n_cols)
         self._waiting = np.ones(len(self._pool), dtype=bool)
-        kin = [program.groups.get(rows, np.arange(len(rows))) for rows in program.pool]
-        self._kin = np.concatenate([np.zeros(0, int), *(k * len(kin) + n for n, k in enumerate(kin))])
-        self._family, self._breaks = self._kin % max(len(kin), 1), np.zeros(len(kin), dtype=int)
-        self._cutter: Cutter | None = None
+        groups = [program.groups.get(rows, np.arange(len(rows))) for rows in program.pool]
+        self._group = np.concatenate([np.zeros(0, int), *(k * len(groups) + n for n, k in enumerate(groups))])
+        self._family, self._breaks = self._group % max(len(groups), 1), np.zeros(len(groups), dtype=int)
+        self._separator: CutSeparator | None = None
         self._cuts: list[Rows] = []
 
     def release(self) -> None:
@@ -67,8 +67,8 @@ class Relaxation:
 
     def cut(self, x: Floats) -> bool:
         """Add rows that no integer solution breaks and x does."""
-        self._cutter = self._cutter or Cutter(self.program)
-        cuts = self._cutter.cuts(x)
+        self._separator = self._separator or CutSeparator(self.program)
+        cuts = self._separator.cuts(x)
         if len(cuts):
             self._cuts.append(cuts)
             self.lp.add(cuts)
@@ -80,7 +80,7 @@ class Relaxation:
         # A family that breaks round after round would otherwise come in one element at a time.
         self._breaks[np.unique(self._family[broken])] += 1
         broken = self._waiting & (
-            np.isin(self._kin, self._kin[broken]) | (self._breaks[self._family] >= _PATIENCE)
+            np.isin(self._group, self._group[broken]) | (self._breaks[self._family] >= _PATIENCE)
         )
         self._waiting &= ~broken
         found = [self._pool.pick(broken)] if broken.any() else []
@@ -103,14 +103,14 @@ class Relaxation:
                 return Point(x, value)
         return None
 
-    def complete(self, guide: Floats, accuracy: float, cutoff: float = math.inf) -> Point | None:
-        """The best feasible point with the integer values of `guide`, and its true cost."""
+    def complete(self, like: Floats, accuracy: float, cutoff: float = math.inf) -> Point | None:
+        """The best feasible point with the integer values of `like`, and its true cost."""
         self.release()
-        fixed = guide[self.integers].round()
+        fixed = like[self.integers].round()
         self.lp.bound(self.integers, fixed, fixed)
         while (point := self.solve(accuracy, candidate=True, cutoff=cutoff)) is not None:
             pairs = clashes(self.program, point.x)
             if not len(pairs):
                 return Point(self.tangents.exact(point.x), self.program.objective(point.x))
-            self.lp.bound(sides_to_close(pairs, point.x, guide), 0.0, 0.0)
+            self.lp.bound(sides_to_close(pairs, point.x, like), 0.0, 0.0)
         return None

@@ -1,4 +1,4 @@
-"""Where a search stands: its relaxation, its best schedule and its bound."""
+"""The state of a search: its relaxation, its incumbent and its bound."""
 
 import math
 

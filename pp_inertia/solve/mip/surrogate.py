@@ -1,4 +1,4 @@
-"""Look for schedules in the model's sketch, check them in the LP, and correct the sketch where it erred."""
+"""Look for schedules in the model's surrogate, check them in the LP, and correct it where it erred."""
 
 import numpy as np
 
@@ -12,42 +12,39 @@ _BRIEF, _PATIENT = 10, 40
 _CORRECTIONS = 8
 # A commitment that needs repair costs about as much as a dive from the root, unless there are many decisions.
 _MOST_REPAIRS, _MANY_DECISIONS = 3, 2000
-_CLOSE = 0.05  # an error of the sketch that does not matter, as a share of the gap
-_EXPLAINED = 0.3  # the share of an error that a correction must remove for the sketch to stay in use
+_CLOSE = 0.05  # an error of the surrogate that does not matter, as a share of the gap
+_EXPLAINED = 0.3  # the share of an error that a correction must remove for the surrogate to stay in use
 
 
-class Sketcher:
+class SurrogateSearch:
     """To be made while the LP is at the root. Estimates are of the cost above that root."""
 
-    def __init__(self, standing: SearchState, guide: SearchHints) -> None:
-        self._standing, self._guide, self._base = standing, guide, standing.root.value
-        self._visits: list[LpSolution] = [(standing.root.x, standing.relaxation.lp.duals())]
+    def __init__(self, state: SearchState, hints: SearchHints) -> None:
+        self._state, self._hints, self._base = state, hints, state.root.value
+        self._solutions: list[LpSolution] = [(state.root.x, state.relaxation.lp.duals())]
         self._random = np.random.default_rng(0)
-        self._beam = Beam(guide.sketch(self._visits))
+        self._beam = Beam(hints.sketch(self._solutions))
         self._status, self._estimate = self._beam.search()
         self._error, self._repairs = 0.0, 0
         self._checked: set[bytes] = set()
-        self.trusted, self._resumed = True, False
-
-    def begin(self) -> None:
+        self.trusted = True
         self._check()
         if not self._repairs:
             self._settle(_BRIEF)
 
     def restart(self) -> None:
         """Descend again from the top, which ends elsewhere each time."""
-        if self._repairs and not self._resumed:
+        if self._repairs and len(self._checked) == 1:  # the first commitment has had no descent yet
             self._settle(_BRIEF)
-        self._resumed = True
-        if self.trusted and not self._standing.closed:
+        if self.trusted and not self._state.closed:
             status, estimate = self._descend(*self._beam.search(), _PATIENT)
             if estimate < self._estimate:
                 self._status, self._estimate = status, estimate
                 self._settle(0)
 
     def _settle(self, patience: int) -> None:
-        """Descend and check, until the sketch is right about where the descent ends."""
-        while self.trusted and not self._standing.closed:
+        """Descend and check, until the surrogate is right about where the descent ends."""
+        while self.trusted and not self._state.closed:
             self._status, self._estimate = self._descend(self._status, self._estimate, patience)
             if self._status.tobytes() in self._checked or not self._check():
                 return
@@ -56,47 +53,47 @@ class Sketcher:
     def _descend(self, status: Bools, estimate: float, patience: int) -> tuple[Bools, float]:
         """Search with a random part of the units held, until so many tries in a row bring nothing
         or the estimate promises to close the gap."""
-        standing, idle = self._standing, 0
-        enough = standing.bound + standing.allowance - self._base - self._error
+        state, idle = self._state, 0
+        enough = state.bound + state.allowance - self._base - self._error
         while idle < patience and (estimate > enough or status.tobytes() in self._checked):
-            standing.clock.remaining()
+            state.clock.remaining()
             keep = self._random.random(status.shape[1:]) < self._random.uniform(0.3, 0.7)
             found, idle = self._beam.search(keep, status), idle + 1
-            if found[1] < estimate - 1e-3 * standing.allowance:
+            if found[1] < estimate - 1e-3 * state.allowance:
                 (status, estimate), idle = found, 0
         return status, estimate
 
     def _check(self) -> bool:
-        """Dispatch the commitment, adding units if it needs them. True if the sketch was corrected."""
-        standing, lp, free = self._standing, self._standing.relaxation.lp, self._guide.on >= 0
-        cols, x = self._guide.on[free], standing.root.x.copy()
+        """Dispatch the commitment, adding units if it needs them. True if the surrogate was corrected."""
+        state, lp, free = self._state, self._state.relaxation.lp, self._hints.on >= 0
+        cols, x = self._hints.on[free], state.root.x.copy()
         x[cols] = self._status[free]
         self._checked.add(self._status.tobytes())
-        point = whole = standing.attempt(x)
+        point = whole = state.attempt(x)
         if point is None and len(cols) > _MANY_DECISIONS:
-            standing.relaxation.release()
+            state.relaxation.release()
             lp.bound(cols, x[cols], 1.0)
-            point = standing.relaxation.solve(5 * standing.accuracy)
+            point = state.relaxation.solve(5 * state.accuracy)
         if point is None:
             self.trusted = False
             return False
-        visit = point.x, lp.duals()
+        solution = point.x, lp.duals()
         if whole is None:
-            standing.dive(point)
+            state.dive(point)
             self._repairs += 1
-        standing.say("looking for a schedule")
+        state.say("looking for a schedule")
         self.trusted = self._repairs <= _MOST_REPAIRS
-        return self.trusted and not standing.closed and self._correct(point, visit, whole is not None)
+        return self.trusted and not state.closed and self._correct(point, solution, whole is not None)
 
-    def _correct(self, point: Point, visit: LpSolution, feasible: bool) -> bool:
+    def _correct(self, point: Point, solution: LpSolution, feasible: bool) -> bool:
         self._error = error = point.value - self._base - self._estimate
-        close = _CLOSE * self._standing.allowance
-        if error < close or len(self._visits) > _CORRECTIONS:
+        close = _CLOSE * self._state.allowance
+        if error < close or len(self._solutions) > _CORRECTIONS:
             self.trusted = feasible and abs(error) < 10 * close
             return False
-        self._visits.append(visit)
-        unpriced = {rows: np.zeros(len(rows)) for rows in self._standing.relaxation.lp.blocks}
-        self._beam = Beam(self._guide.sketch([(x, unpriced | duals) for x, duals in self._visits]))
+        self._solutions.append(solution)
+        unpriced = {rows: np.zeros(len(rows)) for rows in self._state.relaxation.lp.blocks}
+        self._beam = Beam(self._hints.sketch([(x, unpriced | duals) for x, duals in self._solutions]))
         everyone: Bools = np.ones(self._status.shape[1], dtype=bool)
         same = self._beam.search(everyone, self._status)
         self._error = point.value - self._base - same[1]

@@ -9,40 +9,27 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import Program, Rows
+from pp_inertia.solve.perspective import Terms
 
 _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolve
 
 
 class Tangents:
     def __init__(self, program: Program) -> None:
-        squares, width = program.squares, program.n_cols
-        used = np.flatnonzero(np.concatenate([[], *(s.weight.ravel() for s in squares)]))
-
-        def joined(arrays: list[Floats]) -> Floats:
-            return np.concatenate([[], *(array.ravel() for array in arrays)])[used]
-
-        def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
-            return sparse.vstack([sparse.csr_array((0, width)), *matrices], format="csr")[used]
-
-        self._weight = joined([s.weight for s in squares])
-        self._low, self._high = joined([s.low for s in squares]), joined([s.high for s in squares])
-        self._value = stacked([s.value.matrix(width) for s in squares])
-        self._value_const = joined([s.value.const for s in squares])
-        self._on = stacked([s.on.matrix(width) for s in squares])
-        self._on_const = joined([s.on.const for s in squares])
-        self._width, self.count = width, len(used)
-        self._anchor = np.where(self._low >= 0, self._high, 0.0)
-        slope, drop = 2 * self._weight * self._anchor, self._weight * self._anchor**2
-        linear = program.cost + slope @ self._value - drop @ self._on
-        self.cost = np.concatenate([linear, np.ones(self.count)])
-        self.offset = program.offset + float(slope @ self._value_const - drop @ self._on_const)
+        self._terms = terms = Terms.of(program)
+        self._width, self.count = program.n_cols, len(terms)
+        self._anchor = np.where(terms.low >= 0, terms.high, 0.0)
+        self._first = terms.tangents(self._anchor)
+        linear = self._first.sum(axis=0)
+        self.cost = np.concatenate([program.cost + linear[:-1], np.ones(self.count)])
+        self.offset = program.offset + float(linear[-1])
 
     def _state(self, x: Floats) -> tuple[Floats, Floats]:
         """Each term's value per unit of status, and the z that would make its cost exact."""
-        on = self._on @ x[: self._width] + self._on_const
-        value = self._value @ x[: self._width] + self._value_const
-        level = np.divide(value, on, out=self._anchor.copy(), where=on > 1e-6)
-        return level, self._weight * on * (level - self._anchor) ** 2
+        point = np.append(x[: self._width], 1.0)
+        on = self._terms.on @ point
+        level = np.divide(self._terms.value @ point, on, out=self._anchor.copy(), where=on > 1e-6)
+        return level, self._terms.weight * on * (level - self._anchor) ** 2
 
     def exact(self, x: Floats) -> Floats:
         """The point with its z columns raised to the true cost."""
@@ -59,17 +46,13 @@ class Tangents:
 
     def spread(self, shares: list[float], lower: Floats, upper: Floats) -> Rows:
         """Tangents at these shares of the range, for the terms whose status the column bounds leave open."""
-        undecided = self._on @ (upper - lower)[: self._width] > 0
-        terms = np.flatnonzero(undecided & (self._high > self._low))
-        levels = self._low[terms] + np.array(shares)[:, None] * (self._high - self._low)[terms]
+        low, high = self._terms.low, self._terms.high
+        undecided = self._terms.on[:, :-1] @ (upper - lower)[: self._width] > 0
+        terms = np.flatnonzero(undecided & (high > low))
+        levels = low[terms] + np.array(shares)[:, None] * (high - low)[terms]
         return self._rows(np.tile(terms, len(shares)), levels.ravel())
 
     def _rows(self, terms: Ints, level: Floats) -> Rows:
-        weight, anchor = self._weight[terms], self._anchor[terms]
-        slope, drop = 2 * weight * (level - anchor), weight * (level**2 - anchor**2)
-        left = sparse.diags_array(slope) @ self._value[terms] - sparse.diags_array(drop) @ self._on[terms]
-        own = sparse.csr_array(
-            (-np.ones(len(terms)), (np.arange(len(terms)), terms)), (len(terms), self.count)
-        )
-        upper = drop * self._on_const[terms] - slope * self._value_const[terms]
-        return Rows(sparse.hstack([left, own], format="csr"), np.full(len(terms), -np.inf), upper)
+        left = self._terms.pick(terms).tangents(level) - self._first[terms]
+        matrix = sparse.hstack([left[:, :-1], -sparse.eye_array(self.count, format="csr")[terms]], "csr")
+        return Rows(matrix, np.full(len(terms), -np.inf), -left[:, -1:].toarray().ravel())

@@ -30,8 +30,8 @@ class Tree:
         self._closed = math.inf  # the least bound of the nodes that are no longer open
         self.nodes = 0
         self._weight = np.ones(len(root.x))
-        if (guide := relaxation.program.hints) is not None:
-            self._weight[guide.on[guide.on >= 0]] = guide.weight[guide.on >= 0]
+        if (hints := relaxation.program.hints) is not None:
+            self._weight[hints.on[hints.on >= 0]] = hints.weight[hints.on >= 0]
 
     @property
     def bound(self) -> float:

@@ -4,23 +4,22 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pp_inertia.model.program import Rows, stack
-from pp_inertia.solve.mip.cuts import Columns, rounding_cuts
+from pp_inertia.solve.mip.rounding import Columns, rounding_cuts
 from pp_inertia.solve.outcome import Infeasible
 from tests.nets import add_unit, one_bus
 from tests.random_nets import random_system, to_net
-from tests.solve.tools import at_root, cut_rounds
+from tests.solve.tools import at_root, by_scipy, cut_rounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
 
 def bounds_before_and_after(net, **options):
-    standing = at_root(net, **options)
-    before = standing.bound
-    assert list(cut_rounds(standing))
-    return before, standing.bound
+    state = at_root(net, **options)
+    before = state.bound
+    assert list(cut_rounds(state))
+    return before, state.bound
 
 
 def three_alike(load_mw, **columns):
@@ -61,20 +60,14 @@ def test_no_whole_solution_breaks_a_cut(feature):
     checked = 0
     for seed in range(40):
         try:
-            standing = at_root(to_net(random_system(seed, [feature, "minimum_times"], n_units=4)))
+            state = at_root(to_net(random_system(seed, [feature, "minimum_times"], n_units=4)))
         except Infeasible:
             continue
-        program = standing.relaxation.program
-        cuts = stack(list(cut_rounds(standing, 3)), program.n_cols)
-        rows = stack([*program.rows, *program.pool], program.n_cols)
-        problem = {
-            "constraints": LinearConstraint(rows.matrix, rows.lower, rows.upper),
-            "bounds": Bounds(program.lower, program.upper),
-            "integrality": program.integer,
-        }
+        program = state.relaxation.program
+        cuts = stack(list(cut_rounds(state, 3)), program.n_cols)
         for left, right in zip(cuts.matrix.toarray(), cuts.lower, strict=True):
-            if (least := milp(left, **problem)).success:
-                assert least.fun >= right - 1e-5 * np.abs(left).max(), seed
+            if (least := by_scipy(program, left)) is not None:
+                assert least >= right - 1e-5 * np.abs(left).max(), seed
                 checked += 1
         if checked >= 40:
             break

@@ -4,15 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import pp_inertia as ppi
-from pp_inertia.model.program import stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip import branching, search
+from pp_inertia.solve.mip import search, sub_mip
 from tests.nets import add_unit, one_bus, small_day
-from tests.solve.tools import at_root, program_of
+from tests.solve.tools import at_root, by_scipy, program_of
 
 
 def fleet(seed, units=8, steps=8):
@@ -32,15 +30,7 @@ def fleet(seed, units=8, steps=8):
 
 def plain_optimum(net):
     program = program_of(net)
-    rows = stack([*program.rows, *program.pool], program.n_cols)
-    found = milp(
-        program.cost,
-        constraints=LinearConstraint(rows.matrix, rows.lower, rows.upper),
-        bounds=Bounds(program.lower, program.upper),
-        integrality=program.integer,
-        options={"mip_rel_gap": 1e-9},
-    )
-    return found.fun + program.offset
+    return by_scipy(program, program.cost) + program.offset
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -53,7 +43,7 @@ def test_at_each_gap_cost_and_bound_enclose_the_optimum(seed):
         assert result.gap <= gap and result.status == "optimal"
 
 
-def test_it_needs_no_guide():
+def test_it_needs_no_hints():
     program = program_of(net := fleet(0))
     program.hints = None
     assert program.objective(search.solve_on_highs(program, 1e-7, Clock()).x) == approx(plain_optimum(net))
@@ -70,7 +60,7 @@ def run_out(clock):
 
 
 def test_a_time_limit_returns_the_best_schedule_so_far_and_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_cut", lambda standing, _: run_out(standing.clock))
+    monkeypatch.setattr(search, "_cut", lambda state, _: run_out(state.clock))
     net = fleet(1)
     result = ppi.run_iauc(net, mip_gap=1e-7, time_limit_s=1000)
     assert result.status == "time_limit" and "TIME LIMIT" in str(result)
@@ -79,16 +69,16 @@ def test_a_time_limit_returns_the_best_schedule_so_far_and_says_so(monkeypatch):
 
 
 def test_what_branch_and_bound_found_is_kept_when_the_time_is_up(monkeypatch):
-    standing, solve_mip = at_root(net := fleet(1)), Highs.solve_mip
+    state, solve_mip = at_root(net := fleet(1)), Highs.solve_mip
 
     def until_the_end(*arguments):
         outcome = solve_mip(*arguments)
-        run_out(standing.clock)
+        run_out(state.clock)
         return outcome
 
     monkeypatch.setattr(Highs, "solve_mip", until_the_end)
-    branching.prove(standing)
-    assert standing.cost == approx(plain_optimum(net))
+    sub_mip.prove(state)
+    assert state.cost == approx(plain_optimum(net))
 
 
 @pytest.mark.parametrize("solver", ["highs", "auto"])

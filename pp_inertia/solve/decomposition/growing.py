@@ -9,7 +9,7 @@ from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Rows, stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.decomposition.perspective import Terms, join_terms, widened
+from pp_inertia.solve.perspective import Terms, join_terms, widened
 
 _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolve
 
@@ -81,7 +81,7 @@ class GrowingLp(Highs):
         self._terms = self._terms.pick(np.flatnonzero(~dropped))
         self._cost_cols, self._owners = self._cost_cols[~dropped], self._owners[~dropped]
 
-    def charged(self, x: Floats, owner: int) -> float:
+    def cost_of(self, x: Floats, owner: int) -> float:
         """What the objective holds for this owner's terms."""
         return float(x[self._cost_cols[self._owners == owner]].sum())
 

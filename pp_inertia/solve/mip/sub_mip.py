@@ -36,66 +36,62 @@ _HASTY = {
 _MANY_MINOR = 3000  # from so many on, they would be most of the work in a neighbourhood
 
 
-def search_nearby(standing: SearchState, near: Floats) -> None:
+def search_nearby(state: SearchState, near: Floats) -> None:
     """Search among the decisions on which the best schedule and a point of the relaxation differ."""
-    relaxation, best = standing.relaxation, standing.best
+    relaxation, best = state.relaxation, state.best
     if best is None:
         return
-    lower, upper = standing.narrowed()
+    lower, upper = state.narrowed()
     cols = relaxation.integers
     agreed = cols[np.abs(near[cols] - best.x[cols]) < 1e-6]
     lower[agreed] = upper[agreed] = best.x[agreed].round()
-    if (guide := relaxation.program.hints) is not None and len(guide.minor) > _MANY_MINOR:
-        lower[guide.minor] = upper[guide.minor] = best.x[guide.minor]
-    futile, closing = standing.cost - standing.allowance / 10, standing.bound + 0.9 * standing.allowance
+    if (hints := relaxation.program.hints) is not None and len(hints.minor) > _MANY_MINOR:
+        lower[hints.minor] = upper[hints.minor] = best.x[hints.minor]
+    futile, closing = state.cost - state.allowance / 10, state.bound + 0.9 * state.allowance
     outcome = _solve(
-        standing,
+        state,
         (lower, upper),
         relaxation.program.exclusive[:0],
         lambda cost, bound: bound >= futile or cost < closing,
-        mip_rel_gap=standing.gap / 10,
+        mip_rel_gap=state.gap / 10,
         **_HASTY,
     )
-    _keep(standing, outcome)
+    _keep(state, outcome)
 
 
-def _keep(standing: SearchState, outcome: MipOutcome) -> None:
+def _keep(state: SearchState, outcome: MipOutcome) -> None:
     """Dispatch what was found, even if the time ran out meanwhile."""
     if outcome.x is not None:
-        with standing.clock.overtime():
-            standing.attempt(outcome.x)
+        with state.clock.overtime():
+            state.attempt(outcome.x)
 
 
-def prove(standing: SearchState) -> None:
+def prove(state: SearchState) -> None:
     """Branch and bound, again with more rows each time that its answer turns out to break some."""
-    relaxation, gap = standing.relaxation, 0.9 * standing.gap
+    relaxation, gap = state.relaxation, 0.9 * state.gap
     contested = relaxation.program.exclusive[:0]
-    while not standing.closed:
-        outcome = _solve(standing, standing.narrowed(), contested, _proven(standing), mip_rel_gap=gap)
-        standing.bound = max(standing.bound, min(outcome.bound, standing.cost))
+    while not state.closed:
+        outcome = _solve(state, state.narrowed(), contested, lambda _, b: b >= state.target, mip_rel_gap=gap)
+        state.bound = max(state.bound, min(outcome.bound, state.cost))
         if outcome.x is None:
-            if outcome.finished and standing.best is None:
+            if outcome.finished and state.best is None:
                 raise Infeasible
-            standing.clock.remaining()
+            state.clock.remaining()
             continue
         x = outcome.x[: len(relaxation.lower)]
         pairs = np.unique(np.vstack([contested, clashes(relaxation.program, x)]), axis=0)
-        learned = relaxation.tighten(x, standing.accuracy * abs(standing.bound), True)
+        learned = relaxation.tighten(x, state.accuracy * abs(state.bound), True)
         learned, contested = learned or len(pairs) > len(contested), pairs
-        _keep(standing, outcome)
-        standing.say("branch and bound")
+        _keep(state, outcome)
+        state.say("branch and bound")
         if not learned and outcome.finished:
             if gap < FINEST_GAP:  # what is left lies within the solver's tolerances
                 return
             gap /= 4
 
 
-def _proven(standing: SearchState) -> Callable[[float, float], bool]:
-    return lambda _, bound: bound >= standing.target
-
-
 def _solve(
-    standing: SearchState,
+    state: SearchState,
     bounds: tuple[Floats, Floats],
     contested: Ints,
     enough: Callable[[float, float], bool],
@@ -105,12 +101,12 @@ def _solve(
 
     Only the `contested` exclusive pairs get a binary to part them.
     """
-    relaxation, best = standing.relaxation, standing.best
+    relaxation, best = state.relaxation, state.best
     tangents, width, count = relaxation.tangents, len(relaxation.lower), len(contested)
     lower, upper = np.append(bounds[0], np.zeros(count)), np.append(bounds[1], np.ones(count))
-    mip = Highs(lower, upper, np.append(tangents.cost, np.zeros(count)), tangents.offset, standing.clock)
+    mip = Highs(lower, upper, np.append(tangents.cost, np.zeros(count)), tangents.offset, state.clock)
     blocks = [
-        relaxation.all_rows(standing.root.x),
+        relaxation.all_rows(state.root.x),
         tangents.spread(_SPREAD, lower, upper),
         _parting_rows(contested, relaxation.upper),
     ]
