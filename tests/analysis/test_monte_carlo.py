@@ -29,7 +29,7 @@ def rate(result, constraint, **where):
 
 
 def tight_unit(p_min=0, p_max=100):
-    """A cheap unit that alone follows the errors, beside a dear plant that only fills what it leaves."""
+    """A cheap unit that alone follows the errors, beside a costly plant that only fills what it leaves."""
     net = one_bus(150.0)
     add_unit(net, p_min, p_max, 10, must_run=True)
     plant = add_plant(net, 200)
@@ -73,7 +73,7 @@ def test_a_binding_lower_limit_breaks_as_often_as_epsilon(epsilon, correlation):
     ],
 )
 def test_a_binding_storage_limit_breaks_as_often_as_epsilon(p_mw, e_mwh, soc_percent, mean, binding):
-    # Following the error costs the unit dearly, so the battery takes all that it can.
+    # Following the error costs the unit much, so the battery takes all that it can.
     net = one_bus(100.0)
     add_unit(net, 0, 300, -200, a=1.0, must_run=True)
     add_battery(net, p_mw, e_mwh, soc_percent=soc_percent, efficiency=0.9, h_max_s=10)

@@ -3,15 +3,15 @@
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.audit.books import Books
 from pp_inertia.analysis.audit.branches import check_branches
 from pp_inertia.analysis.audit.findings import Findings
 from pp_inertia.analysis.audit.grid import read_grid
-from pp_inertia.analysis.audit.injections import book_demand, check_links
+from pp_inertia.analysis.audit.injections import add_demand, check_links
 from pp_inertia.analysis.audit.plants import check_plants
 from pp_inertia.analysis.audit.storage import check_storage
 from pp_inertia.analysis.audit.system import check_system
 from pp_inertia.analysis.audit.tables import Run, Unreadable
+from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.trips import check_trips
 from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.analysis.audit.units import check_units
@@ -43,14 +43,14 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
 
 
 def _audit(run: Run, found: Findings) -> None:
-    books = Books(run, read_grid(run), found)
-    book_demand(books)
-    check_plants(books)  # their errors set the margins of units and storage
+    totals = Totals(run, read_grid(run), found)
+    add_demand(totals)
+    check_plants(totals)  # their errors set the margins of units and storage
     fleet = read_units(run)
     for units in fleet:
-        check_units(books, units)
-    check_storage(books)
-    check_links(books)
-    check_system(books)
-    check_branches(books)
-    check_trips(books, fleet)
+        check_units(totals, units)
+    check_storage(totals)
+    check_links(totals)
+    check_system(totals)
+    check_branches(totals)
+    check_trips(totals, fleet)

@@ -1,28 +1,21 @@
-"""The DC grid, taken from a run of pandapower's own power flow on the net's buses and branches."""
+"""The DC grid: islands, limits and flows, on pandapower's reactances."""
 
-import copy
-import logging
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
-import pandapower as pp
 import pandas as pd
-from pandapower.topology import create_nxgraph
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pp_inertia.analysis.audit.tables import Rows, Run
-from pp_inertia.converters.inputs.columns import numbers_in
+from pp_inertia.converters.inputs.dc_model import build_dc_model
+from pp_inertia.converters.inputs.grid import read_branches
+from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.core.arrays import Floats, Ints, Texts
-from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
-
-_ENDS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_NOT_BRANCHES = (*ELEMENT_TABLES, "svc", "ssc", "tcsc", "vsc", "load_dc", "source_dc", "bus_dc", "line_dc")
+from pp_inertia.core.columns import ELEMENT_TABLES
+from pp_inertia.core.problems import Problems
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,68 +46,34 @@ class Grid:
 
 
 def read_grid(run: Run) -> Grid:
-    net, solved = run.net, _solved(run)
-    model, lookups = solved["_ppc"]["internal"], solved["_pd2ppc_lookups"]
-    live = np.flatnonzero(solved.bus["in_service"] & solved.res_bus["va_degree"].notna())
-    node = pd.Series(lookups["bus"][live], index=net.bus.index[live]).sort_index()
-    incidence = sparse.csr_array(model["Cft"].real)
-    slope = sparse.csr_array(model["Bf"].real) * solved.sn_mva
+    branches = read_branches(Reading(run.net, run.profiles, run.n_steps, Problems()))
+    model = build_dc_model(run.net, branches)
+    node = pd.Series(model.bus_node, index=run.net.bus.index).sort_index()
+    dead = node.drop(run.rows("bus", ()).index)
+    ends = np.stack([model.from_node, model.to_node])
+    closed = ~np.isin(ends, dead).any(axis=0)
+    unit = sparse.eye_array(model.n_nodes, format="csr")
+    incidence = sparse.diags_array(1.0 * closed) @ (unit[ends[0]] - unit[ends[1]])
     _, component = connected_components(abs(incidence.T) @ abs(incidence), directed=False)
-    island = pd.Index(pd.unique(component[node.to_numpy()])).get_indexer(component)
-    free = np.setdiff1d(np.arange(len(island)), np.unique(island, return_index=True)[1])
+    columns = {et: ("from_bus", "to_bus") if et == "dcline" else ("bus",) for et in ELEMENT_TABLES}
+    used = node[[bus for et, own in columns.items() for end in own for bus in run.rows(et, own).table[end]]]
+    node = node[np.isin(component[node], component[used])]
+    island = pd.Index(pd.unique(component[node])).get_indexer(component)
+    kept = (island[ends] >= 0).any(axis=0)
+    incidence, susceptance = incidence[kept], 1 / model.radian_per_mw[kept]
+    slope = sparse.diags_array(susceptance) @ incidence
+    free = np.setdiff1d(np.flatnonzero(island >= 0), np.unique(island, return_index=True)[1])
     factors = splu(sparse.csc_matrix((incidence.T @ slope)[free][:, free])) if len(free) else None
-    et, index, limit = (values[model["branch_is"]] for values in _branches(run, solved))
-    shift = np.asarray(model["Pfinj"]).real * solved.sn_mva
-    return Grid(node, island, et, index, limit, incidence, slope, shift, free, factors)
-
-
-def _solved(run: Run) -> pp.pandapowerNet:
-    """A copy with only the grid, numbered from 0, and a slack in each island that takes part."""
-    net, bare = run.net, copy.copy(run.net)
-    for name in [name for name in net if name.startswith("res_") and isinstance(net[name], pd.DataFrame)]:
-        bare[name] = net[name].iloc[:0].copy()
-    bare.update({et: net[et].iloc[:0].copy() for et in _NOT_BRANCHES}, user_pf_options={}, _pd2ppc_lookups={})
-    for et in ("bus", *BRANCH_TABLES):
-        ends = {end: net.bus.index.get_indexer(net[et][end]) for end in _ENDS if end in net[et]}
-        bare[et] = net[et].reset_index(drop=True).assign(**ends)
-        flag = "closed" if et == "switch" else "in_service"
-        bare[et][flag] = numbers_in(net[et], flag) == 1
-    for code, et in _SWITCHED.items():
-        chosen = bare.switch["et"] == code
-        bare.switch.loc[chosen, "element"] = net[et].index.get_indexer(bare.switch["element"][chosen])
-    ends = {et: ("from_bus", "to_bus") if et == "dcline" else ("bus",) for et in ELEMENT_TABLES}
-    buses = [bus for et in ends for end in ends[et] for bus in run.rows(et, ends[et]).table[end]]
-    used = set(net.bus.index.get_indexer(buses))
-    slacks = [min(part) for part in nx.connected_components(create_nxgraph(bare)) if part & used]
-    columns = {"vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
-    bare["ext_grid"] = pd.DataFrame({"bus": slacks, **columns})
-    _run_quietly(bare)
-    return bare
-
-
-def _run_quietly(net: pp.pandapowerNet) -> None:
-    """`rundcpp` asks for numba on every call, whatever it is told."""
-    logger, mute = logging.getLogger("pandapower.auxiliary"), logging.Filter("nothing")
-    logger.addFilter(mute)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            pp.rundcpp(net)
-    finally:
-        logger.removeFilter(mute)
-
-
-def _branches(run: Run, solved: pp.pandapowerNet) -> tuple[Texts, Ints, Floats]:
-    size = len(solved["_ppc"]["branch"])
-    names, index, limits = np.full(size, "", dtype=object), np.zeros(size, np.int64), np.full(size, np.inf)
-    for et, (first, last) in solved["_pd2ppc_lookups"]["branch"].items():
-        rows = Rows(run, et, run.net[et])
-        if et == "switch":
-            rows = rows.where(solved["_impedance_bb_switches"])
-        names[first:last], index[first:last] = et, np.resize(rows.index, last - first)
-        limit = _limit(rows)
-        limits[first:last] = np.where(limit > 0, limit, np.inf)
-    return names, index, limits
+    et, index, limit = np.zeros(len(kept), dtype=object), np.zeros(len(kept), np.int64), np.zeros(len(kept))
+    for name, (first, last) in model.spans.items():
+        rows = Rows(run, name, run.net[name].loc[branches[name].index])
+        if name == "switch":
+            rows = rows.where((rows.number("z_ohm") > 0) & (rows.table["et"] == "b"))
+        et[first:last], index[first:last] = name, np.resize(rows.index, last - first)
+        limit[first:last] = _limit(rows)
+    limit = np.where(limit > 0, limit, np.inf)
+    shift = -(closed * model.shift_radian)[kept] * susceptance
+    return Grid(node, island, et[kept], index[kept], limit[kept], incidence, slope, shift, free, factors)
 
 
 def _limit(rows: Rows) -> Floats:

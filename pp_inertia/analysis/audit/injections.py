@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.books import Books
 from pp_inertia.analysis.audit.tables import Rows
+from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import DEMAND_TABLES
 
 
-def book_demand(books: Books) -> None:
+def add_demand(totals: Totals) -> None:
     for et in DEMAND_TABLES:
-        rows = books.run.rows(et)
+        rows = totals.run.rows(et)
         if len(rows.index):
-            np.add.at(books.demand_mw.T, books.grid.nodes(rows), np.where(rows.in_service, _drawn(rows), 0).T)
+            np.add.at(
+                totals.demand_mw.T, totals.grid.nodes(rows), np.where(rows.in_service, _drawn(rows), 0).T
+            )
 
 
 def _drawn(rows: Rows) -> Floats:
@@ -43,17 +45,19 @@ def _shunt_mw(rows: Rows) -> Floats:
     return power
 
 
-def check_fixed(books: Books, rows: Rows, sign: int) -> None:
+def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     """Static generators (+1) and storage (−1) that are not scheduled."""
     p = rows.result("p_mw")
     given = np.where(rows.in_service, rows.set_point, 0.0)
-    books.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
-    books.inject(rows, sign * p)
+    totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
+    totals.inject(rows, sign * p)
 
 
-def check_links(books: Books) -> None:
-    rows, found = books.run.rows("dcline", ("from_bus", "to_bus")), books.found
-    sent, p_from = (books.run.result("branch", c, rows.index, et="dcline") for c in ("p_set_mw", "p_from_mw"))
+def check_links(totals: Totals) -> None:
+    rows, found = totals.run.rows("dcline", ("from_bus", "to_bus")), totals.found
+    sent, p_from = (
+        totals.run.result("branch", c, rows.index, et="dcline") for c in ("p_set_mw", "p_from_mw")
+    )
     on, most = rows.in_service, rows.timed("max_p_mw")
     held = np.isnan(most)
     high = np.where(held, rows.timed("p_mw"), most)
@@ -65,5 +69,5 @@ def check_links(books: Books) -> None:
     found.equal(
         "link", rows, p_from, -at_from, "MW", "p_from_mw does not follow from p_set_mw and the losses"
     )
-    books.inject(rows, at_from, "from_bus")
-    books.inject(rows, at_to, "to_bus")
+    totals.inject(rows, at_from, "from_bus")
+    totals.inject(rows, at_to, "to_bus")

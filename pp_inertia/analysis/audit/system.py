@@ -2,57 +2,59 @@
 
 import numpy as np
 
-from pp_inertia.analysis.audit.books import Books
 from pp_inertia.analysis.audit.tables import Rows, Unreadable
+from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.core.arrays import Floats
 
 
-def check_system(books: Books) -> None:
-    run, options, found = books.run, books.run.options, books.found
-    load, required = books.load_mw, _requirement(books)
-    unserved = _book_unserved(books)
+def check_system(totals: Totals) -> None:
+    run, options, found = totals.run, totals.run.options, totals.found
+    load, required = totals.load_mw, _requirement(totals)
+    unserved = _add_unserved(totals)
     alpha_short, reserve_short, inertia_short = map(
-        books.stored, ("alpha_short", "reserve_short_mw", "inertia_short_mws")
+        totals.stored, ("alpha_short", "reserve_short_mw", "inertia_short_mws")
     )
-    supply = books.by_island(books.supply_mw, books.grid.island)
-    found.equal("balance", books, supply, load, "MW", "supply does not meet demand")
-    found.equal("reserve", books, books.alpha + alpha_short, books.uncertain, "", "alpha adds up wrongly")
+    supply = totals.by_island(totals.supply_mw, totals.grid.island)
+    found.equal("balance", totals, supply, load, "MW", "supply does not meet demand")
+    found.equal("reserve", totals, totals.alpha + alpha_short, totals.uncertain, "", "alpha adds up wrongly")
     spinning = run.per_step(options.reserve_mw)
-    found.at_least("spinning_reserve", books, books.reserve_mw + reserve_short, spinning, "MW", "too little")
+    found.at_least(
+        "spinning_reserve", totals, totals.reserve_mw + reserve_short, spinning, "MW", "too little"
+    )
     if options.inertia != "none":
-        found.at_least("inertia", books, books.firm_mws + inertia_short, required, "MW·s", "too little")
+        found.at_least("inertia", totals, totals.firm_mws + inertia_short, required, "MW·s", "too little")
     for column, expected, unit in (
         ("load_mw", load, "MW"),
-        ("inertia_mws", books.firm_mws, "MW·s"),
+        ("inertia_mws", totals.firm_mws, "MW·s"),
         ("required_mws", required, "MW·s"),
-        ("error_mean_mw", books.mean_mw, "MW"),
-        ("error_std_mw", books.std_mw, "MW"),
-        ("units_online", books.online, ""),
+        ("error_mean_mw", totals.mean_mw, "MW"),
+        ("error_std_mw", totals.std_mw, "MW"),
+        ("units_online", totals.online, ""),
         ("unserved_mw", unserved, "MW"),
     ):
-        found.equal("reported", books, books.stored(column), expected, unit, f"{column} is wrong")
-    margin = np.maximum(books.margin_up_mw, books.margin_down_mw)
+        found.equal("reported", totals, totals.stored(column), expected, unit, f"{column} is wrong")
+    margin = np.maximum(totals.margin_up_mw, totals.margin_down_mw)
     penalty = (
-        _penalty(books, "load_eur_per_mwh", unserved, "MW")
-        + _penalty(books, "reserve_eur_per_mwh", alpha_short * margin, "MW")
-        + _penalty(books, "reserve_eur_per_mwh", reserve_short, "MW")
-        + _penalty(books, "inertia_eur_per_mws_h", inertia_short, "MW·s")
+        _penalty(totals, "load_eur_per_mwh", unserved, "MW")
+        + _penalty(totals, "reserve_eur_per_mwh", alpha_short * margin, "MW")
+        + _penalty(totals, "reserve_eur_per_mwh", reserve_short, "MW")
+        + _penalty(totals, "inertia_eur_per_mws_h", inertia_short, "MW·s")
     )
-    _check_totals(books, penalty)
+    _check_totals(totals, penalty)
 
 
-def _requirement(books: Books) -> Floats:
-    options = books.run.options
+def _requirement(totals: Totals) -> Floats:
+    options = totals.run.options
     if options.min_inertia_mws is not None:
-        return books.run.per_step(options.min_inertia_mws)
-    base = books.load_mw.max(axis=0).clip(0) if options.p_sys_mw is None else options.p_sys_mw
-    return books.run.per_step(options.h_min_s) * base
+        return totals.run.per_step(options.min_inertia_mws)
+    base = totals.load_mw.max(axis=0).clip(0) if options.p_sys_mw is None else options.p_sys_mw
+    return totals.run.per_step(options.h_min_s) * base
 
 
-def _book_unserved(books: Books) -> Floats:
-    run, grid = books.run, books.grid
-    table, shed = run.net.get("res_iauc_unserved", ()), np.zeros_like(books.demand_mw)
+def _add_unserved(totals: Totals) -> Floats:
+    run, grid = totals.run, totals.grid
+    table, shed = run.net.get("res_iauc_unserved", ()), np.zeros_like(totals.demand_mw)
     if len(table):  # Excel leaves out an empty table
         step, bus, p = (numbers_in(table, column) for column in ("step", "bus", "p_mw"))
         if not (np.isin(step, range(run.n_steps)) & np.isin(bus, grid.node.index) & np.isfinite(p)).all():
@@ -60,28 +62,30 @@ def _book_unserved(books: Books) -> Floats:
         np.add.at(shed, (step.astype(int), grid.node[bus.astype(int)].to_numpy()), p)
     node = grid.node.drop_duplicates()
     buses, at_bus = Rows(run, "bus", node.to_frame()), shed[:, node]
-    books.found.at_least("unserved", buses, at_bus, 0.0, "MW", "negative unserved load")
-    books.found.at_most("unserved", buses, at_bus, books.demand_mw[:, node].clip(0), "MW", "above the demand")
-    books.supply_mw += shed
-    return books.by_island(shed, grid.island)
+    totals.found.at_least("unserved", buses, at_bus, 0.0, "MW", "negative unserved load")
+    totals.found.at_most(
+        "unserved", buses, at_bus, totals.demand_mw[:, node].clip(0), "MW", "above the demand"
+    )
+    totals.supply_mw += shed
+    return totals.by_island(shed, grid.island)
 
 
-def _penalty(books: Books, name: str, short: Floats, unit: str) -> float:
-    price = getattr(books.run.options, f"penalty_{name}")
-    books.found.at_least("shortfall", books, short, 0.0, unit, "a negative shortfall")
+def _penalty(totals: Totals, name: str, short: Floats, unit: str) -> float:
+    price = getattr(totals.run.options, f"penalty_{name}")
+    totals.found.at_least("shortfall", totals, short, 0.0, unit, "a negative shortfall")
     if price is None:
-        books.found.at_most("shortfall", books, short, 0.0, unit, f"not allowed without penalty_{name}")
-    return float((price or 0.0) * books.run.step_h * short.sum())
+        totals.found.at_most("shortfall", totals, short, 0.0, unit, f"not allowed without penalty_{name}")
+    return float((price or 0.0) * totals.run.step_h * short.sum())
 
 
-def _check_totals(books: Books, penalty: float) -> None:
+def _check_totals(totals: Totals, penalty: float) -> None:
     columns = ("cost_eur", "penalty_eur", "bound_eur", "gap")
-    table, found = books.run.stored("run", *columns), books.found
+    table, found = totals.run.stored("run", *columns), totals.found
     if len(table) != 1:
         raise Unreadable("res_iauc_run does not have exactly one row")
     cost, penalised, bound, gap = (numbers_in(table, column)[0] for column in columns)
-    total = books.cost_eur + penalty
-    leeway = found.tolerance * (1 + abs(total) / 100) + books.cost_leeway_eur
+    total = totals.cost_eur + penalty
+    leeway = found.tolerance * (1 + abs(total) / 100) + totals.cost_leeway_eur
     for column, reported, expected in (("cost_eur", cost, total), ("penalty_eur", penalised, penalty)):
         if not abs(reported - expected) <= leeway:
             found.note(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_inertia.analysis.audit.books import Books
+from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.unit_data import Units
 from pp_inertia.core.arrays import Floats
 
@@ -11,21 +11,21 @@ _INTEGRATION_HZ = 1e-4  # allowed for the error of the simulation below
 _LONGEST_S = 600.0
 
 
-def check_trips(books: Books, fleet: list[Units]) -> None:
-    options, f_hz = books.run.options, books.run.net.f_hz
-    left = [books.firm_mws[:, books.islands(units.rows)] - units.on * units.inertia_mws for units in fleet]
+def check_trips(totals: Totals, fleet: list[Units]) -> None:
+    options, f_hz = totals.run.options, totals.run.net.f_hz
+    left = [totals.firm_mws[:, totals.islands(units.rows)] - units.on * units.inertia_mws for units in fleet]
     if "rocof" in options.secure:
         for units, mws in zip(fleet, left, strict=True):
             most = np.where(units.on, 2 * options.rocof_max_hz_per_s / f_hz * mws, np.nan)
-            books.found.at_most(
+            totals.found.at_most(
                 "rocof", units.rows, units.p_mw, most, "MW", "too large a loss for the inertia left"
             )
     if "nadir" in options.secure:
-        drops = f_hz * _drops(books, fleet, np.hstack(left))
+        drops = f_hz * _drops(totals, fleet, np.hstack(left))
         ends = np.cumsum([len(units.rows.index) for units in fleet])
         for units, drop in zip(fleet, np.hsplit(drops, ends[:-1]), strict=True):
             excess = np.where(drop > options.nadir_max_hz + _INTEGRATION_HZ, drop, np.nan)
-            books.found.at_most(
+            totals.found.at_most(
                 "nadir", units.rows, excess, options.nadir_max_hz, "Hz", "its trip goes too deep"
             )
 
@@ -39,17 +39,17 @@ def _governors(units: Units) -> Floats:
     return np.stack([gain, headroom, rows.timed("f_hp", 0.3), rows.timed("t_reheat_s", 8.0)])
 
 
-def _drops(books: Books, fleet: list[Units], left_mws: Floats) -> Floats:
+def _drops(totals: Totals, fleet: list[Units], left_mws: Floats) -> Floats:
     """Per unit of f₀, (steps, units); 0 for a trip that is plainly within the limit."""
-    options = books.run.options
-    limit = options.nadir_max_hz / books.run.net.f_hz
+    options = totals.run.options
+    limit = options.nadir_max_hz / totals.run.net.f_hz
     governors = np.concatenate([_governors(units) for units in fleet], axis=2)
-    island = np.concatenate([books.islands(units.rows) for units in fleet])
+    island = np.concatenate([totals.islands(units.rows) for units in fleet])
     loss = np.hstack([units.on * units.p_mw for units in fleet])
-    damping = options.load_damping * books.load_mw.clip(0)[:, island]
+    damping = options.load_damping * totals.load_mw.clip(0)[:, island]
     # A trip is safe if damping and the governors' prompt response alone make it good at the limit.
     prompt = np.minimum(governors[0] * governors[2] * limit, governors[1])
-    cover = damping * limit + books.by_island(prompt, island)[:, island] - prompt
+    cover = damping * limit + totals.by_island(prompt, island)[:, island] - prompt
     doubtful = loss > np.maximum(cover, _LEAST_LOSS_MW)
     drops = np.where((loss > _LEAST_LOSS_MW) & (left_mws < 1e-9), 1.0, 0.0)
     trips = np.argwhere(doubtful & (drops == 0))
@@ -62,16 +62,18 @@ def _drops(books: Books, fleet: list[Units], left_mws: Floats) -> Floats:
     return drops
 
 
-def _simulate(loss: Floats, mass: Floats, damping: Floats, governors: Floats) -> Floats:
+def _simulate(loss: Floats, inertia: Floats, damping: Floats, governors: Floats) -> Floats:
     """Classical Runge-Kutta up to the first turn. The state is the drop, then each reheater's copy of it."""
     gain, headroom, prompt, reheat_s = governors[:, :, governors[0].any(axis=0)]
 
     def slope(state: Floats) -> Floats:
         drop, slow = state[:, :1], state[:, 1:]
         response = np.minimum(gain * (slow + prompt * (drop - slow)), headroom).sum(axis=1)
-        return np.column_stack([(loss - damping * drop[:, 0] - response) / mass, (drop - slow) / reheat_s])
+        return np.column_stack([(loss - damping * drop[:, 0] - response) / inertia, (drop - slow) / reheat_s])
 
-    rate = (damping + (gain * prompt).sum(axis=1)) / mass + np.sqrt((gain / reheat_s).sum(axis=1) / mass)
+    rate = (damping + (gain * prompt).sum(axis=1)) / inertia + np.sqrt(
+        (gain / reheat_s).sum(axis=1) / inertia
+    )
     dt = 0.1 / (rate + 1 / reheat_s.min(initial=10.0))[:, None]
     state, deepest = np.zeros((len(loss), 1 + gain.shape[1])), np.zeros(len(loss))
     falling, elapsed = np.ones(len(loss), dtype=bool), 0 * deepest

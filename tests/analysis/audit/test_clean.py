@@ -22,12 +22,14 @@ def assert_sound(net):
 
 
 def test_it_imports_nothing_of_the_model():
-    allowed = {"arrays", "columns", "errors"}
-    allowed |= {f"converters.inputs.{name}" for name in ("record", "memory", "columns")}
+    allowed = {f"core.{name}" for name in ("arrays", "columns", "errors", "problems")}
+    allowed |= {
+        f"converters.inputs.{name}" for name in ("record", "memory", "columns", "dc_model", "grid", "rows")
+    }
     trees = [ast.parse(path.read_text("utf-8")) for path in Path(audit.__file__).parent.glob("*.py")]
     modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name.removeprefix("pp_inertia.") for name in modules if name.startswith("pp_inertia")}
-    assert {name for name in ours if not name.startswith("converters.audit")} == allowed
+    assert {name for name in ours if not name.startswith("analysis.audit")} <= allowed
 
 
 @pytest.mark.parametrize(

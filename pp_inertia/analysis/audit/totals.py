@@ -10,7 +10,7 @@ from pp_inertia.analysis.audit.tables import Rows, Run
 from pp_inertia.core.arrays import Floats, Ints
 
 
-class Books:
+class Totals:
     """Arrays are (steps, islands) unless marked. As a subject of findings, it names the islands."""
 
     et = "island"
@@ -22,8 +22,8 @@ class Books:
         self.cost_eur = 0.0
         self.cost_leeway_eur = 0.0  # from curves that were levelled to be convex
         self.demand_mw, self.supply_mw = np.zeros((2, run.n_steps, len(grid.island)))  # (steps, nodes)
-        totals = np.zeros((6, run.n_steps, len(self.index)))
-        self.mean_mw, self.std_mw, self.alpha, self.reserve_mw, self.firm_mws, self.online = totals
+        sums = np.zeros((6, run.n_steps, len(self.index)))
+        self.mean_mw, self.std_mw, self.alpha, self.reserve_mw, self.firm_mws, self.online = sums
 
     @property
     def load_mw(self) -> Floats:
