@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4
 QUICK := tests/converters/inputs tests/results tests/pricing/test_by_hand.py tests/analysis/audit
 
 .PHONY: demo test quick lint docs benchmark
@@ -12,10 +12,10 @@ demo: $(VENV)/has-base
 	$(BIN)/pp-inertia run ieee118 --res-share 0.4 --out demo --overwrite
 
 test: $(VENV)/has-test
-	$(PYTEST) --cov
+	OMP_NUM_THREADS=1 $(BIN)/python -m slipcover $(PYTEST) -W ignore::pytest.PytestAssertRewriteWarning
 
 quick: $(VENV)/has-test
-	$(PYTEST) $(QUICK)
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(QUICK)
 
 docs: $(VENV)/has-docs
 	rm -rf site
