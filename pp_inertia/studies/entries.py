@@ -86,7 +86,7 @@ def _snapshot(label: Hashable, source: Any) -> pandapowerNet:
     try:
         net = copy.copy(load_net(source))
     except InputError as error:
-        raise InputError(f"Net {label!r}: {error}", error.problems) from None
+        raise InputError([f"Net {label!r}: ", *error.parts], error.problems) from None
     for name in [name for name in net if name.startswith("res_iauc_")]:
         del net[name]
     return copy.deepcopy(net)
@@ -103,7 +103,7 @@ def _variants(variants: Any, options: Mapping[str, Any]) -> dict[Hashable, dict[
         try:
             chosen[label] = common | _checked(own)
         except InputError as error:
-            raise InputError(f"Variant {label!r}: {error}", error.problems) from None
+            raise InputError([f"Variant {label!r}: ", *error.parts], error.problems) from None
     return chosen
 
 

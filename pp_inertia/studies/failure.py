@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, SolverError
+from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, Part, SolverError, worded
 
 logger = logging.getLogger(__name__)
 Value = TypeVar("Value")
@@ -16,23 +16,25 @@ Value = TypeVar("Value")
 @dataclass(frozen=True, eq=False)
 class Failure:
     status: str  # "infeasible", "invalid" (the input is at fault) or "failed"
-    message: str
+    parts: tuple[Part, ...]
     shortfalls: pd.DataFrame | None = None
+
+    @property
+    def message(self) -> str:
+        return worded(self.parts)
 
     @staticmethod
     def of(error: BaseException) -> "Failure":
         if isinstance(error, InfeasibleError):
-            return Failure("infeasible", str(error), error.shortfalls)
-        if isinstance(error, InputError):
-            return Failure("invalid", str(error))
-        return Failure(
-            "failed", f"{type(error).__name__}: " * (not isinstance(error, IaucError)) + str(error)
-        )
+            return Failure("infeasible", error.parts, error.shortfalls)
+        if isinstance(error, IaucError):
+            return Failure("invalid" if isinstance(error, InputError) else "failed", error.parts)
+        return Failure("failed", (f"{type(error).__name__}: {error}",))
 
     def error(self) -> IaucError:
         if self.status == "infeasible":
-            return InfeasibleError(self.message, self.shortfalls)
-        return (InputError if self.status == "invalid" else SolverError)(self.message)
+            return InfeasibleError(self.parts, self.shortfalls)
+        return (InputError if self.status == "invalid" else SolverError)(self.parts)
 
 
 def attempt(work: Callable[[], Value]) -> Value | Failure:

@@ -10,8 +10,8 @@ from pp_inertia.pricing.registry import _BUILT_IN
 from pp_inertia.studies.store import Store
 
 # The case holds these as arrays, of which a window sees only its own steps.
-_IN_NEEDS = ("min_inertia_mws", "error_mean_mw", "error_std_mw", "reserve_mw")
-_APART = (*PRICING_OPTIONS, *_IN_NEEDS, "extra_constraints", "threads", "progress")
+_AS_ARRAYS = ("min_inertia_mws", "error_mean_mw", "error_std_mw", "reserve_mw")
+_APART = (*PRICING_OPTIONS, *_AS_ARRAYS, "extra_constraints", "threads", "progress")
 
 
 def schedule_inputs(case: Case) -> Case:

@@ -61,7 +61,7 @@ class Pool(Remote):
         if task.deaths < _TRIES:
             self.add(task)
         else:
-            task.then(Failure("failed", DIED))
+            task.then(DIED)
 
     def close(self) -> None:
         for executor in sorted(self._executors, key=lambda own: self._executors[own] is None):

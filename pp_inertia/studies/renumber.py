@@ -1,6 +1,5 @@
 """A window counts its steps from 0. Whatever the user sees of it counts them over the whole horizon."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,22 +7,15 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError, InputError
 from pp_inertia.studies.failure import Failure
 
-_STEPS = re.compile(r"\bsteps? (?:from )?\d+(?:(?:, | to | and )\d+)*")
-
 
 def infeasible_window(failure: Failure, first: int, stop: int) -> InfeasibleError:
     """The error of the window of steps `first` to ``stop - 1``."""
-
-    def shifted(steps: re.Match[str]) -> str:
-        return re.sub(r"\d+", lambda number: str(int(number[0]) + first), steps[0])
-
-    text, table = _STEPS.sub(shifted, failure.message), failure.shortfalls
+    parts = [p if isinstance(p, str) else tuple(step + first for step in p) for p in failure.parts]
     if first > 0:
-        text += (
-            f"\nThis is so for steps {first} to {stop - 1}, given the schedule before them. "
-            "If that schedule is the cause, use a longer lookahead."
-        )
-    return InfeasibleError(text, None if table is None else table.assign(step=table["step"] + first))
+        advice = ", given the schedule before them. If that schedule is the cause, use a longer `lookahead`."
+        parts += ["\nThis is so for ", tuple(range(first, stop)), advice]
+    table = failure.shortfalls
+    return InfeasibleError(parts, None if table is None else table.assign(step=table["step"] + first))
 
 
 def with_whole_steps(window: Case, first: int) -> Case:

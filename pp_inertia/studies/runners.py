@@ -12,7 +12,7 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.studies.failure import Failure, attempt
 
 POLL_S = 0.5  # an endless wait would not see Ctrl-C on Windows
-DIED = "Its worker process died each time it was tried. The usual cause is a lack of memory."
+DIED = Failure("failed", ("Its worker process died at each try. The usual cause is a lack of memory.",))
 
 
 @dataclass(eq=False)
@@ -68,8 +68,8 @@ class Remote(Runner):
     def _send(self, task: Task, when_done: Callable[[Any], None]) -> None:
         parcel = attempt(lambda: cloudpickle.dumps(task.work))
         if isinstance(parcel, Failure):
-            message = f"The case cannot be sent to another process ({parcel.message}). Pass workers=1."
-            task.then(Failure("invalid", message))
+            message = f"The case cannot be sent to another process ({parcel.message}). Pass `workers=1`."
+            task.then(Failure("invalid", (message,)))
             return
         future = self.submit(parcel, task.urgent)
         self.running[future] = task
@@ -110,7 +110,7 @@ class Cluster(Remote):
         try:
             outcome = future.result()
         except Exception as error:
-            outcome = Failure("failed", DIED) if type(error).__name__ == "KilledWorker" else Failure.of(error)
+            outcome = DIED if type(error).__name__ == "KilledWorker" else Failure.of(error)
         future.release()
         task.then(outcome)
 

@@ -88,6 +88,7 @@ def _commit(state: State, case: Case, store: Store) -> Window | Failure:
         except InfeasibleError as error:
             outcome = Failure.of(error)
         except SolverError as error:
-            raise SolverError(f"Steps {state.step} to {state.step + case.n_steps - 1}: {error}") from error
+            steps = f"Steps {state.step} to {state.step + case.n_steps - 1}: "
+            raise SolverError([steps, *error.parts]) from error
         store.save(key, outcome)
     return outcome if isinstance(outcome, Failure) else Window(state, case, outcome, key, stored)
