@@ -1,0 +1,1 @@
+"""PSS/E: power flow cases (`.raw`) and their dynamic data (`.dyr`)."""

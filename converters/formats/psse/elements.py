@@ -1,0 +1,183 @@
+"""Buses, loads, shunts, machines, branches and switches, under the field names that `Network` takes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.converters.formats.network import Network
+from pp_inertia.converters.formats.records import Records
+from pp_inertia.core.arrays import Bools, Floats, Ints
+
+ID = "psse_id"  # the column of the net that keeps a machine's, load's, shunt's or circuit's id
+CONVERTER_TYPE = "inverter"
+LEAST_X_PU = 1e-6
+_NO_LIMIT_MW = 9999.0  # PSS/E's default for PT, and for -PB
+
+
+def renamed(rows: Records, kind: str, **fields: Any) -> Records:
+    return Records(rows.source, kind, pd.DataFrame(fields, index=rows.index), rows.places)
+
+
+def joined(*parts: Records) -> Records:
+    """One table, numbered from 0."""
+    cells = pd.concat([part.cells for part in parts if len(part)] or [parts[0].cells], ignore_index=True)
+    return Records(parts[0].source, parts[0].kind, cells, [place for part in parts for place in part.places])
+
+
+def code(rows: Records, name: str, known: tuple[int, ...], default: int = 1) -> Ints:
+    values = rows.whole(name, default)
+    rows.refuse(~np.isin(values, known), name, f"{', '.join(map(str, known[:-1]))} or {known[-1]}")
+    return values
+
+
+def switched_on(rows: Records, name: str) -> Bools:
+    return code(rows, name, (0, 1)) == 1
+
+
+def above_zero(rows: Records, name: str, default: Floats | float | None) -> Floats:
+    values = rows.number(name, default)
+    rows.refuse(values <= 0, name, "a number above 0")
+    return values
+
+
+def ids(rows: Records, name: str = "ID") -> list[str]:
+    return [text or "1" for text in rows.text(name)]
+
+
+def ratings(rows: Records) -> dict[str, Floats]:
+    rows.refuse(rows.number("RATEA", 0.0) < 0, "RATEA", "a rating ≥ 0")
+    return {f"rate_{which.lower()}": rows.number(f"RATE{which}", 0.0) for which in "ABC"}
+
+
+def reactance(rows: Records, x: Floats) -> Floats:
+    """A power flow cannot take a reactance of 0."""
+    rows.note(np.abs(x) < LEAST_X_PU, f"no reactance, assumed {LEAST_X_PU:g} per unit")
+    return np.where(np.abs(x) < LEAST_X_PU, LEAST_X_PU, x)
+
+
+def circuit(rows: Records, *ends: Ints) -> dict[str, list[str]]:
+    """A branch's id, and its name, which is its buses and circuit if the file gives none."""
+    names = [f"{'-'.join(map(str, buses))} #{id}" for id, *buses in zip(ids(rows, "CKT"), *ends, strict=True)]
+    given = rows.text("NAME")
+    return {ID: ids(rows, "CKT"), "name": [own or name for own, name in zip(given, names, strict=True)]}
+
+
+def _at_bus(rows: Records, grid: Network, kind: str) -> dict[str, Any]:
+    buses = grid.bus_of(rows, "I")
+    names = [f"Bus {bus} #{id}" for bus, id in zip(buses, ids(rows), strict=True)]
+    return {f"{kind}_bus": buses, ID: ids(rows), "name": names}
+
+
+def buses(rows: Records) -> Records:
+    rows = rows.indexed(rows.whole("I"), "I")
+    return renamed(
+        rows,
+        "bus",
+        name=rows.text("NAME"),
+        base_kv=rows.number("BASKV", 0.0),
+        bus_type=code(rows, "IDE", (1, 2, 3, 4)),
+        area=rows.whole("AREA", 1),
+        zone=rows.whole("ZONE", 1),
+        vm=rows.number("VM", 1.0),
+        vmax=rows.number("NVHI", 1.1),
+        vmin=rows.number("NVLO", 0.9),
+    )
+
+
+def loads(rows: Records, grid: Network) -> Records:
+    """Constant power, current and admittance together, at 1 per unit of voltage."""
+    rows.note(rows.nonzero("IP", "IQ", "YP", "YQ"), "constant current and admittance are taken at 1 per unit")
+    pl, ql, ip, iq, yp, yq = (rows.number(name, 0.0) for name in ("PL", "QL", "IP", "IQ", "YP", "YQ"))
+    on = switched_on(rows, "STATUS")
+    return renamed(rows, "load", **_at_bus(rows, grid, "load"), pd=pl + ip + yp, qd=ql + iq - yq, status=on)
+
+
+def distributed_generation(rows: Records, grid: Network) -> pd.DataFrame:
+    """What a load's record has of it, as sgens under the load's index."""
+    rows = rows.where(rows.nonzero("DGENP", "DGENQ"))
+    frame = pd.DataFrame(_at_bus(rows, grid, "sgen"), index=rows.index).rename(columns={"sgen_bus": "bus"})
+    on = switched_on(rows, "STATUS") & (code(rows, "DGENF", (0, 1), 0) == 1)
+    return frame.assign(p_mw=rows.number("DGENP", 0.0), q_mvar=rows.number("DGENQ", 0.0), in_service=on)
+
+
+def shunts(fixed: Records, switched: Records, grid: Network) -> Records:
+    parts = ((fixed, "BL", "STATUS"), (switched, "BINIT", "STAT"))
+    return joined(
+        *(
+            renamed(
+                rows,
+                "shunt",
+                **_at_bus(rows, grid, "shunt"),
+                gs=rows.number("GL", 0.0),
+                bs=rows.number(susceptance, 0.0),
+                status=switched_on(rows, status),
+            )
+            for rows, susceptance, status in parts
+        )
+    )
+
+
+def machines(rows: Records, grid: Network) -> Records:
+    where = _at_bus(rows, grid, "gen")
+    rows.refuse(pd.Index(where["name"]).duplicated(), "ID", "an id that no other machine at the bus has")
+    power, base = rows.number("PG", 0.0), rows.number("MBASE", 0.0)
+    rows.refuse(base < 0, "MBASE", "a number above 0")
+    base = np.where(base > 0, base, grid.base_mva)
+    most, least = rows.number("PT", _NO_LIMIT_MW), rows.number("PB", -_NO_LIMIT_MW)
+    no_most, no_least = np.isin(most, (_NO_LIMIT_MW, 99999)), least <= -_NO_LIMIT_MW
+    converter = rows.whole("WMOD", 0) > 0
+    gens = renamed(
+        rows,
+        "gen",
+        **where,
+        pg=power,
+        vg=rows.number("VS", 1.0),
+        pmax=np.where(no_most, np.maximum(base, power), most),
+        pmin=np.where(no_least, np.minimum(0, np.minimum(power, most)), least),
+        qmax=rows.number("QT", _NO_LIMIT_MW),
+        qmin=rows.number("QB", -_NO_LIMIT_MW),
+        gen_status=switched_on(rows, "STAT"),
+        sn_mva=base,
+        type=np.where(converter, CONVERTER_TYPE, ""),
+        h_s=np.where(converter, 0.0, np.nan),
+        droop=np.where(converter, 0.0, np.nan),
+    )
+    gens.note(no_most, "PT is a placeholder, assumed the larger of MBASE and PG")
+    gens.note(no_least, "PB is a placeholder, assumed 0, or PG if that is less")
+    gens.note(converter, "renewable (WMOD), with no inertia; it may run up to PT until max_p_mw has a profile")
+    gens.note(rows.nonzero("BASLOD"), "the base-load flag is not used")
+    return gens
+
+
+def branches(rows: Records, grid: Network) -> Records:
+    rows = rows.assign(J=np.abs(rows.number("J")))  # a minus marks the metered end
+    ends, charging = (grid.bus_of(rows, "I"), grid.bus_of(rows, "J")), rows.number("B", 0.0) / 2
+    return renamed(
+        rows,
+        "branch",
+        **circuit(rows, *ends),
+        **ratings(rows),
+        f_bus=ends[0],
+        t_bus=ends[1],
+        br_r=rows.number("R", 0.0),
+        br_x=reactance(rows, rows.number("X")),
+        b_fr=charging + rows.number("BI", 0.0),
+        b_to=charging + rows.number("BJ", 0.0),
+        g_fr=rows.number("GI", 0.0),
+        g_to=rows.number("GJ", 0.0),
+        br_status=switched_on(rows, "ST"),
+    )
+
+
+def switches(rows: Records, grid: Network) -> Records:
+    ends = grid.bus_of(rows, "I"), grid.bus_of(rows, "J")
+    return renamed(
+        rows,
+        "switch",
+        **circuit(rows, *ends),
+        f_bus=ends[0],
+        t_bus=ends[1],
+        state=code(rows, "STAT", (0, 1, 2)) > 0,  # 2 is stuck closed
+        thermal_rating=ratings(rows)["rate_a"],
+    )
