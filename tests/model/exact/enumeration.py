@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-_SIZE = 400
+_SIZE = 600
 ONE = np.eye(1, _SIZE)[0]
 
 
@@ -31,6 +31,11 @@ class Programme:
 
     def equal(self, left, right):
         self.equations.append(left - right)
+
+    def binary(self):
+        switch = self.variable(0, 1)
+        self.choices.append((switch.argmax(), None))
+        return switch
 
     def either(self, first, first_most, second, second_most, *, switch_counts=False):
         """Only one of two flows may be above 0. Returns a switch that is 1 for the first."""

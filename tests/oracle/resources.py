@@ -1,0 +1,113 @@
+"""Renewables, storage, links and loads that bid."""
+
+import numpy as np
+
+from tests.model.exact.enumeration import ONE
+
+
+def _power_for(model, mws):
+    return 2 * mws * model.options["rocof_max_hz_per_s"] / model.system.f_hz
+
+
+def add_plants(model):
+    for t in model.steps:
+        for island in set(model.island[t]):
+            plants = [plant for plant in model.system.plants if model.island[t][plant["bus"]] == island]
+            _add_plants_of_island(model, t, island, plants)
+
+
+def _add_plants_of_island(model, t, island, plants):
+    options, lp, z = model.options, model.lp, model.z
+
+    def column(name):
+        return np.array([plant.get(name, 0.0) for plant in plants])
+
+    up = np.array([model.series(plant, "in_service", 1)[t] for plant in plants])
+    power = up * [plant["p_mw"][t] for plant in plants]
+    base = up * [plant.get("h_base_mva", mw) for plant, mw in zip(plants, power, strict=True)]
+    m, s = power * column("error_mean"), power * column("error_std")
+    hm, hs, h = up * column("h_error_mean_s"), up * column("h_error_std_s"), column("h_s")
+    if model.paper:
+        firm = (h + (h > 0) * (z * np.linalg.norm(hs) - hm.sum())) * base
+    else:  # the margin is shared by variance
+        firm = (h - hm) * base - z * (hs * base) ** 2 / (np.linalg.norm(hs * base) or 1)
+    for k, plant in enumerate(plants):
+        most = power[k] * (1 - plant.get("deload", 0))
+        p = lp.variable(min(plant.get("min_p_mw", 0), most) if plant.get("curtailable", 1) else most, most)
+        chosen = lp.variable(0, plant["h_max_s"] * base[k]) if "h_max_s" in plant else 0 * ONE
+        lp.at_most(p + _power_for(model, chosen), most * ONE)
+        lp.at_most(_power_for(model, chosen), max(0, power[k] - m[k] - z * s[k]) * ONE)
+        lp.cost += model.dt * model.series({"b": plant.get("cost", (0, 0))[1]}, "b")[t] * p
+        model.add(t, plant["bus"], plant, p, up[k] * ONE, inertia_mws=firm[k] * ONE + chosen, converter=p)
+    rho = options.get("error_correlation", 0)
+    mean = options.get("error_mean_mw", m.sum())
+    std = options.get("error_std_mw", np.sqrt((1 - rho) * (s**2).sum() + rho * s.sum() ** 2))
+    model.errors[t, island] = mean, std, z * std + (-mean if model.paper else mean), z * std - mean
+
+
+def add_storage(model, store):
+    lp, dt, paper = model.lp, model.dt, model.paper
+    kc, kd = (store.get(f"{way}_efficiency", store["efficiency"]) for way in ("charge", "discharge"))
+    empty, full = store.get("min_e_mwh", 0), store["max_e_mwh"]
+    start = store["soc_percent"] / 100 * full if "soc_percent" in store else (empty + full) / 2
+    energy, available, outputs = start * ONE, model.series(store, "in_service", 1), []
+    most_in, most_out = (
+        available * model.series(store, "max_p_mw"),
+        -available * model.series(store, "min_p_mw"),
+    )
+    kept = (1 - store.get("standing_loss_percent_per_h", 0) / 100) ** dt
+    for t, inflow in enumerate(model.series(store, "inflow_mw")):
+        key = model.key(t, store["bus"])
+        mean, std, up, down = model.errors[key]
+        c, d = lp.variable(0, most_in[t]), lp.variable(0, most_out[t])
+        mws = lp.variable(0, store.get("h_max_s", 0) * most_out[t])
+        lp.either(c, most_in[t], d, most_out[t])
+        alpha_d = available[t] * model.factor(key)
+        alpha_c = available[t] * model.factor(key) if paper else alpha_d
+        most = available[t] * store.get("reserve_max_mw", 0)
+        reserve, lower = model.reserve("reserve_mw", most), model.reserve("reserve_down_mw", most)
+        rise, fall = _power_for(model, mws) + up * alpha_d, _power_for(model, mws) + down * alpha_c
+        for out in (d, d - c + reserve):
+            lp.at_most(out + rise, most_out[t] * ONE)
+        for into in (c, c - d + lower):
+            lp.at_most(into + fall, most_in[t] * ONE)
+        taken = lp.variable(0, inflow) if inflow else 0 * ONE
+        energy = kept * energy + dt * (kc * (c + paper * mean * alpha_c) - (d + mean * alpha_d) / kd + taken)
+        held = 2 * mws * 0.55 / model.system.f_hz / (1 if paper else 3600)
+        swing = (not paper) * dt * model.z * std * alpha_d
+        lp.at_most(empty * ONE, energy - held - (swing + reserve) / kd)
+        lp.at_most(energy + held + (swing + lower) * kc, full * ONE)
+        lp.cost += dt * store.get("discharge_cost_eur_per_mwh", 0) * d
+        sold = {"alpha": alpha_d - paper * alpha_c, "reserve_mw": reserve, "reserve_down_mw": lower}
+        model.add(t, store["bus"], store, d - c, available[t] * ONE, inertia_mws=mws, storage=d - c, **sold)
+        outputs.append(d - c)
+    lp.at_most((store["end_soc_percent"] / 100 * full if "end_soc_percent" in store else start) * ONE, energy)
+    _add_ramps(model, store, outputs)
+
+
+def _add_ramps(model, element, outputs):
+    for t in np.flatnonzero(model.series(element, "in_service", 1)[1:]) + 1:
+        for sign, name in ((1, "ramp_up_mw_per_h"), (-1, "ramp_down_mw_per_h")):
+            if name in element:
+                model.lp.at_most(sign * (outputs[t] - outputs[t - 1]), model.dt * element[name] * ONE)
+
+
+def add_link(model, link):
+    lp, high, fixed = model.lp, link["max_p_mw"], link.get("loss_mw", 0)
+    low, kept = link.get("min_p_mw", -high), 1 - link.get("loss_percent", 0) / 100
+    sent = [0 * ONE for _ in model.steps]
+    for t in np.flatnonzero(model.series(link, "in_service", 1)):
+        out, back = lp.variable(max(low, 0), high), lp.variable(0, max(-low, 0))
+        forward = lp.either(out, high, back, -low, switch_counts=fixed > 0) if low < 0 else ONE
+        at_from, at_to = kept * back - out - fixed * (ONE - forward), kept * out - back - fixed * forward
+        model.add(t, link["bus"], link, at_from, link=at_from, flow=-at_from)
+        model.add(t, link["to_bus"], link, at_to, link=at_to)
+        sent[t] = out - back
+    _add_ramps(model, link, sent)
+
+
+def add_bid(model, load):
+    for t, most in enumerate(model.series(load, "max_p_mw")):
+        p = model.lp.variable(load["min_p_mw"], most)
+        model.lp.cost += model.dt * model.series({"b": load["cost"][1]}, "b")[t] * p
+        model.add(t, load["bus"], load, -p, bid=p)
