@@ -45,7 +45,7 @@ def bids(rng, system):
         load |= {"min_p_mw": float(rng.choice([0, 0, 3])), "max_p_mw": most}
         load |= maybe(rng, 0.3, max_p_mw=most * rng.uniform(0.5, 1, system.n_steps))
         worth = rng.uniform(15, 60, system.n_steps if "costs_by_step" in system.features else None)
-        system.bids.append(load | {"cost": (0.0, -worth, 0.0)})
+        system.loads.append(load | {"cost": (0.0, -worth, 0.0)})
 
 
 def hydro(rng, system):
@@ -129,7 +129,7 @@ def chosen_inertia(rng, system):
 
 
 def trip_shares(rng, system):
-    for element in system.units + system.plants + system.storage + system.links + system.bids:
+    for element in system.units + system.plants + system.storage + system.links + system.loads:
         element |= maybe(rng, 0.5, trip_share=float(rng.choice([0, 0.2, 0.5])))
     for element in system.plants + system.storage + system.units[:1]:
         element |= maybe(rng, 0.4, trip_group="cable")
@@ -144,7 +144,7 @@ def limits(rng, system):
         return [(element, rng.uniform(0.5, 1.5) if weighted else 1.0) for element in chosen]
 
     steps, level = system.n_steps, system.demand.sum(axis=1)
-    sources = system.units[:2] + system.plants + system.storage + system.bids
+    sources = system.units[:2] + system.plants + system.storage + system.loads
     choices = [
         {"quantity": "p_mw", "terms": some(sources), "high": rng.uniform(0.3, 0.8, steps) * level},
         {"quantity": "p_mw", "terms": some(sources), "over": "horizon"}

@@ -58,7 +58,7 @@ def random_system(seed, features=(), *, chance=0.35, fleet_chance=0.0, n_units=3
     system.storage = [_storage(rng, system) for _ in range(stores * rng.choice([1, 1, 2]))]
     _demand(rng, system)
     _requirements(rng, system)
-    system.bids, system.limits = [], []
+    system.loads, system.limits = [], []
     for change in (change for change in CHANGES if change.__name__ in has):
         change(later, system)
     return system
@@ -239,7 +239,7 @@ def to_net(system, *, shuffle=None, money=1.0, power=1.0):
     net = pp.create_empty_network(f_hz=system.f_hz)
     bus = {place: pp.create_bus(net, 110.0, index=i) for i, place in numbered(range(len(system.island)))}
     loads = [{"et": "load", "bus": place, "p_mw": p} for place, p in enumerate(system.demand.T)]
-    elements = [*system.units, *system.plants, *system.storage, *system.links, *loads, *system.bids]
+    elements = [*system.units, *system.plants, *system.storage, *system.links, *loads, *system.loads]
     placed = numbered(system.lines) + numbered(elements)
     for index, element in placed:
         _create(net, index, element, bus, scaled)

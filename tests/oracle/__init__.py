@@ -6,7 +6,7 @@ each on/off pattern itself; the rest is the textbook programme with bus angles.
 
 import itertools
 
-from tests.oracle import resources, rules, units
+from tests.oracle import losses, resources, rules, units
 from tests.oracle.system import Model
 
 
@@ -18,11 +18,12 @@ def optimum(system):
     for add, elements in (
         (resources.add_storage, system.storage),
         (resources.add_link, system.links),
-        (resources.add_bid, system.bids),
+        (resources.add_load, system.loads),
     ):
         for element in elements:
             add(model, element)
     rules.add_rules(model)
+    losses.add_losses(model)
     combinations = itertools.product(*(list(units.patterns(model, unit)) for unit in system.units))
     assignments = (([x for values, _ in c for x in values], sum(eur for _, eur in c)) for c in combinations)
     return model.lp.minimum(binaries, assignments)

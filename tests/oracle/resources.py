@@ -35,10 +35,22 @@ def _add_plants_of_island(model, t, island, plants):
         most = power[k] * (1 - plant.get("deload", 0))
         p = lp.variable(min(plant.get("min_p_mw", 0), most) if plant.get("curtailable", 1) else most, most)
         chosen = lp.variable(0, plant["h_max_s"] * base[k]) if "h_max_s" in plant else 0 * ONE
-        lp.at_most(p + _power_for(model, chosen), most * ONE)
-        lp.at_most(_power_for(model, chosen), max(0, power[k] - m[k] - z * s[k]) * ONE)
+        response = model.response(plant)
+        held = _power_for(model, chosen) + response
+        lp.at_most(p + held, most * ONE)
+        if "h_max_s" in plant:
+            lp.at_most(held, max(0, power[k] - m[k] - z * s[k]) * ONE)
         lp.cost += model.dt * model.series({"b": plant.get("cost", (0, 0))[1]}, "b")[t] * p
-        model.add(t, plant["bus"], plant, p, up[k] * ONE, inertia_mws=firm[k] * ONE + chosen, converter=p)
+        model.add(
+            t,
+            plant["bus"],
+            plant,
+            p,
+            up[k] * ONE,
+            inertia_mws=firm[k] * ONE + chosen,
+            converter=p,
+            response_mw=response,
+        )
     rho = options.get("error_correlation", 0)
     mean = options.get("error_mean_mw", m.sum())
     std = options.get("error_std_mw", np.sqrt((1 - rho) * (s**2).sum() + rho * s.sum() ** 2))
@@ -67,18 +79,21 @@ def add_storage(model, store):
         most = available[t] * store.get("reserve_max_mw", 0)
         reserve, lower = model.reserve("reserve_mw", most), model.reserve("reserve_down_mw", most)
         rise, fall = _power_for(model, mws) + up * alpha_d, _power_for(model, mws) + down * alpha_c
-        for out in (d, d - c + reserve):
+        response = model.response(store, available[t])
+        for out in (d, d - c + reserve + response):
             lp.at_most(out + rise, most_out[t] * ONE)
         for into in (c, c - d + lower):
             lp.at_most(into + fall, most_in[t] * ONE)
         taken = lp.variable(0, inflow) if inflow else 0 * ONE
         energy = kept * energy + dt * (kc * (c + paper * mean * alpha_c) - (d + mean * alpha_d) / kd + taken)
-        held = 2 * mws * 0.55 / model.system.f_hz / (1 if paper else 3600)
+        held = 2 * mws * model.options.get("nadir_max_hz", 0.55) / model.system.f_hz / (1 if paper else 3600)
         swing = (not paper) * dt * model.z * std * alpha_d
-        lp.at_most(empty * ONE, energy - held - (swing + reserve) / kd)
+        lasting = response * store.get("response_duration_s", 900) / 3600
+        lp.at_most(empty * ONE, energy - held - (swing + reserve + lasting) / kd)
         lp.at_most(energy + held + (swing + lower) * kc, full * ONE)
         lp.cost += dt * store.get("discharge_cost_eur_per_mwh", 0) * d
         sold = {"alpha": alpha_d - paper * alpha_c, "reserve_mw": reserve, "reserve_down_mw": lower}
+        sold["response_mw"] = response
         model.add(t, store["bus"], store, d - c, available[t] * ONE, inertia_mws=mws, storage=d - c, **sold)
         outputs.append(d - c)
     lp.at_most((store["end_soc_percent"] / 100 * full if "end_soc_percent" in store else start) * ONE, energy)
@@ -100,14 +115,19 @@ def add_link(model, link):
         out, back = lp.variable(max(low, 0), high), lp.variable(0, max(-low, 0))
         forward = lp.either(out, high, back, -low, switch_counts=fixed > 0) if low < 0 else ONE
         at_from, at_to = kept * back - out - fixed * (ONE - forward), kept * out - back - fixed * forward
-        model.add(t, link["bus"], link, at_from, link=at_from, flow=-at_from)
-        model.add(t, link["to_bus"], link, at_to, link=at_to)
+        to_from, to_to = model.response(link), model.response(link)
+        lp.at_most(out - back + to_to / kept, high * ONE)
+        lp.at_most(low * ONE, out - back - to_from / kept)
+        model.add(t, link["bus"], link, at_from, link=at_from, flow=-at_from, response_mw=to_from)
+        model.add(t, link["to_bus"], link, at_to, link=at_to, response_mw=to_to)
         sent[t] = out - back
     _add_ramps(model, link, sent)
 
 
-def add_bid(model, load):
-    for t, most in enumerate(model.series(load, "max_p_mw")):
-        p = model.lp.variable(load["min_p_mw"], most)
-        model.lp.cost += model.dt * model.series({"b": load["cost"][1]}, "b")[t] * p
-        model.add(t, load["bus"], load, -p, bid=p)
+def add_load(model, load):
+    """One that bids, or a fixed one that may respond or trip."""
+    for t, most in enumerate(model.series(load, "max_p_mw", load.get("p_mw"))):
+        p, response = model.lp.variable(load.get("min_p_mw", most), most), model.response(load)
+        model.lp.at_most(response, p)
+        model.lp.cost += model.dt * model.series({"b": load.get("cost", (0, 0))[1]}, "b")[t] * p
+        model.add(t, load["bus"], load, -p, load=p, response_mw=response)

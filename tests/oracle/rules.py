@@ -1,4 +1,4 @@
-"""Each island's requirements, the grid, losses and operators' limits."""
+"""Each island's requirements, the grid and operators' limits."""
 
 import itertools
 from collections import defaultdict
@@ -6,7 +6,6 @@ from collections import defaultdict
 import numpy as np
 
 from tests.model.exact.enumeration import ONE
-from tests.oracle.system import NO_LIMIT
 from tests.random_nets import components, lines_in
 
 
@@ -15,8 +14,6 @@ def add_rules(model):
         _add_requirements(model, key)
     for t in model.steps:
         _add_grid(model, t)
-    if "rocof" in model.options["secure"]:
-        _add_rocof(model)
     for limit in model.system.limits:
         _add_limit(model, limit)
     if "co2_cap_t" in model.options:
@@ -34,7 +31,9 @@ def _add_requirements(model, key):
         lp.at_most(model.series(options, name)[t] * ONE, held)
     demand = system.demand[:, inside].sum(axis=1)
     if options["inertia"] == "optimal":
-        bids = sum(model.series(load, "max_p_mw") for load in system.bids if inside[load["bus"]])
+        bids = sum(
+            model.series(load, "max_p_mw", load.get("p_mw")) for load in system.loads if inside[load["bus"]]
+        )
         required = model.series(options, "min_inertia_mws", options["h_min_s"] * (demand + bids).max())[t]
         lp.at_most(
             required * ONE, model.total["inertia_mws", *key] + model.shortfall("inertia_eur_per_mws_h")
@@ -42,7 +41,7 @@ def _add_requirements(model, key):
     if (share := options.get("snsp_max")) is not None:
         # A net inflow counts in full. A net outflow adds to the demand, of which the share is allowed.
         fed, links, stores, bid = (
-            model.total[name, *key] for name in ("converter", "link", "storage", "bid")
+            model.total[name, *key] for name in ("converter", "link", "storage", "load")
         )
         for a, b in itertools.product((1, share), repeat=2):
             lp.at_most(fed + a * links + b * stores, share * (demand[t] * ONE + bid))
@@ -86,28 +85,6 @@ def _flows(model, t, injections, lines, rating):
     for bus, injection in enumerate(injections):
         lp.equal(injection, leaving[bus])
     return flows
-
-
-def _add_rocof(model):
-    options, losses = model.options, defaultdict(lambda: [0 * ONE, 0 * ONE, 0 * ONE])
-    per_mws = 2 * options["rocof_max_hz_per_s"] / model.system.f_hz
-    for t, bus, element, power, inertia, on in model.parts:
-        share, name = element.get("trip_share", 1.0), element.get("trip_group", id(element))
-        if options.get("contingencies") == "units":
-            share, name = float(any(element is unit for unit in model.system.units)), id(element)
-        if element["et"] == "load" and not {"trip_share", "trip_group"} & set(element):
-            continue
-        if element["et"] == "dcline" and model.key(t, element["bus"]) == model.key(t, element["to_bus"]):
-            continue
-        for place, part in enumerate((share * power, share * inertia, on) if share else ()):
-            losses[model.key(t, bus), name][place] += part
-    for key in model.errors if "reference_loss_mw" in options else ():
-        losses[key, None] = options["reference_loss_mw"] * ONE, 0 * ONE, ONE
-    for (key, name), (size, inertia, online) in losses.items():
-        allowed = per_mws * (model.total["inertia_mws", *key] - inertia)
-        offline = 0 * ONE if isinstance(name, str) else ONE - online
-        for sign in (1,) if options.get("contingencies") == "units" else (1, -1):
-            model.lp.at_most(sign * size, allowed + NO_LIMIT * offline)
 
 
 def _add_limit(model, limit):

@@ -22,7 +22,7 @@ class Model:
         self.total = defaultdict(lambda: 0 * ONE)  # by (quantity, step, island)
         self.injection = defaultdict(lambda: 0 * ONE)  # by (step, bus)
         self.own = defaultdict(lambda: 0 * ONE)  # by (quantity, step, id of the element)
-        self.parts = []  # (step, bus, element, power into the grid, inertia, online)
+        self.parts = []  # (step, bus, element, power into the grid, online, the other quantities)
 
     def series(self, element, name, default=0.0):
         return np.broadcast_to(element.get(name, default), len(self.steps)).astype(float)
@@ -37,9 +37,16 @@ class Model:
     def reserve(self, option, most=np.inf):
         return self.lp.variable(0, most) if option in self.options else 0 * ONE
 
+    def response(self, element, available=1.0):
+        if "response_max_mw" not in element:
+            return 0 * ONE
+        sold = self.lp.variable(0, available * element["response_max_mw"])
+        self.lp.cost += self.dt * element.get("response_cost_eur_per_mw_h", 0) * sold
+        return sold
+
     def add(self, t, bus, element, power, on=ONE, **quantities):
         self.injection[t, bus] += power
-        self.parts.append((t, bus, element, power, quantities.get("inertia_mws", 0 * ONE), on))
+        self.parts.append((t, bus, element, power, on, defaultdict(lambda: 0 * ONE, quantities)))
         for name, amount in {"p_mw": power, "on": on, **quantities}.items():
             self.total[name, *self.key(t, bus)] += amount
             self.own[name, t, id(element)] += amount

@@ -48,10 +48,11 @@ def add_unit(model, unit):
         u, v, w = (lp.variable(0, 1) for _ in range(3))
         p, alpha = lp.variable(-np.inf), model.factor(key)
         reserve, lower = model.reserve("reserve_mw"), model.reserve("reserve_down_mw")
+        response = model.response(unit)
         binaries += [u, v, w]
         lp.at_most(alpha, u)
         for share in (0, 1):
-            lp.at_most(p + reserve + share * up * alpha, high[t] * u)
+            lp.at_most(p + reserve + response + share * up * alpha, high[t] * u)
             lp.at_most(low[t] * u, p - lower - share * down * alpha)
         if before is not None and available:
             least = low[max(t - 1, 0)], low[t]
@@ -60,7 +61,7 @@ def add_unit(model, unit):
         _add_cost(model, unit, t, u, p + mean * alpha, std * alpha)
         co2 = unit.get("co2_t_per_mwh", 0) * (p + mean * alpha)
         lp.cost += model.dt * model.options.get("co2_price_eur_per_t", 0) * co2
-        held = {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower}
+        held = {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
         inertia = unit["h_s"] * unit.get("h_base_mva", high[t]) * u
         model.add(t, unit["bus"], unit, p, u, inertia_mws=inertia, co2=co2, **held)
     return binaries
