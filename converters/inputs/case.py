@@ -39,7 +39,7 @@ def read_case(
     profiles: Mapping[Key, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     *,
-    warn: bool = True,
+    warn: bool | list[str] = True,
     check_size: bool = True,
 ) -> Case:
     """Read and check a net, which is left as it is. `profiles` and `options` override the stored ones.
@@ -58,7 +58,9 @@ def read_case(
     chosen["step_h"] = step_length(series, chosen.get("step_h"), problems, notes)
     screen(net, problems, notes)
     case = _assemble(Reading(net, series, n_steps, problems, notes), Options(**chosen), check_size)
-    if warn and notes:
+    if isinstance(warn, list):  # the caller words the warning
+        warn += notes
+    elif warn and notes:
         message = "\n  ".join(["Assumed or left out:", *dict.fromkeys(notes)])
         warnings.warn(message, IaucWarning, stacklevel=_callers_level())
     return case

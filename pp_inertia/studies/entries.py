@@ -15,7 +15,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.failure import Failure, attempt
@@ -44,27 +44,27 @@ def whole_number(name: str, value: Any, least: int) -> int:
 def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[Entry]:
     """A fault in the call is raised. A fault in one net's data is that net's outcome."""
     chosen = _variants(variants, options)
-    loaded = {label: _snapshot(label, source) for label, source in _labelled(nets).items()}
+    loaded = {label: snapshot(label, source) for label, source in _labelled(nets).items()}
     entries = []
     for label, net in loaded.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            entries += [_entry(label, variant, net, own) for variant, own in chosen.items()]
-        for text, category in dict.fromkeys((str(w.message), w.category) for w in caught):
-            warnings.warn(f"Net {label!r}: {text}", category, stacklevel=3)
+        notes: list[str] = []
+        entries += [_entry(label, variant, net, own, notes) for variant, own in chosen.items()]
+        if notes:
+            message = "\n  ".join([f"Net {label!r}: Assumed or left out:", *dict.fromkeys(notes)])
+            warnings.warn(message, IaucWarning, stacklevel=3)
     return entries
 
 
-def _entry(label: Hashable, variant: Hashable, net: pandapowerNet, options: dict[str, Any]) -> Entry:
+def _entry(label: Hashable, variant: Hashable, net: Any, options: dict[str, Any], notes: list[str]) -> Entry:
     profiles, rest = options.get("profiles"), {k: v for k, v in options.items() if k != "profiles"}
-    case = attempt(partial(_read, net, profiles, rest))
+    case = attempt(partial(_read, net, profiles, rest, notes))
     if isinstance(case, Failure):
         return Entry(label, variant, net, profiles, None, case)
     return Entry(label, variant, net, profiles, case, None)
 
 
-def _read(net: pandapowerNet, profiles: Any, options: dict[str, Any]) -> Case:
-    case = read_case(net, profiles, options)
+def _read(net: pandapowerNet, profiles: Any, options: dict[str, Any], notes: list[str]) -> Case:
+    case = read_case(net, profiles, options, warn=notes)
     check_schemes(case.options.pricing)
     return case
 
@@ -81,7 +81,7 @@ def _labelled(nets: Any) -> Mapping[Hashable, Any]:
     return labelled
 
 
-def _snapshot(label: Hashable, source: Any) -> pandapowerNet:
+def snapshot(label: Hashable, source: Any) -> pandapowerNet:
     """A copy without results, so that the study and the user's net cannot change each other."""
     try:
         net = copy.copy(load_net(source))

@@ -46,8 +46,7 @@ class Plan:
         elif (stored := self._store.load(key)) is not None:
             self._scheduled(group, key, stored, worked=False)
         else:
-            threads = case.options.threads or self._runner.threads
-            work = partial(commit, case.with_options(threads=threads, progress=False))
+            work = partial(commit, self._runner.prepared(case))
             self._runner.add(Task(work, partial(self._solved, group, key)))
 
     def _solved(self, group: Group, key: str | None, outcome: Commitment | Failure) -> None:
@@ -70,9 +69,7 @@ class Plan:
                 self._finish(entry, stored, worked)
                 continue
             own = {name: _SCHEMES[name] for name in case.options.pricing if name not in _BUILT_IN}
-            work = partial(
-                _tables, entry.net, entry.profiles, case.with_options(progress=False), outcome, own
-            )
+            work = partial(_tables, entry.net, entry.profiles, self._runner.prepared(case), outcome, own)
             self._runner.add(Task(work, partial(self._priced, entry, key), urgent=True))
 
     def _priced(self, entry: Entry, key: str | None, outcome: Tables | Failure) -> None:

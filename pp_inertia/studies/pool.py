@@ -4,6 +4,7 @@ loky starts them without importing the user's script, which therefore needs no `
 Each has an executor of its own: a death breaks a whole executor, and should cost only its own task.
 """
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -14,27 +15,37 @@ from typing import Any
 import loky
 from tqdm import tqdm
 
+from pp_inertia.core.errors import InputError
+from pp_inertia.studies.entries import whole_number
 from pp_inertia.studies.failure import Failure
-from pp_inertia.studies.runners import DIED, POLL_S, Remote, Task, do_parcel
+from pp_inertia.studies.runners import DIED, POLL_S, Cluster, Remote, Runner, Task, do_parcel
 
 _TRIES = 2
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def count_cores() -> int:
-    """The cores that this process may use, within any limit of its container."""
-    return int(loky.cpu_count())
+def choose_runner(workers: Any, client: Any, tasks: int) -> Runner:
+    """For the arguments of `run_study`, and so many tasks that are worth a process each."""
+    if workers is not None and client is not None:
+        raise InputError("Give `workers` or `client`, not both: a cluster has workers of its own.")
+    if client is not None:
+        return Cluster(client)
+    most = int(loky.cpu_count()) if workers is None else whole_number("workers", workers, 1)
+    if multiprocessing.current_process().daemon:  # it may not start processes, and is likely one of many
+        runner = Runner()
+        runner.threads = 1
+        return runner
+    return Runner() if most == 1 or (workers is None and tasks <= 1) else Pool(max(1, min(most, tasks)))
 
 
 class Pool(Remote):
     def __init__(self, workers: int) -> None:
         super().__init__()
-        self.threads = max(1, count_cores() // workers)
-        self._workers = workers
+        self.width = workers
         self._executors: dict[Any, Any] = {}  # each with the future that it is busy with, or None
 
     def has_room(self) -> bool:
-        return len(self.running) < self._workers
+        return len(self.running) < self.width
 
     def submit(self, parcel: bytes, urgent: bool) -> Any:
         executor = next((own for own, future in self._executors.items() if future is None), None)
@@ -63,7 +74,7 @@ class Pool(Remote):
         else:
             task.then(DIED)
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         for executor in sorted(self._executors, key=lambda own: self._executors[own] is None):
             self._dismiss(executor)
 

@@ -2,12 +2,15 @@
 
 import queue
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import cloudpickle
 
+from pp_inertia import __version__
+from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.studies.failure import Failure, attempt
 
@@ -24,9 +27,10 @@ class Task:
 
 
 class Runner:
-    """Does tasks one after another in this process."""
+    """Does tasks one after another in this process. Use any runner in a ``with`` block."""
 
-    threads: int | None = None  # each task's share of the cores
+    threads: int | None = None  # of the solver, unless the user has set them
+    width = 1  # how many tasks it does at once
 
     def __init__(self) -> None:
         self.waiting: deque[Task] = deque()
@@ -41,9 +45,29 @@ class Runner:
             task = self.waiting.popleft()
             task.then(attempt(task.work))
 
+    def map(self, works: Iterable[Callable[[], Any]], tick: Callable[[], None]) -> list[Any]:
+        """The value or the `Failure` of each, in order."""
+        outcomes: dict[int, Any] = {}
+        for number, work in enumerate(works):
+            self.add(Task(work, partial(outcomes.__setitem__, number)))
+        self.run(tick)
+        return [outcomes[number] for number in sorted(outcomes)]
+
+    def prepared(self, case: Case) -> Case:
+        """The case as a task should get it."""
+        return case.with_options(threads=case.options.threads or self.threads, progress=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Drop what is under way, as after Ctrl-C, and let the workers go."""
+
 
 class Remote(Runner):
-    """Sends tasks to other processes. If the run ends early, as on Ctrl-C, what is under way is dropped."""
+    """Sends tasks to other processes."""
+
+    threads = 1
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,19 +75,16 @@ class Remote(Runner):
 
     def run(self, tick: Callable[[], None]) -> None:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        try:
-            while self.waiting or self.running:
-                if self.waiting and self.has_room():
-                    self._send(self.waiting.popleft(), finished.put)
-                    continue
-                try:
-                    future = finished.get(timeout=POLL_S)
-                except queue.Empty:
-                    tick()
-                else:
-                    self.collect(future, self.running.pop(future))
-        finally:
-            self.close()
+        while self.waiting or self.running:
+            if self.waiting and self.has_room():
+                self._send(self.waiting.popleft(), finished.put)
+                continue
+            try:
+                future = finished.get(timeout=POLL_S)
+            except queue.Empty:
+                tick()
+            else:
+                self.collect(future, self.running.pop(future))
 
     def _send(self, task: Task, when_done: Callable[[Any], None]) -> None:
         parcel = attempt(lambda: cloudpickle.dumps(task.work))
@@ -86,14 +107,9 @@ class Remote(Runner):
         """Hand on a finished future's outcome, or put its task back."""
         raise NotImplementedError
 
-    def close(self) -> None:
-        raise NotImplementedError
-
 
 class Cluster(Remote):
     """Dask itself moves a lost worker's tasks to another, and gives up on one that keeps killing them."""
-
-    threads = 1
 
     def __init__(self, client: Any) -> None:
         super().__init__()
@@ -101,10 +117,24 @@ class Cluster(Remote):
             raise InputError(f"client is a {type(client).__name__}; expected a distributed.Client.")
         if client.status != "running" or client.asynchronous:
             raise InputError("client must be running, and not asynchronous.")
-        self._client = client
+        self._client, self.width = client, max(1, sum(client.nthreads().values()))
 
     def submit(self, parcel: bytes, urgent: bool) -> Any:
-        return self._client.submit(do_parcel, parcel, pure=False, priority=int(urgent))
+        """Dask compares only its own packages, and workers may join at any time, so each task checks."""
+
+        def do_if_same(parcel: bytes, version: str) -> Any:  # nested, so it travels as code and not by name
+            import pp_inertia as theirs
+
+            if theirs.__version__ != version:
+                raise RuntimeError(
+                    f"A Dask worker has pp_inertia {theirs.__version__}, and this process has {version}. "
+                    "Install the same version on every worker."
+                )
+            from pp_inertia.studies.runners import do_parcel
+
+            return do_parcel(parcel)
+
+        return self._client.submit(do_if_same, parcel, __version__, pure=False, priority=int(urgent))
 
     def collect(self, future: Any, task: Task) -> None:
         try:
@@ -114,7 +144,7 @@ class Cluster(Remote):
         future.release()
         task.then(outcome)
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if self.running and self._client.status == "running":
             self._client.cancel(list(self.running))
 

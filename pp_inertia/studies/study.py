@@ -14,13 +14,12 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.results.write import replace_results
 from pp_inertia.studies.comparison import compare
-from pp_inertia.studies.entries import Entry, read_entries, whole_number
+from pp_inertia.studies.entries import Entry, read_entries
 from pp_inertia.studies.failure import Failure
 from pp_inertia.studies.plan import Plan, share_solves
-from pp_inertia.studies.pool import Pool, count_cores
+from pp_inertia.studies.pool import choose_runner
 from pp_inertia.studies.printing import describe
 from pp_inertia.studies.progress import Progress
-from pp_inertia.studies.runners import Cluster, Runner
 from pp_inertia.studies.store import Store
 
 __all__ = ["Study", "run_study"]
@@ -81,20 +80,11 @@ def run_study(
     call does only what is missing or has changed.
     """
     check_options({"progress": progress})
-    if workers is not None and client is not None:
-        raise InputError("Give workers or client, not both: a cluster has workers of its own.")
-    most = count_cores() if workers is None else whole_number("workers", workers, 1)
     entries = read_entries(nets, variants, options)
     groups = share_solves(entries)
     total = sum(map(len, groups))
-    if client is not None:
-        runner: Runner = Cluster(client)
-    elif most == 1 or (workers is None and total <= 1):
-        runner = Runner()
-    else:
-        runner = Pool(max(1, min(most, total)))
-    store = Store(folder)
-    with Progress(total, "cases", progress) as bar:
+    runner, store = choose_runner(workers, client, total), Store(folder)
+    with runner, Progress(total, "cases", progress) as bar:
         plan = Plan(runner, store, bar)
         for group in groups:
             plan.add(group)

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import time
@@ -5,8 +6,11 @@ import time
 import psutil
 import pytest
 
-from pp_inertia.studies.pool import Pool, count_cores
+import pp_inertia as ppi
+from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.studies.pool import Pool
 from pp_inertia.studies.runners import Task
+from tests import nets
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -18,7 +22,8 @@ TWO_ENDLESS_TASKS = """
     pool = Pool(2)
     endless = lambda: (os.write(1, b"%d\\n" % os.getpid()), time.sleep(3600))
     pool.waiting += [Task(endless, print), Task(endless, print)]
-    pool.run(lambda: None)
+    with pool:
+        pool.run(lambda: None)
 """
 
 
@@ -54,14 +59,30 @@ def test_a_dying_worker_costs_only_a_task_that_keeps_killing_it(tmp_path):
     pool, got = Pool(2), {}
     for name, work in {"once": dies_once, "always": lambda: os._exit(1), "threads": threads}.items():
         pool.add(Task(work, lambda outcome, name=name: got.update({name: outcome})))
-    pool.run(lambda: None)
+    with pool:
+        pool.run(lambda: None)
     assert got["once"] == "second try" and got["threads"] <= {1}
     assert got["always"].status == "failed" and "died" in got["always"].message
 
 
-def test_the_workers_share_the_cores():
-    assert Pool(1).threads == count_cores()
-    assert Pool(count_cores()).threads == Pool(2 * count_cores()).threads == 1
+def test_a_worker_solves_on_one_thread_unless_the_user_asks_for_more():
+    case = read_case(nets.two_units(), warn=False)
+    assert Pool(1).prepared(case).options.threads == 1
+    assert Pool(2).prepared(case.with_options(threads=3)).options.threads == 3
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_study_runs_inside_a_daemon_process():
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+
+    def study():
+        variants = {"a": {}, "b": {"min_inertia_mws": 300}}
+        theirs.send(ppi.run_study(nets.two_units(), variants, workers=2).cases["cost_eur"].tolist())
+
+    context.Process(target=study, daemon=True).start()
+    assert ours.poll(120) and ours.recv() == pytest.approx([2400, 2000])
 
 
 @posix_only

@@ -31,6 +31,9 @@ def test_a_dask_cluster_finishes_although_a_worker_is_killed_midway(tmp_path):
     ):
         workers = set(client.run(os.getpid).values())
         study = ppi.run_study(systems, variants, client=client, folder=tmp_path / "kept", solver="highs")
+        client.run(lambda: setattr(__import__("pp_inertia"), "__version__", "0.0.9"))
+        refused = ppi.run_study(systems["two"], client=client).cases
+    assert refused["status"][0] == "failed" and "worker has pp_inertia 0.0.9" in refused["error"][0]
     assert int(killed.read_text()) in workers
     assert study.cases["status"].tolist() == ["optimal", "optimal", "infeasible"] * 2
     assert_same_study(study, ppi.run_study(systems, variants, workers=1, solver="highs"))

@@ -1,4 +1,8 @@
+import os
+import sys
 import threading
+import warnings
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -117,6 +121,24 @@ def test_what_was_assumed_is_said_once_for_each_net():
         ppi.run_study({"north": net}, {"a": {}, "b": {"pricing": "mp"}}, workers=1)
     assert [str(w.message)[:20] for w in caught] == ["Net 'north': Assumed"]
     assert caught[0].filename == __file__
+
+
+def test_a_study_never_touches_the_warning_filters_or_the_environment():
+    """Other threads see a filter even if it is put back afterwards, so each call of a function looks."""
+    run = partial(ppi.run_study, nets.two_units(), workers=1)
+    run()  # libraries may set filters when they are imported
+    filters, environment, changed = list(warnings.filters), dict(os.environ), set()
+
+    def look(frame, event, argument):
+        if frame.f_globals.get("__name__", "").startswith("pp_inertia") and warnings.filters != filters:
+            changed.add(frame.f_code.co_name)
+
+    sys.setprofile(lambda frame, event, argument: event == "call" and look(frame, event, argument))
+    try:
+        run()
+    finally:
+        sys.setprofile(None)
+    assert not changed and dict(os.environ) == environment
 
 
 def test_the_progress_bar_shows_the_time_left(capsys):
