@@ -13,8 +13,10 @@ from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written
 from pp_inertia.plotting.sources import merit_order, unit_names
 from pp_inertia.plotting.subjects import Run, run_of
+from pp_inertia.plotting.time_axis import step_axis
 
 _POINTS_A_NAME = 6.0  # the least height in which a row's name can be read
+_POINTS_IF_NARROW = 8.5  # since such a figure is likely to be shown on a phone
 
 
 def commitment(subject: Any, ax: Axes | None = None) -> Axes:
@@ -27,7 +29,7 @@ def commitment(subject: Any, ax: Axes | None = None) -> Axes:
     units, order = run.case.units, merit_order(run)
     ax = style.axes(ax, (8.5, height_for(len(units))))
     ax.grid(False)
-    style.step_axis(ax, run)
+    step_axis(ax, run)
     ax.set_ylabel("Cheapest unit on top")
     if not len(units):
         return style.note(ax, "The net has no units")
@@ -66,7 +68,7 @@ def _height_in(ax: Axes) -> float:
 
 
 def _name_rows(ax: Axes, names: np.ndarray, points: float) -> None:
-    every = math.ceil(len(names) * _POINTS_A_NAME / points)
+    every = math.ceil(len(names) * (_POINTS_IF_NARROW if style.is_narrow(ax) else _POINTS_A_NAME) / points)
     size = min(9, every * points / len(names))
     ax.set_yticks(range(0, len(names), every), names[::every], fontsize=size)
     ax.tick_params(axis="y", length=2)

@@ -11,6 +11,7 @@ from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.sources import Layer, plant_layers, stack, unit_layers
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import run_of
+from pp_inertia.plotting.time_axis import step_axis
 
 _MOST_NAMED = 6
 
@@ -39,7 +40,7 @@ def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
     demand = case.demand_mw.sum(axis=1) / divisor
     ax.stairs(demand, edges, baseline=None, color=style.INK, linewidth=1.6, label="demand")
     ax.use_sticky_edges = ax.dataLim.y0 >= 0
-    style.step_axis(ax, run)
+    step_axis(ax, run)
     style.value_axis(ax, f"Power ({unit})")
     style.legend(ax, reverse=True)
     return ax
@@ -50,7 +51,7 @@ def storage(subject: Any, ax: Axes | None = None) -> Axes:
     run = run_of(subject)
     batteries, edges = run.case.storage, style.edges(run.case.n_steps)
     ax = style.axes(ax, (8.5, 3.2))
-    style.step_axis(ax, run)
+    step_axis(ax, run)
     style.value_axis(ax, "State of charge (%)")
     sized = np.flatnonzero(batteries.e_max > 0)
     if not len(sized):

@@ -11,10 +11,10 @@ from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
-from pp_inertia.plotting.lettering import as_written
 from pp_inertia.plotting.sources import unit_names
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import Run, is_several, runs_of
+from pp_inertia.plotting.time_axis import step_axis
 
 
 def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, **event: Any) -> Axes:
@@ -37,7 +37,7 @@ def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, 
     ax.set_xlabel("Time after the loss (s)")
     ax.margins(x=0.01, y=0.08)
     style.value_axis(ax, "Frequency (Hz)")
-    as_written(ax.set_title(title, loc="left", fontsize="medium"))
+    style.title(ax, title)
     style.legend(ax)
     return ax
 
@@ -138,7 +138,7 @@ def _worst_trips(
 ) -> Axes:
     """`read` gives (steps, islands) values, NaN where they are off any scale, and the value at rest."""
     ax = style.axes(ax, style.with_room_for(len(runs)))
-    style.step_axis(ax, *runs.values())
+    step_axis(ax, *runs.values())
     labels = ["worst trip"] if list(runs) == [""] else style.case_labels(runs)
     for number, (label, run) in enumerate(zip(labels, runs.values(), strict=True)):
         values, at_rest = read(run)

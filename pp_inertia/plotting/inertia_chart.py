@@ -9,6 +9,7 @@ from pp_inertia.plotting import style
 from pp_inertia.plotting.sources import Layer, plant_layers, stack
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import Run, is_several, run_of, runs_of
+from pp_inertia.plotting.time_axis import step_axis
 
 
 def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island: int | None = None) -> Axes:
@@ -30,7 +31,7 @@ def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island
     )
     divisor, unit = style.prefixed(np.concatenate(firm + required).max(), "MW·s")
     ax = style.axes(ax, style.with_room_for(len(lines) + 6))
-    style.step_axis(ax, *runs)
+    step_axis(ax, *runs)
     if stacked:
         stack(ax, _sources(stacked, island), divisor)
         _shortfall(ax, stacked, island, divisor, "shortfall")

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.plotting import style
-from pp_inertia.plotting.lettering import as_written, drawable
+from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.positions import node_positions
 from pp_inertia.plotting.price_chart import node_prices
 from pp_inertia.plotting.style import Look
@@ -55,8 +55,8 @@ def grid_map(
         unit = f"{drawable(run.currency, 'money')}/MWh"
         style.value_axis(bar.ax, f"Energy price under {style.scheme_label(scheme)} ({unit})")
     count = int(full[step].sum())
-    title = f"Step {step}: {count or 'no'} branch{'es' * (count > 1)} at the limit"
-    as_written(ax.set_title(title + " (schematic layout)" * (not surveyed), loc="left", fontsize="medium"))
+    title = f"{count or 'No'} branch{'es' * (count > 1)} at the limit {run.when(step)}"
+    style.title(ax, title + " (schematic layout)" * (not surveyed))
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     ax.set_axis_off()

@@ -58,7 +58,8 @@ def settlement(subject: Any, ax: Axes | None = None, *, unit: tuple[str, int] | 
     ax.set_ylim(bottom=0 if ax.dataLim.y0 >= 0 else None)
     ax.axhline(0, color=style.INK, linewidth=0.8)
     ax.set_xticks(places, [style.scheme_label(scheme) for scheme in sums.index])
-    as_written(ax.set_title(title, loc="left", fontsize="medium"), *ax.get_xticklabels())
+    as_written(*ax.get_xticklabels())
+    style.title(ax, title)
     style.legend(ax, reverse=True)
     return ax
 
@@ -93,16 +94,22 @@ def costs(subject: Any, ax: Axes | None = None) -> Axes:
     currency = drawable(common_currency(runs), "money")
     values = np.array([run.outcome["cost_eur"] for run in runs.values()], dtype=float)
     ax = style.axes(ax, (8.5, 1.2 + 0.3 * len(runs)))
-    bars = ax.barh(range(len(runs)), values, 0.7, color=style.CYAN)
+    narrow = style.is_narrow(ax)  # each name then stands above its bar
+    bars = ax.barh(range(len(runs)), values, 0.35 if narrow else 0.7, color=style.CYAN)
     least = values.min()
     excess = [f" (+{value / least - 1:.2%})" if value > least > 0 else "" for value in values]
     labels = [f"{value:,.0f}{more}" for value, more in zip(values, excess, strict=True)]
     ax.bar_label(bars, labels, padding=4, fontsize="small")
     ax.set_yticks(range(len(runs)), style.case_labels(runs))
-    ax.set_ylim(len(runs) - 0.5, -0.5)
-    ax.margins(x=0.35)
+    if narrow:
+        ax.tick_params(axis="y", length=0, pad=-3)
+        for label in ax.get_yticklabels():
+            label.set(horizontalalignment="left", verticalalignment="bottom")
+        ax.set_yticks(np.arange(len(runs)) - 0.2, style.case_labels(runs))
+    ax.set_ylim(len(runs) - 0.5, -0.7 if narrow else -0.5)
+    ax.margins(x=0.75 if narrow else 0.35)
     ax.grid(False)
-    ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="x", nbins=2 if narrow else 4)
     style.plain_numbers(ax.xaxis)
     as_written(ax.set_xlabel(f"Expected cost ({currency})"), *ax.get_yticklabels())
     return ax

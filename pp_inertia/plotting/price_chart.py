@@ -52,7 +52,7 @@ def prices(
         else:
             style.note(panel, "No prices").set_xticks([])
     if len(groups) > 1:
-        style.legend(panels[0])
+        style.legend(panels[-1 if style.is_narrow(panels[0]) else 0])
         for panel in panels[:-1]:
             panel.label_outer()
     return panels[0] if product else panels
@@ -123,6 +123,8 @@ def _boxes(ax: Axes, groups: Groups, product: str, island: int | None) -> None:
                 patch_artist=True,
                 manage_ticks=False,
                 boxprops={"facecolor": fill, "edgecolor": style.INK},
+                whiskerprops={"color": style.INK},
+                capprops={"color": style.INK},
                 medianprops={"color": style.INK, "linewidth": 1.6},
                 showmeans=True,  # its marker shows the colour of a box that has no height
                 meanprops={
@@ -135,7 +137,7 @@ def _boxes(ax: Axes, groups: Groups, product: str, island: int | None) -> None:
             )
             box["boxes"][0].set_label(kind)
     labels = style.case_labels(groups) if grouped else kinds
-    crowded = grouped and len(labels) * max(map(len, labels)) > 70
+    crowded = grouped and len(labels) * max(map(len, labels)) > 8 * style.width_in(ax)
     slant: Look = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(range(len(labels)), labels, **slant)
     ax.set_xlim(-0.5, len(labels) - 0.5)

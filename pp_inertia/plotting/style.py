@@ -1,11 +1,13 @@
 """The look that all figures share, set on each axes and never in rcParams."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
@@ -23,6 +25,7 @@ SCALE = "viridis"
 LIMIT: Look = {"color": INK, "linestyle": "--", "linewidth": 1.3, "zorder": 4}
 SCHEME_NAMES = {"mp": "MP", "achp": "aCHP", "aip": "AIP", "chp": "CHP"}
 
+_NARROW_IN = 5.5  # axes in a narrower cell have no room for a legend beside them
 _MOST_MARKED = 48  # more steps than this get a line without markers
 
 
@@ -64,18 +67,16 @@ def edges(n_steps: int) -> Floats:
     return np.arange(-0.5, n_steps, dtype=np.float64)
 
 
-def step_axis(ax: Axes, *runs: Run) -> None:
-    lengths, n_steps = {run.case.step_h for run in runs}, max(run.case.n_steps for run in runs)
-    if len(lengths) > 1:
-        raise InputError("The cases have steps of different lengths: draw them apart.")
-    number_steps(ax, n_steps, f"Step ({lengths.pop():.3g} h each)")
+def width_in(ax: Axes) -> float:
+    """The width of the axes' cell in the figure, which holds their labels too."""
+    cell = ax.get_subplotspec()
+    if cell is None:
+        return ax.bbox.width / ax.figure.dpi
+    return ax.figure.bbox.width / ax.figure.dpi * len(cell.colspan) / cell.get_gridspec().ncols
 
 
-def number_steps(ax: Axes, n_steps: int, label: str) -> None:
-    spacing = next((every for every in (1, 2, 3, 6, 12, 24, 48, 168) if n_steps <= 12 * every), None)
-    ax.xaxis.set_major_locator(MultipleLocator(spacing) if spacing else MaxNLocator(integer=True))
-    ax.set_xlim(-0.5, n_steps - 0.5)
-    ax.set_xlabel(label)
+def is_narrow(ax: Axes) -> bool:
+    return width_in(ax) < _NARROW_IN
 
 
 def prefixed(largest: float, unit: str) -> tuple[float, str]:
@@ -107,20 +108,41 @@ def scheme_label(scheme: str) -> str:
     return SCHEME_NAMES.get(scheme) or drawable(scheme, ascii(scheme))
 
 
+def title(ax: Axes, text: str) -> None:
+    as_written(ax.set_title(fill(text, int(9.5 * width_in(ax))), loc="left", fontsize="medium"))
+
+
 def legend(ax: Axes, *, reverse: bool = False, below: bool = False) -> None:
-    """Outside the axes, where it hides nothing."""
+    """Outside the axes, where it hides nothing: beside them, or below them where they are narrow."""
     artists: list[Any] = [*ax.patches, *ax.collections, *ax.containers, *ax.lines]
     named = {str(artist.get_label()): artist for artist in artists}
     labels = [label for label in named if label and not label.startswith("_")][:: -1 if reverse else 1]
     if not labels:
         return
-    beside: Look = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3} if below else beside
-    handles = [named[label] for label in labels]
-    box = ax.legend(handles, labels, frameon=False, fontsize="small", **place)
+    laid_out = ax.figure.get_layout_engine() is not None
+    below = below or (laid_out and is_narrow(ax))
+    place: Look = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "fontsize": "small"}
+    if below:
+        place = _under(ax, max(len(line) for label in labels for line in label.splitlines()))
+    box = ax.legend([named[label] for label in labels], labels, frameon=False, **place)
     as_written(*box.get_texts())
-    if not below and ax.figure.get_layout_engine() is None:
+    if not below and not laid_out:
         keep_room(ax, right_in=box.get_window_extent().width / ax.figure.dpi)
+
+
+def _under(ax: Axes, letters: int) -> Look:
+    """In as many columns as fit, under the labels of the x axis."""
+    labels = ax.xaxis.get_tightbbox() if ax.axison else None
+    drop_in = 0 if labels is None else (ax.bbox.y0 - labels.y0) / ax.figure.dpi
+    lowered = ax.transAxes + ScaledTranslation(0, -drop_in, ax.figure.dpi_scale_trans)
+    look: Look = {"loc": "upper right" if ax.axison else "upper center", "fontsize": 9, "borderpad": 0}
+    return look | {
+        "bbox_to_anchor": (1 if ax.axison else 0.5, 0),
+        "bbox_transform": lowered,
+        "ncols": int(np.clip((width_in(ax) - 0.3) / (0.5 + 0.068 * letters), 1, 4)),
+        "columnspacing": 1,
+        "handlelength": 1.6,
+    }
 
 
 def keep_room(ax: Axes, right_in: float, top_in: float = 0.0) -> None:

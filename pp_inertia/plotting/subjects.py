@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -48,6 +49,18 @@ class Run:
     @property
     def schemes(self) -> list[str]:
         return list(self.table("market")["scheme"])
+
+    @cached_property
+    def times(self) -> list[datetime]:
+        """When each step starts; empty where the profiles have no times."""
+        given = self.case.times
+        return [] if given is None else [datetime.fromisoformat(text) for text in given[:, 0]]
+
+    def when(self, step: int) -> str:
+        """For the end of a sentence."""
+        if not self.times:
+            return f"in step {step}"
+        return f"at {self.times[step]:%H:%M} on {self.times[step].day} {self.times[step]:%b}"
 
     @cached_property
     def rocof_hz_per_s(self) -> Floats:

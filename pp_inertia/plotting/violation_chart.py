@@ -9,6 +9,7 @@ from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import run_of
+from pp_inertia.plotting.time_axis import number_steps
 
 _MARKERS = "os^vD<>"
 
@@ -42,7 +43,7 @@ def violations(subject: Any, ax: Axes | None = None) -> Axes:
     ax.axhline(100 * sampled.epsilon, label=f"ε = {100 * sampled.epsilon:g}%", **style.LIMIT)
     top = 100 * max(1.4 * sampled.epsilon, 1.08 * worst["high"].to_numpy().max(initial=0))
     ax.set_ylim(-0.02 * top, top)
-    style.number_steps(ax, n_steps, "Step")
+    number_steps(ax, n_steps, "Step")
     style.value_axis(ax, f"Violation rate (% of {sampled.samples:,} samples)")
     style.legend(ax)
     return ax

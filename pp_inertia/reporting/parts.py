@@ -6,15 +6,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-_DPI = 160
-WIDTH_IN = 9.0
+from pp_inertia.plotting.style import INK
+
+# At this width a phone shows the lettering at about its true size. A desktop or a page holds two side by side.
+_WIDTH_IN, _DPI = 4.4, 220
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The first screen shows the headline and the first sentence. The others come with the tables."""
+
     question: str
     headline: str
     sentences: Sequence[str]
@@ -34,21 +40,46 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Part:
+    """An answer, and under `title` what it rests on."""
+
+    title: str
+    answer: Answer
+    tables: Sequence[Table] = ()
+
+    @property
+    def has_details(self) -> bool:
+        return bool(self.tables or self.answer.sentences[1:])
+
+
+@dataclass(frozen=True)
 class Chart:
     title: str
     caption: str
     png: str = field(repr=False)  # in base 64
 
 
-def chart(
-    title: str, caption: str, height_in: float, draw: Callable[..., object], shape: tuple[int, int] = (1, 1)
-) -> Chart:
-    """`draw` gets the axes. The caller's matplotlib style, which may be dark, does not reach the page."""
-    with matplotlib.style.context("default"):
-        figure, picture = Figure((WIDTH_IN, height_in), layout="constrained"), io.BytesIO()
-        draw(figure.subplots(*shape))
-        figure.savefig(picture, format="png", dpi=_DPI, metadata={"Software": None})
+def chart(title: str, caption: str, height_in: float, draw: Callable[..., object], rows: int = 1) -> Chart:
+    """`draw` gets the axes. A legend below them adds to the height."""
+    figure, picture = Figure((_WIDTH_IN, height_in), _DPI, layout="constrained"), io.BytesIO()
+    canvas = FigureCanvasAgg(figure)
+    draw(figure.subplots(rows))
+    _ink_on_white(figure)
+    legends = [box.get_window_extent().height for ax in figure.axes if (box := ax.get_legend())]
+    figure.set_figheight(height_in + sum(legends) / _DPI)
+    canvas.print_png(picture, metadata={"Software": None})
     return Chart(title, caption, base64.b64encode(picture.getvalue()).decode("ascii"))
+
+
+def _ink_on_white(figure: Figure) -> None:
+    """Undo the caller's style, which may be dark or large. Switching `rcParams` would reach other threads."""
+    figure.set_facecolor("white")
+    for ax in figure.findobj(Axes):
+        ax.set_facecolor("white")
+        ax.spines[:].set_edgecolor(INK)
+        ax.tick_params(color=INK)
+    for text in figure.findobj(Text):
+        text.set(color=INK, fontsize=min(float(text.get_fontsize()), 10), usetex=False)
 
 
 def number(value: float, digits: int = 0) -> str:

@@ -72,9 +72,9 @@ def test_the_heat_map_puts_the_cheapest_on_top_and_leaves_offline_blank(ax):
     net = nets.one_bus([50.0, 150.0])
     nets.add_unit(net, 10, 200, 30, c=1)
     nets.add_unit(net, 10, 100, 20)
-    net.gen["name"] = ["dear", "cheap"]
+    net.gen["name"] = ["costly", "cheap"]
     plotting.commitment(cases.solved(net, inertia="none", pricing=()), ax)
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["cheap", "dear"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["cheap", "costly"]
     assert ax.images[0].get_array().filled(-1) == approx(np.array([[50, 100], [-1, 25]]))
     assert ax.child_axes[0].patches[0].get_data().values.tolist() == [1, 2]
 
@@ -164,5 +164,5 @@ def test_the_map_uses_coordinates_and_marks_the_congested_line(ax):
 
 def test_a_net_without_coordinates_is_laid_out(ax):
     plotting.grid_map(cases.islands(), ax)
-    assert ax.get_title("left") == "Step 0: 1 branch at the limit (schematic layout)"
+    assert ax.get_title("left") == "1 branch at the limit in step 0 (schematic layout)"
     assert len(np.unique(ax.collections[-1].get_offsets(), axis=0)) == 2
