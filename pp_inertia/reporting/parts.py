@@ -13,8 +13,9 @@ from matplotlib.text import Text
 
 from pp_inertia.plotting.style import INK
 
-# At this width a phone shows the lettering at about its true size. A desktop or a page holds two side by side.
+# At this width a phone shows the lettering at about its true size, and a page holds two side by side.
 _WIDTH_IN, _DPI = 4.4, 220
+_LETTERS_ON_A_PHONE, _NARROWEST_TEXT = 45, 13
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,16 @@ class Table:
     figures: Sequence[int] = ()
     note: str = ""
     folded: bool = False
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a phone has no room for its columns side by side. Text may wrap, but a figure may not."""
+        letters = 0
+        for position, (heading, *cells) in enumerate(zip(self.header, *self.rows, strict=True)):
+            whole = cells if position in self.figures else " ".join(cells).split()
+            least = min(max(map(len, cells), default=0), _NARROWEST_TEXT)
+            letters += 1 + max(least, *map(len, [*heading.split(), *whole]), 0)
+        return letters > _LETTERS_ON_A_PHONE
 
 
 @dataclass(frozen=True)

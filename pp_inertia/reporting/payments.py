@@ -1,4 +1,4 @@
-"""Who is owed what?"""
+"""Who pays?"""
 
 import pandas as pd
 
@@ -7,7 +7,7 @@ from pp_inertia.plotting.style import SCHEME_NAMES
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number
 
-QUESTION = "Who is owed what?"
+QUESTION = "Who pays?"
 UPLIFT = (
     "Uplift is paid on top of market prices: it covers a unit's losses, and what a renewable plant forgoes"
     " by holding back power for inertia."
@@ -44,7 +44,7 @@ def owed_uplift(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
     return owed.sort_values("uplift_eur", ascending=False, kind="stable")
 
 
-def who_is_owed(run: Run) -> Answer:
+def who_pays(run: Run) -> Answer:
     if not run.schemes:
         return Answer(QUESTION, "Not worked out.", ["The run was made without prices."])
     scheme, currency, market = run.scheme(), run.currency, run.table("market").set_index("scheme")

@@ -1,20 +1,21 @@
-"""What did inertia cost? The difference from the same case scheduled without regard to it."""
+"""What did security cost? The difference from the same case scheduled without regard to frequency."""
 
 import copy
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.errors import IaucError, IaucWarning
 from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.plotting.subjects import Run, run_of
-from pp_inertia.reporting.parts import Answer, money
+from pp_inertia.reporting.parts import Answer, Table, amount, money, number
+from pp_inertia.reporting.security import verdict_cells
 from pp_inertia.run import run_iauc
 
-QUESTION = "What did inertia cost?"
+_FREQUENCY_LIMITS = {"rocof", "nadir", "zenith"}
 # These change no schedule that ignores inertia.
 _IDLE = (
     *("h_min_s", "p_sys_mw", "min_inertia_mws", "penalty_inertia_eur_per_mws_h", "progress", "threads"),
@@ -32,10 +33,22 @@ class Premium:
     high: float
 
 
+def without_frequency_limits(options: Options) -> Options:
+    kept = tuple(limit for limit in options.secure if limit not in _FREQUENCY_LIMITS)
+    return dataclasses.replace(options, secure=kept)
+
+
 def ignoring_inertia(options: Options) -> Options:
     """The frequency limits go too, since they would buy inertia in the requirement's place."""
-    kept = tuple(limit for limit in options.secure if limit not in ("rocof", "nadir"))
-    return dataclasses.replace(options, inertia="none", secure=kept)
+    return dataclasses.replace(without_frequency_limits(options), inertia="none")
+
+
+def limits_frequency(run: Run) -> bool:
+    return bool(_FREQUENCY_LIMITS & set(run.case.options.secure))
+
+
+def question(runs: Iterable[Run]) -> str:
+    return f"What did {'security' if any(map(limits_frequency, runs)) else 'inertia'} cost?"
 
 
 def buys_inertia(run: Run) -> bool:
@@ -58,7 +71,10 @@ class Baselines:
             return "No bound is proven for this run, so a difference in cost could be the solver's doing."
         key = _key(run)
         if key not in self._known:
-            self._known[key] = _solved(run) if self._solve else "The solve to compare with was switched off."
+            switched_off = "The solve to compare with was switched off."
+            self._known[key] = (
+                _solved(run, ignoring_inertia(run.case.options)) if self._solve else switched_off
+            )
         baseline = self._known[key]
         return baseline if isinstance(baseline, str) else _difference(run, baseline)
 
@@ -68,11 +84,17 @@ def _key(run: Run) -> object:
     return run.table("inputs").to_csv(), *(value for name, value in options.items() if name not in _IDLE)
 
 
-def _solved(run: Run) -> Run | str:
-    options = dataclasses.asdict(ignoring_inertia(run.case.options)) | {
-        "pricing": (),
-        "lost_opportunity": False,
-    }
+def floor_alone(run: Run) -> Run | None:
+    """For a run with both an inertia floor and frequency limits, the same case with the floor alone."""
+    options = run.case.options
+    if options.inertia == "none" or not limits_frequency(run) or not run.case.requirements.required_mws.any():
+        return None
+    solved = _solved(run, without_frequency_limits(options))
+    return solved if isinstance(solved, Run) else None
+
+
+def _solved(run: Run, changed: Options) -> Run | str:
+    options = dataclasses.asdict(changed) | {"pricing": (), "lost_opportunity": False}
     try:
         with warnings.catch_warnings(action="ignore", category=IaucWarning):
             return run_of(run_iauc(copy.deepcopy(run.net), call_profiles(run.net), **options))
@@ -88,7 +110,7 @@ def _difference(run: Run, baseline: Run) -> Premium:
     return Premium(baseline, ours["cost_eur"] - theirs["cost_eur"], max(low, 0.0), max(high, 0.0))
 
 
-def inertia_cost(run: Run, premium: Premium | str | None) -> Answer:
+def cost_answer(run: Run, premium: Premium | str | None, floor: Run | None) -> Answer:
     """`premium` is None for a run that bought no inertia."""
     currency, options, outcome = run.currency, run.case.options, run.outcome
     total = f"The schedule's expected cost is {money(outcome['cost_eur'], currency)}"
@@ -98,22 +120,39 @@ def inertia_cost(run: Run, premium: Premium | str | None) -> Answer:
         else "."
     )
     if premium is None:
-        return Answer(QUESTION, "Nothing. This run did not enforce it.", [total])
+        return Answer(question([run]), "Nothing. This run did not enforce it.", [total])
     if isinstance(premium, str):
-        return Answer(QUESTION, "Not worked out.", [total, premium])
+        return Answer(question([run]), "Not worked out.", [premium, total])
     without = premium.baseline.outcome["cost_eur"]
-    dropped = ["the inertia requirement"] * (options.inertia != "none")
-    dropped += ["the frequency limits"] * (ignoring_inertia(options).secure != options.secure)
+    dropped = ["the inertia floor"] * (options.inertia != "none")
+    dropped += ["the frequency limits"] * limits_frequency(run)
     sentences = [f"{total} Without {' and '.join(dropped)} it would be {money(without, currency)}."]
     if short := int(premium.baseline.broken["inertia"].any(axis=1).sum()):
-        sentences[0] += f" Inertia would then fall short in {short} of {run.case.n_steps} steps."
+        sentences.append(f"Inertia would then fall short in {short} of {run.case.n_steps} steps.")
+    if floor is not None:
+        extra = in_short(_difference(floor, premium.baseline), currency)
+        verdict = "is secure too" if floor.outcome["secure"] else "is not secure"
+        sentences.insert(0, f"An inertia floor alone costs {extra[0].lower()}{extra[1:]}, and {verdict}.")
     low, high = money(premium.low, currency), money(premium.high, currency)
     if low != high:
         sentences.append(
             f"The solver stops just short of the optimum, so the true figure is from {low} to {high}."
         )
     share = f", or {premium.found / without:.2%} more" if premium.low > 0 and without > 0 else ""
-    return Answer(QUESTION, f"{in_short(premium, currency)}{share}.", sentences)
+    return Answer(question([run]), f"{in_short(premium, currency)}{share}.", sentences)
+
+
+def comparison_table(runs: Mapping[str, Run]) -> Table:
+    """The first of `runs` is the one that the others are measured against."""
+    least = next(iter(runs.values())).outcome["cost_eur"]
+    rows = []
+    for label, run in runs.items():
+        cost = run.outcome["cost_eur"]
+        share = f"{number(100 * (cost / least - 1), 2)}%" if least > 0 else "–"
+        rows.append([label, amount(cost), share, *verdict_cells(run)])
+    header = ("Schedule", "Cost", "Extra cost", "RoCoF, Hz/s", "Nadir, Hz", "Secure")
+    note = "RoCoF and nadir are those of the worst loss."
+    return Table(f"The same case under each rule ({run.currency})", header, rows, range(1, 5), note)
 
 
 def in_short(premium: Premium, currency: str) -> str:

@@ -9,9 +9,16 @@ from pp_inertia import plotting
 from pp_inertia.plotting.commitment_chart import height_for
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting import basis
-from pp_inertia.reporting.parts import Chart, chart
-from pp_inertia.reporting.payments import payment_tables, who_is_owed
-from pp_inertia.reporting.premium import Baselines, Premium, buys_inertia, inertia_cost
+from pp_inertia.reporting.parts import Chart, Part, chart
+from pp_inertia.reporting.payments import payment_tables, who_pays
+from pp_inertia.reporting.premium import (
+    Baselines,
+    Premium,
+    buys_inertia,
+    comparison_table,
+    cost_answer,
+    floor_alone,
+)
 from pp_inertia.reporting.security import checks_table, security
 
 BOXES = "A box holds the middle half of the steps. Its line is the median, and the diamond the mean."
@@ -22,18 +29,22 @@ _TALLEST_IN = 11.2  # fits a printed page
 def run_page(run: Run, compare: bool) -> dict[str, Any]:
     premium = Baselines([], compare).premium(run) if buys_inertia(run) else None
     baseline = premium.baseline if isinstance(premium, Premium) else None
-    solved = {"This run": run} | ({"Ignoring inertia": baseline} if baseline else {})
+    floor = floor_alone(run) if baseline else None
+    named = {"Ignoring frequency": baseline, "An inertia floor alone": floor, "This run": run}
+    solved = {label: one for label, one in named.items() if one}
     solves, assumed, name = basis.solver_table(solved), basis.assumed(run), run.net.get("name")
-    cautions = basis.cautions(solved, solves, assumed)
     return {
         "title": name if isinstance(name, str) and name.strip() else "Unit commitment",
         "extent": basis.extent(run),
-        "answers": [security(run), inertia_cost(run, premium), who_is_owed(run)],
-        "cautions": cautions,
-        "tables": [checks_table(run), *payment_tables(run)],
+        "cautions": basis.cautions(solved, solves, assumed),
+        "parts": [
+            Part("Security", security(run), [checks_table(run)]),
+            Part("Cost", cost_answer(run, premium, floor), [comparison_table(solved)] if baseline else []),
+            Part("Payments", who_pays(run), payment_tables(run)),
+        ],
         "charts": [
+            *trip_charts({"this run": run, "inertia floor alone": floor} if floor else run),
             *_inertia_charts(run, baseline),
-            *trip_charts(run),
             *_schedule_charts(run),
             *_market_charts(run),
         ],
@@ -49,17 +60,17 @@ def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
     caption = (
         "Inertia slows the fall of the frequency after a trip. The sources should reach the dashed line."
     )
-    caption += " The solid line shows what a schedule that ignores inertia would have." * bool(baseline)
+    caption += " The solid line shows what a schedule that ignores frequency would have." * bool(baseline)
     if len(islands) > _MOST_ISLANDS:
         caption += (
             f" {_MOST_ISLANDS} of {len(islands)} islands are drawn: any that fall short, then the largest."
         )
-    compare = {"ignoring inertia": baseline} if baseline else None
+    compare = {"ignoring frequency": baseline} if baseline else None
     return [
         chart(
             "Inertia against the requirement" + f", island {island}" * (len(islands) > 1),
             caption,
-            3.5,
+            2.9,
             partial(plotting.inertia, run, compare=compare, island=int(island)),
         )
         for island in islands[:_MOST_ISLANDS]
@@ -77,12 +88,12 @@ def trip_charts(subject: Run | dict[str, Run], of: str = "") -> list[Chart]:
             "How fast the frequency falls (RoCoF) and how low (nadir). Both should stay above the dashes.",
             4.6,
             both,
-            (2, 1),
+            rows=2,
         ),
         chart(
             f"Frequency after the worst trip{of}",
             "The step with the lowest nadir. The thin line is the slope at the first instant.",
-            3.4,
+            3.0,
             partial(plotting.frequency, subject),
         ),
     ]
@@ -94,12 +105,12 @@ def _schedule_charts(run: Run) -> list[Chart]:
         chart(
             "Dispatch",
             "Who supplies the demand. Charging and exports lie below zero.",
-            3.6,
+            2.9,
             partial(plotting.dispatch, run),
         ),
         chart(
             "Units online and their output",
-            "The cheapest is on top. A dear unit at low output is often online for inertia or reserve.",
+            "The cheapest is on top. A costly unit at low output is often online for inertia or reserve.",
             height,
             partial(plotting.commitment, run),
         ),
@@ -113,7 +124,7 @@ def _schedule_charts(run: Run) -> list[Chart]:
 def _market_charts(run: Run) -> list[Chart]:
     charts = []
     if run.schemes:
-        charts.append(chart("Prices", BOXES, 3.0, partial(plotting.prices, run), (1, 3)))
+        charts.append(chart("Prices", BOXES, 5.0, partial(plotting.prices, run), rows=3))
     if run.schemes and len(run.case.units):
         caption = (
             "The unit with the most uplift under the first scheme: cost on the left, income on the right."
@@ -127,7 +138,7 @@ def _market_charts(run: Run) -> list[Chart]:
             chart(
                 "The grid",
                 caption if run.schemes else "The most congested step.",
-                5.2,
+                4.2,
                 partial(plotting.grid_map, run),
             )
         )

@@ -27,6 +27,12 @@ def is_secure(run: Run) -> bool:
     return bool(run.outcome["secure"]) and not failures(run)
 
 
+def verdict_cells(run: Run) -> list[str]:
+    """The worst RoCoF, the worst nadir and the verdict, for a row of a table."""
+    worst = [number(values.min(), 2) for values in (run.rocof_hz_per_s, run.system("nadir_hz"))]
+    return [*worst, "Yes" if is_secure(run) else f"No: {', '.join(failures(run)) or 'nadir'}"]
+
+
 def security(run: Run) -> Answer:
     failed, options = failures(run), run.case.options
     sentences = [*_supply(run, failed), _inertia(run, failed), *_frequency(run, failed)]

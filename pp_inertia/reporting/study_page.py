@@ -13,7 +13,7 @@ from pp_inertia.reporting.premium import Baselines, buys_inertia
 from pp_inertia.reporting.run_page import BOXES, trip_charts
 from pp_inertia.studies.study import Study
 
-_MOST_LINES, _MOST_BOXES, _MOST_BARS = 5, 9, 30  # in one chart
+_MOST_LINES, _MOST_BOXES, _MOST_BARS = 5, 6, 20  # in one chart
 _MOST_GROUPS = 8  # charts of one kind
 
 
@@ -45,9 +45,8 @@ def study_page(study: Study, runs: dict[str, Run], compare: bool) -> dict[str, A
     return {
         "title": "Unit commitment study",
         "extent": f"{count(len(cases), 'case')} · {count(len(nets), 'net')} · {variants}",
-        "answers": study_verdict.answers(cases, runs, premiums),
         "cautions": cautions,
-        "tables": study_verdict.tables(cases, runs, premiums),
+        "parts": study_verdict.parts(cases, runs, premiums),
         "charts": _overview(runs) + [one for of, part in groups[:_MOST_GROUPS] for one in _by_step(part, of)],
         "assumed": assumed,
         "model": basis.MODEL,
@@ -71,11 +70,11 @@ def _overview(runs: dict[str, Run]) -> list[Chart]:
     bars = "The percentage is the excess over the cheapest case in the chart."
     return [
         *(
-            chart("Expected cost", bars, 0.9 + 0.3 * len(part), partial(plotting.costs, part))
+            chart("Expected cost", bars, 0.7 + 0.45 * len(part), partial(plotting.costs, part))
             for part in _parts(runs, _MOST_BARS)[:_MOST_GROUPS]
         ),
         *(
-            chart("Prices", BOXES, 7.0, partial(plotting.prices, part), (3, 1))
+            chart("Prices", BOXES, 6.0, partial(plotting.prices, part), rows=3)
             for part in (
                 {label: run for label, run in runs.items() if run in own} for own in priced[:_MOST_GROUPS]
             )
@@ -85,5 +84,5 @@ def _overview(runs: dict[str, Run]) -> list[Chart]:
 
 def _by_step(runs: dict[str, Run], of: str) -> list[Chart]:
     caption = "A case meets the requirement where its line is on or above the dashed one."
-    inertia = chart(f"Inertia against the requirement{of}", caption, 3.4, partial(plotting.inertia, runs))
+    inertia = chart(f"Inertia against the requirement{of}", caption, 2.9, partial(plotting.inertia, runs))
     return [inertia, *trip_charts(runs, of)]

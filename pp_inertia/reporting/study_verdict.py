@@ -7,15 +7,11 @@ import pandas as pd
 from pp_inertia.core.problems import listing
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting import payments
-from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number
-from pp_inertia.reporting.premium import QUESTION, Premium, in_short
-from pp_inertia.reporting.security import failures, is_secure
+from pp_inertia.reporting.parts import Answer, Part, Table, amount, count, money
+from pp_inertia.reporting.premium import Premium, in_short, question
+from pp_inertia.reporting.security import failures, is_secure, verdict_cells
 
 Premiums = Mapping[str, Premium | str]
-
-
-def answers(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> list[Answer]:
-    return [_security(cases, runs), _cost(runs, premiums), _owed(runs)] if runs else [_security(cases, runs)]
 
 
 def _some(labels: list[str]) -> str:
@@ -49,7 +45,11 @@ def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
     known = {label: premium for label, premium in premiums.items() if isinstance(premium, Premium)}
     reasons = list(dict.fromkeys(premium for premium in premiums.values() if isinstance(premium, str)))
     if not known:
-        return Answer(QUESTION, "Not worked out." if premiums else "Nothing. No case enforced it.", reasons)
+        return Answer(
+            question(runs.values()),
+            "Not worked out." if premiums else "Nothing. No case enforced it.",
+            reasons,
+        )
     least, most = (pick(known, key=lambda label: known[label].found) for pick in (min, max))
     currency = runs[most].currency
     low, high = (in_short(known[label], currency) for label in (least, most))
@@ -57,12 +57,12 @@ def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
         "Each case is compared with the same one scheduled without inertia requirement and frequency limits."
     ]
     if low == high:
-        return Answer(QUESTION, f"{high}.", sentences + reasons)
+        return Answer(question(runs.values()), f"{high}.", sentences + reasons)
     sentences.append(
         f"It costs least in “{least}” and most in “{most}”. The table gives each with its uncertainty."
     )
     low, high = (text[0].lower() + text[1:] for text in (low, high))
-    return Answer(QUESTION, f"From {low} to {high}.", sentences + reasons)
+    return Answer(question(runs.values()), f"From {low} to {high}.", sentences + reasons)
 
 
 def _owed(runs: Mapping[str, Run]) -> Answer:
@@ -75,38 +75,41 @@ def _owed(runs: Mapping[str, Run]) -> Answer:
         return " to ".join(dict.fromkeys(money(pick(values), currency) for pick in (min, max)))
 
     owed = span([row["revenue_eur"] + row["uplift_eur"] for _, row in rows])
-    sentences = [
-        f"Consumers pay {span([row['load_pays_eur'] for _, row in rows])}, depending on case and scheme."
-    ]
+    sentences = [f"That depends on the case and the scheme. Suppliers are owed {owed}."]
     for scheme in dict.fromkeys(row["scheme"] for _, row in rows):
         uplift = span([row["uplift_eur"] for _, row in rows if row["scheme"] == scheme])
         sentences.append(f"Uplift under {payments.long_name(scheme)} is {uplift}.")
-    return Answer(payments.QUESTION, f"Suppliers are owed {owed}.", sentences)
+    return Answer(
+        payments.QUESTION, f"Consumers pay {span([row['load_pays_eur'] for _, row in rows])}.", sentences
+    )
 
 
-def tables(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> list[Table]:
+def parts(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> list[Part]:
     unit = f" ({next(iter(runs.values())).currency})" if runs else ""
-    header = ("Case", "Secure", "Cost", "Cost of inertia", "Its range", "RoCoF, Hz/s", "Nadir, Hz")
+    header = ("Case", "Cost", "Extra cost", "Its range", "RoCoF, Hz/s", "Nadir, Hz", "Secure")
     note = "The range is what the solver's gaps leave open. RoCoF and nadir are those of the worst trip."
     rows = [[label, *_case_cells(run, premiums.get(label))] for label, run in runs.items()]
     failed = cases[~cases["label"].isin(list(runs))]
     paid = [[label, *cells] for label, run in runs.items() for cells in _payment_cells(run)]
     paid_header = ("Case", "Scheme", *payments.MARKET_HEADER[:3], "Most uplift goes to")
     found = [
-        Table(f"The cases{unit}", header, rows, range(2, 7), note),
+        Table(f"The cases{unit}", header, rows, range(1, 6), note),
         Table("Cases without a schedule", ("Case", "Why"), failed[["label", "error"]].to_numpy().tolist()),
-        Table(f"Payments{unit}", paid_header, paid, range(2, 5), payments.UPLIFT),
     ]
-    return [table for table in found if table.rows]
+    secure = Part("Security", _security(cases, runs), [table for table in found if table.rows])
+    if not runs:
+        return [secure]
+    tables = [Table(f"By case and scheme{unit}", paid_header, paid, range(2, 5), payments.UPLIFT)] * bool(
+        paid
+    )
+    return [secure, Part("Cost", _cost(runs, premiums)), Part("Payments", _owed(runs), tables)]
 
 
 def _case_cells(run: Run, premium: Premium | str | None) -> list[str]:
-    secure = "Yes" if is_secure(run) else f"No: {', '.join(failures(run)) or 'nadir'}"
     extra = ["–", "–"]
     if isinstance(premium, Premium):
         extra = [amount(max(premium.found, 0)), f"{amount(premium.low)} to {amount(premium.high)}"]
-    worst = [number(values.min(), 2) for values in (run.rocof_hz_per_s, run.system("nadir_hz"))]
-    return [secure, amount(run.outcome["cost_eur"]), *extra, *worst]
+    return [amount(run.outcome["cost_eur"]), *extra, *verdict_cells(run)]
 
 
 def _payment_cells(run: Run) -> list[list[str]]:

@@ -119,8 +119,9 @@ def test_assumptions_and_a_failed_audit_are_told_before_the_verdict(words, recwa
 @pytest.mark.usefixtures("no_solve")
 def test_a_study_compares_its_own_cases(words):
     page = words(cases.study())
-    assert page.headlines == ["No case is secure.", "€400.", "Suppliers are owed €1,200 to €2,667."]
-    assert page.row("low, held")[:4] == ["No: RoCoF, nadir", "1,600", "400", "400 to 400"]
+    assert page.headlines == ["No case is secure.", "€400.", "Consumers pay €1,200 to €2,667."]
+    assert page.row("low, held")[:3] == ["1,600", "400", "400 to 400"]
+    assert page.row("low, held")[-1] == "No: RoCoF, nadir"
     assert "inertia is 4 GW·s short" in page.row("high, <b>too much</b>")[0]
 
 
