@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.converters.inputs.costs import Curve
+from pp_inertia.converters.inputs.curves import Curve
 from pp_inertia.core.arrays import Floats
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pp_inertia.converters.formats.powermodels_costs import cost_fields
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.costs import Costs, Curve
+from pp_inertia.converters.inputs.costs import Costs
+from pp_inertia.converters.inputs.curves import Curve
 from pp_inertia.converters.inputs.demand import drawn_mw
 from pp_inertia.converters.inputs.plants import is_pv_or_wind, read_renewables, sort_sgens
 from pp_inertia.converters.inputs.rows import Reading, Rows
@@ -53,7 +54,7 @@ def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str
     for rows in (every("gen"), every("ext_grid"), sgen_units):
         yield _units(rows, costs, buses, cost_mw)
     yield _renewables(plants, costs, buses, cost_mw)
-    yield _storage(batteries, buses)
+    yield _storage(batteries, costs, buses)
     yield _links(every("dcline"), costs, buses, cost_mw)
 
 
@@ -134,8 +135,12 @@ def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=plants.p_min, pmax=plants.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
-def _storage(rows: Rows, buses: Ints) -> Part:
-    stores, charge, discharge = read_storage(rows), rows.timed("max_p_mw"), np.abs(rows.timed("min_p_mw"))
+def _storage(rows: Rows, costs: Costs, buses: Ints) -> Part:
+    stores, charge, discharge = (
+        read_storage(rows, costs),
+        rows.timed("max_p_mw"),
+        np.abs(rows.timed("min_p_mw")),
+    )
     fields = {
         "storage_bus": buses[rows.bus()],
         "ps": _raw(rows, "p_mw", 0),

@@ -1,32 +1,18 @@
-"""pandapower's polynomial and piecewise-linear costs as one convex curve per element."""
+"""pandapower's polynomial and piecewise-linear costs, read as ``rundcopp`` reads them."""
 
-import json
-import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.rows import Reading, Rows
-from pp_inertia.core.arrays import Bools
-from pp_inertia.core.columns import ELEMENT_TABLES
+from pp_inertia.converters.inputs.curves import Curve, piecewise
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.columns import ELEMENT_TABLES, POLY_COLUMNS
 from pp_inertia.core.problems import listing
-from pp_inertia.core.resources import Pairs
 
-POLY_COLUMNS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
-_SLOPE_NOISE = 1e-6  # a fall in slope below this share of the slope is rounding
-_MONEY_NOISE = 1e-5  # so is one that changes the cost by less than this share of the curve's whole cost
-
-
-@dataclass(frozen=True)
-class Curve:
-    """``a·q² + b·q + c + Σ rise·max(0, q − at)``."""
-
-    a: float = 0.0
-    b: float = 0.0
-    c: float = 0.0
-    kinks: Pairs = ()
+# These count power that they draw as positive. rundcopp negates each term of their cost, and takes it at −p.
+_DRAWING = ("load", "storage", "dcline")
 
 
 class Costs:
@@ -52,91 +38,99 @@ class Costs:
         return np.array([(rows.et, element) in self._rows for element in rows.index.tolist()], dtype=bool)
 
     def curves(self, rows: Rows) -> list[Curve]:
-        """A curve of zero where there is no cost, or a faulty one."""
-        return [self._curve(rows.et, element) for element in rows.index.tolist()]
+        """On the element's own ``p_mw``, without profiles. Zero where there is no cost, or a faulty one."""
+        return [self._curve(rows, element) for element in rows.index.tolist()]
 
-    def _curve(self, et: str, element: int) -> Curve:
-        found, net, problems = self._rows.get((et, element)), self._reading.net, self._reading.problems
+    def fields(self, rows: Rows, p_min: Floats, p_max: Floats, *, units: bool = False) -> dict[str, Any]:
+        """The cost fields of a `Resource`, whose power lies between these limits."""
+        curves = self.curves(rows)
+        mirror = rows.et in ("load", "storage")
+        curves = [curve.mirrored() for curve in curves] if mirror else curves
+        lowest, highest = p_min.min(axis=0), p_max.max(axis=0)
+        curves = [c if c.convex else c.within(lowest[k], highest[k]) for k, c in enumerate(curves)]
+        falling = np.array([not curve.convex for curve in curves], dtype=bool)
+        allowed = units & np.isfinite(lowest) & np.isfinite(highest)
+        rows.note(falling & allowed, "a marginal cost that falls is followed exactly, unlike in rundcopp")
+        for element in rows.index[falling & ~allowed].tolist():
+            why = "only a unit with finite limits may have a concave cost"
+            self._refuse(rows.et, element, "points", f"slopes that never fall ({why})")
+        terms = np.array([(curve.a, curve.b, curve.c) for curve in curves], dtype=float).reshape(-1, 3).T
+        a, b, c = (self._by_step(rows, *pair) for pair in zip(POLY_COLUMNS, terms, strict=True))
+        if not units and c.any() and not rows.in_service().all():
+            c = c * rows.in_service()
+        return {"cost_a": a, "cost_b": b, "cost_c": c, "kinks": tuple(curve.kinks for curve in curves)}
+
+    def _by_step(self, rows: Rows, column: str, values: Floats) -> Floats:
+        """`values` with the column's profiles laid over them, if any of the rows has one."""
+        frame, labels = self._reading.profiles.get(("poly_cost", column)), self._reading.net.poly_cost.index
+        if frame is None:
+            return values
+        found = [self._rows.get((rows.et, element), [("", 0)])[-1] for element in rows.index.tolist()]
+        place = frame.columns.get_indexer(
+            [labels[row] if name == "poly_cost" else None for name, row in found]
+        )
+        if (place < 0).all():
+            return values
+        series = frame.to_numpy()[:, place]
+        if column == "cp2_eur_per_mw2" and rows.et in _DRAWING:
+            series = np.abs(series)
+        elif column == "cp2_eur_per_mw2":
+            for element in rows.index[ever(series < 0) & (place >= 0)].tolist():
+                self._refuse(rows.et, element, column, "a profile ≥ 0 (a concave cost cannot be modelled)")
+        elif rows.et in (_DRAWING if column == "cp0_eur" else ("load", "storage")):
+            series = -series
+        return np.where(place >= 0, series, values)
+
+    def _refuse(self, et: str, element: int, column: str, expected: str) -> None:
+        name, row = self._rows[et, element][-1]
+        table = self._reading.net[name]
+        value = table[column].iloc[row] if column in table else None
+        self._reading.problems.add(name, table.index[row], column, value, f"{expected} for {et} {element}")
+
+    def _curve(self, rows: Rows, element: int) -> Curve:
+        found = self._rows.get((rows.et, element))
         if not found:
             return Curve()
-        name, row = found[-1]
-        index = net[name].index[row]
         if len(found) > 1:
-            problems.add(
-                name, index, "element", element, f"only one cost for {et} {element}, not {len(found)}"
-            )
-        elif name == "pwl_cost":
-            points = net[name]["points"].iloc[row]
-            try:
-                return _piecewise(segments(points))
-            except ValueError as fault:
-                problems.add(name, index, "points", points, f"{fault} for {et} {element}")
-        elif not (finite := np.isfinite(self._poly[row])).all():
-            for column in np.array(POLY_COLUMNS)[~finite].tolist():
-                problems.add(name, index, column, net[name][column].iloc[row], f"a number for {et} {element}")
-        elif self._poly[row, 0] < 0:
-            expected = f"a number ≥ 0 for {et} {element} (a concave cost cannot be modelled)"
-            problems.add(name, index, POLY_COLUMNS[0], self._poly[row, 0], expected)
-        else:
-            a, b, c = self._poly[row].tolist()
-            return Curve(a, b, c)
-        return Curve()
-
-
-def segments(points: Any) -> np.ndarray:
-    """Rows of (from MW, to MW, slope). Excel hands the list back as the text that Python printed."""
-    try:
-        if isinstance(points, str):
-            bare = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", points)
-            points = json.loads(bare.replace("(", "[").replace(")", "]").replace("inf", "Infinity"))
-        table = np.array(points, dtype=float)
-    except (TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or table.shape[1] != 3 or np.isnan(table).any() or np.isinf(table[:, 2]).any():
-        raise ValueError("a list of [from MW, to MW, cost per MWh]")
-    return table
-
-
-def _piecewise(table: np.ndarray) -> Curve:
-    """As in pandapower, the first segment's line runs through the origin."""
-    if (table[:, 1] < table[:, 0]).any() or not np.allclose(table[1:, 0], table[:-1, 1], rtol=1e-9):
-        raise ValueError("ascending segments, each from where the one before ends,")
-    wide = table[:, 1] > table[:, 0]
-    lower, upper, slope = np.clip(table[wide] if wide.any() else table[:1], -1e15, 1e15).T
-    convex = np.maximum.accumulate(slope)
-    whole = abs(lower[0] * slope[0]) + np.abs(slope) @ (upper - lower)
-    fall = convex - slope
-    if (fall > _SLOPE_NOISE * np.abs(convex)).any() and fall @ (upper - lower) > _MONEY_NOISE * whole:
-        raise ValueError("slopes that never fall (a concave cost cannot be modelled)")
-    kinks = zip(lower[1:].tolist(), np.diff(convex).tolist(), strict=True)
-    return Curve(b=float(slope[0]), kinks=tuple((at, rise) for at, rise in kinks if rise > 0))
-
-
-def startup_tiers(rows: Rows, first_eur: np.ndarray) -> tuple[Pairs, ...]:
-    """Read ``startup_cost_after``, such as "10h=900; 24h=1500"."""
-    tiers: list[Pairs] = []
-    for element, text, first in zip(
-        rows.index, rows.text("startup_cost_after").tolist(), first_eur, strict=True
-    ):
+            self._refuse(rows.et, element, "element", "only one cost")
+            return Curve()
+        name, row = found[0]
+        if name == "poly_cost":
+            return self._polynomial(rows, element, row)
         try:
-            tiers.append(_tiers(text, first) if text else ())
+            return _piecewise(rows, element, self._reading.net.pwl_cost["points"].iloc[row])
         except ValueError as fault:
-            rows.reading.problems.add(rows.et, element, "startup_cost_after", text, str(fault))
-            tiers.append(())
-    return tuple(tiers)
+            self._refuse(rows.et, element, "points", str(fault))
+            return Curve()
+
+    def _polynomial(self, rows: Rows, element: int, row: int) -> Curve:
+        terms, label = self._poly[row].tolist(), self._reading.net.poly_cost.index[row]
+        for place, column in enumerate(POLY_COLUMNS):
+            if label in self._reading.profiles.get(("poly_cost", column), ()):
+                terms[place] = 0.0
+            elif not np.isfinite(terms[place]):
+                self._refuse(rows.et, element, column, "a number")
+                terms[place] = 0.0
+        a, b, c = terms
+        if rows.et in _DRAWING:
+            own = rows.index == element
+            rows.note(own & (a > 0), "cp2_eur_per_mw2 adds to its cost; rundcopp would subtract it")
+            rows.note(own & (c != 0), "cp0_eur is subtracted from the cost, as in rundcopp")
+            return Curve(abs(a), b, -c)
+        if a < 0:
+            self._refuse(
+                rows.et, element, POLY_COLUMNS[0], "a number ≥ 0 (a concave cost cannot be modelled)"
+            )
+        return Curve(max(a, 0.0), b, c)
 
 
-def _tiers(text: str, first_eur: float) -> Pairs:
-    try:
-        pairs = [part.lower().split("=") for part in text.split(";") if part.strip()]
-        tiers = sorted((float(hours.strip().removesuffix("h")), float(cost)) for hours, cost in pairs)
-    except ValueError:
-        tiers = []
-    if not tiers or not np.isfinite(tiers).all():
-        raise ValueError("text such as '10h=900; 24h=1500'")
-    hours, costs = np.array(tiers).T
-    if hours[0] <= 0 or (np.diff(hours) == 0).any():
-        raise ValueError("hours above 0, each named once")
-    if (np.diff(costs, prepend=first_eur) < 0).any():
-        raise ValueError(f"costs that never fall with time offline, from startup_cost_eur ({first_eur:g}) on")
-    return tuple(tiers)
+def _piecewise(rows: Rows, element: int, points: Any) -> Curve:
+    """Where power is drawn, rundcopp's reading holds if it is convex. Else rundcopp has no sound answer."""
+    if rows.et not in _DRAWING:
+        return piecewise(points)
+    theirs, own = piecewise(points, sign=-1), rows.index == element
+    if theirs.convex:
+        rows.note(own & bool(theirs.kinks), "as in rundcopp, the breakpoints of its cost are on −p_mw")
+        return theirs.mirrored()
+    rows.note(own, "the breakpoints of its cost are on p_mw; rundcopp would take them on −p_mw")
+    return piecewise(points)

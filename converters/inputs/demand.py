@@ -1,10 +1,62 @@
-"""The active power that loads, motors, wards and shunts draw."""
+"""The active power that loads, motors, wards and shunts draw, and the loads that bid, respond or trip."""
 
 import numpy as np
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.rows import Rows
-from pp_inertia.core.arrays import Floats
+from pp_inertia.converters.inputs.costs import Costs
+from pp_inertia.converters.inputs.rows import Reading, Rows, exceeds
+from pp_inertia.converters.inputs.security import security_fields
+from pp_inertia.core.arrays import Bools, Floats, sum_by
+from pp_inertia.core.columns import DEMAND_TABLES
+from pp_inertia.core.resources import Loads
+
+
+def demand_rows(reading: Reading, costs: Costs) -> tuple[list[Rows], Rows]:
+    """The rows of each table whose demand is fixed, and the loads that bid."""
+    loads = reading.elements("load")
+    controllable, priced = loads.flag("controllable"), costs.given(loads)
+    bids = controllable & priced
+    bids[bids] = np.isfinite(loads.where(bids).timed("max_p_mw")).all(axis=0)
+    needs = "held at p_mw·scaling; to bid it needs controllable, a cost and a finite max_p_mw"
+    loads.note((controllable | priced) & ~bids, needs)
+    others = [reading.elements(et) for et in DEMAND_TABLES[1:] if len(reading.net[et])]
+    for rows in others:
+        rows.note(costs.given(rows), "fixed demand, so its cost is left out")
+        summed = np.full(len(rows), rows.et.startswith("asymmetric"))
+        rows.note(summed, "its phases are summed, as in runpp; rundcpp omits it")
+    return [loads.where(~bids), *others], loads.where(bids)
+
+
+def demand_by_bus(fixed: list[Rows]) -> Floats:
+    """(steps, rows of ``net.bus``)."""
+    return np.sum([sum_by(drawn_mw(rows), rows.bus(), len(rows.reading.net.bus)) for rows in fixed], axis=0)
+
+
+def read_bids(rows: Rows, costs: Costs) -> Loads:
+    available: Bools = rows.in_service()
+    least, most = np.nan_to_num(rows.timed("min_p_mw"), neginf=0), rows.timed("max_p_mw")
+    rows.refuse(exceeds(least, most) & available, "min_p_mw", least, "at most max_p_mw ({})", most)
+    rows.note(~np.isfinite(rows.timed("min_p_mw")).all(axis=0), "no min_p_mw, assumed 0")
+    rows.note(rows.profiled("p_mw"), "it bids, so the p_mw profile is not used; give one of max_p_mw")
+    p_min, p_max = np.where(available, -most, 0), np.where(available, -np.minimum(least, most), 0)
+    return Loads(
+        **rows.identity(),
+        **security_fields(rows),
+        **costs.fields(rows, p_min, p_max),
+        fixed_mw=np.zeros_like(p_min),
+        p_min=p_min,
+        p_max=p_max,
+    )
+
+
+def read_fixed_loads(rows: Rows) -> Loads:
+    """Those that respond or trip."""
+    fields = security_fields(rows)
+    responds = np.atleast_2d(fields["response_max_mw"]).any(axis=0) | (fields["droop"] > 0)
+    rows = rows.where(responds | rows.given("trip_share") | (fields["trip_group"] != ""))
+    drawn = rows.power()
+    none = np.zeros_like(drawn)
+    return Loads(**rows.identity(), **security_fields(rows), fixed_mw=drawn, p_min=none, p_max=none)
 
 
 def drawn_mw(rows: Rows) -> Floats:

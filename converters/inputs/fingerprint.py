@@ -8,13 +8,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.costs import POLY_COLUMNS, segments
+from pp_inertia.converters.inputs.curves import segments
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.rows import terminals
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
 from pp_inertia.core.arrays import Floats
-from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, columns_of
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, POLY_COLUMNS, columns_of
 
 COLUMNS = ("input", "cells", "size", "sum_1", "sum_2")
 _TEXTS = ("et", "power_type", "loss_side", "_side", "_changer_type")  # endings of column names

@@ -8,25 +8,26 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_numbers
-from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, columns_of
+from pp_inertia.core.columns import ELEMENT_TABLES, columns_of
 from pp_inertia.core.problems import Problems, suggestion
 
 Key = tuple[str, str]
 Profiles = dict[Key, pd.DataFrame]
-KEYS = [(et, name) for et in ELEMENT_TABLES for name, column in columns_of(et).items() if column.profile]
+TABLES = (*ELEMENT_TABLES, "poly_cost", "line", "trafo", "trafo3w", "impedance")
+KEYS = [(et, name) for et in TABLES for name, column in columns_of(et).items() if column.profile]
 _EPOCH_MS = (10**11, 10**13)  # 1973 to 2286, and far above any count of steps
 
 
 def may_vary(et: Any, variable: Any, problems: Problems) -> bool:
     if (et, variable) in KEYS:
         return True
-    if et in ELEMENT_TABLES:
+    if et in TABLES:
         names = [name for table, name in KEYS if table == et]
         expected = f"a profile of {', '.join(names)}{suggestion(variable, names)}"
     else:
-        fixed = " (buses and branches are the same in every step)"
-        hint = fixed if et in ("bus", *BRANCH_TABLES) else suggestion(et, ELEMENT_TABLES)
-        expected = f"a profile on one of {', '.join(ELEMENT_TABLES)}{hint}"
+        fixed = " (buses, switches and piecewise costs are the same in every step)"
+        hint = fixed if et in ("bus", "switch", "pwl_cost") else suggestion(et, TABLES)
+        expected = f"a profile on one of {', '.join(TABLES)}{hint}"
     problems.add(str(et), None, str(variable), "a profile", expected)
     return False
 
@@ -38,6 +39,9 @@ def plain_frame(net: pandapowerNet, key: Key, given: Any, problems: Problems) ->
     if frame is None or len(frame) == 0:
         expected = "a profile: a DataFrame with a row per step and a column per element index"
         problems.add(et, None, variable, type(given).__name__ if frame is None else "no rows", expected)
+        return None
+    if not net[et].index.is_unique:
+        problems.add(et, None, "index", "two rows with one index", "each index once, to take a profile")
         return None
     elements = pd.Index([_element(label) for label in frame.columns], dtype=object, tupleize_cols=False)
     unknown, twice = ~elements.isin(net[et].index), elements.duplicated()

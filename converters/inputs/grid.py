@@ -2,13 +2,13 @@
 
 from math import sqrt
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED, DcModel, build_dc_model
-from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
+from pp_inertia.converters.inputs.islands import find_islands, islands_by_step
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever, terminals
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import Grid
 from pp_inertia.core.columns import BRANCH_TABLES, columns_of
@@ -68,58 +68,68 @@ def build_grid(reading: Reading, branches: dict[str, Rows], occupied: Ints) -> t
         model = build_dc_model(net, branches)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, UserWarning) as fault:
         raise InputError(f"pandapower cannot build the DC model of this net: {fault!r}") from fault
-    table = _branch_table(model, branches)
+    table, limit, in_service = _branch_table(model, branches, reading.n_steps)
     x, shift = model.radian_per_mw[table.index], model.shift_radian[table.index]
     for _, row in table[(x == 0) | ~np.isfinite(x + shift)].iterrows():
         reading.problems.add(row["et"], row["element"], None, "no usable reactance", _ZERO_REACTANCE)
     reading.problems.raise_any()
     live = numbers_in(net.bus, "in_service") == 1
     ends, n_nodes = _loosened(model, np.stack([model.from_node, model.to_node])[:, table.index], live)
-    island = _islands(n_nodes, ends, model.bus_node, net.bus.index.to_numpy(), occupied)
+    in_order = model.bus_node[np.argsort(net.bus.index.to_numpy())]
+    island = find_islands(n_nodes, ends, in_order, model.bus_node[occupied])
     node = np.where(island >= 0, np.cumsum(island >= 0) - 1, -1)
     bus_node, kept = node[model.bus_node], island[ends[0]] >= 0
     buses = np.flatnonzero(bus_node >= 0)
     buses = buses[np.argsort(net.bus.index[buses])]
+    island, ends, in_service = island[island >= 0], node[ends[:, kept]], in_service[:, kept]
+    outages, limit = not in_service.all(), limit[:, kept]
     grid = Grid(
-        island=island[island >= 0],
+        island=island,
         bus=net.bus.index.to_numpy(dtype=np.int64)[buses],
         bus_node=bus_node[buses],
         et=table["et"].to_numpy(dtype=str)[kept],
         element=table["element"].to_numpy(dtype=np.int64)[kept],
-        from_node=node[ends[0, kept]],
-        to_node=node[ends[1, kept]],
+        from_node=ends[0],
+        to_node=ends[1],
         susceptance=1 / x[kept],
         shift_mw=-shift[kept] / x[kept],
-        limit_mw=table["limit"].to_numpy(dtype=float)[kept],
+        limit_mw=limit[0].copy() if (limit == limit[0]).all() else limit,
         rating_mw=table["rating"].to_numpy(dtype=float)[kept],
+        in_service=in_service if outages else None,
+        island_by_step=islands_by_step(island, ends, bus_node[buses], in_service) if outages else None,
     )
     return grid, bus_node
 
 
-def _branch_table(model: DcModel, branches: dict[str, Rows]) -> pd.DataFrame:
-    """A row per branch, indexed by its place in the model, with the windings of a trafo3w side by side."""
-    parts = []
+def _branch_table(
+    model: DcModel, branches: dict[str, Rows], n_steps: int
+) -> tuple[pd.DataFrame, Floats, Bools]:
+    """A row per branch, indexed by its place in the model, with the windings of a trafo3w side by side.
+
+    With it come the branches' limits and whether they are in service, by step.
+    """
+    parts, limits, serving = [], [np.zeros((n_steps, 0))], [np.zeros((n_steps, 0), dtype=bool)]
     for et, (start, stop) in model.spans.items():
         rows = branches[et]
         if et == "switch":
             rows = rows.where((rows.text("et") == "b") & (rows.number("z_ohm") > 0))
         rating = _rating(rows)
         rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
+        percent = np.full((n_steps, len(rows)), 100.0 * (et == "impedance"))
         if "max_loading_percent" in columns_of(et):
-            limit = rating * rows.number("max_loading_percent") / 100
-            unrated = np.isnan(rating).any(axis=0) & (rows.number("max_loading_percent") > 0)
+            percent = rows.timed("max_loading_percent")
+            unrated = np.isnan(rating).any(axis=0) & ever(percent > 0)
             rows.note(unrated, "max_loading_percent but no rating, so no limit")
-        else:
-            limit = rating * (et == "impedance")
-        columns = {
-            "et": et,
-            "element": np.repeat(rows.index, len(rating)),
-            "rating": rating.T.ravel(),
-            "limit": np.where(limit > 0, limit, np.inf).T.ravel(),
-        }
+            zeroed = rows.profiled("max_loading_percent") & ever(percent == 0)
+            rows.note(zeroed, "max_loading_percent 0 means no limit; for an outage give in_service a profile")
+        limit = rating.T.ravel() * np.repeat(percent, len(rating), axis=1) / 100
+        limits.append(np.where(limit > 0, limit, np.inf))
+        there = np.ones(percent.shape, dtype=bool) if et == "switch" else rows.in_service()
+        serving.append(np.repeat(there, len(rating), axis=1))
+        columns = {"et": et, "element": np.repeat(rows.index, len(rating)), "rating": rating.T.ravel()}
         parts.append(pd.DataFrame(columns, index=np.arange(start, stop).reshape(rating.shape).T.ravel()))
-    empty = pd.DataFrame(columns=["et", "element", "rating", "limit"], index=np.zeros(0, dtype=np.int64))
-    return pd.concat(parts) if parts else empty
+    empty = pd.DataFrame(columns=["et", "element", "rating"], index=np.zeros(0, dtype=np.int64))
+    return pd.concat(parts) if parts else empty, np.hstack(limits), np.hstack(serving)
 
 
 def _rating(rows: Rows) -> Floats:
@@ -141,15 +151,3 @@ def _loosened(model: DcModel, ends: Ints, live: Bools) -> tuple[Ints, int]:
     loose = np.isin(ends, model.bus_node[~live])
     ends[loose] = model.n_nodes + np.arange(loose.sum())
     return ends, model.n_nodes + int(loose.sum())
-
-
-def _islands(n_nodes: int, ends: Ints, bus_node: Ints, bus: Ints, occupied: Ints) -> Ints:
-    """Each node's island, in the order of the islands' lowest bus index; −1 where nothing is connected."""
-    graph = nx.empty_graph(n_nodes)
-    graph.add_edges_from(ends.T.tolist())
-    component = np.empty(n_nodes, dtype=np.int64)
-    for number, nodes in enumerate(nx.connected_components(graph)):
-        component[list(nodes)] = number
-    in_order = pd.unique(component[bus_node[np.argsort(bus)]])
-    energised = in_order[np.isin(in_order, component[bus_node[occupied]])]
-    return pd.Index(energised).get_indexer(component).astype(np.int64)

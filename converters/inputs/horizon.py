@@ -1,6 +1,5 @@
 """How many steps there are, and how long each is."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,13 @@ from pp_inertia.core.problems import Problems
 _HOUR = pd.Timedelta(hours=1)
 
 
-def count_steps(profiles: Profiles, options: Mapping[str, Any], problems: Problems) -> int:
+def count_steps(profiles: Profiles, options: dict[str, Any], problems: Problems) -> int:
     n_steps = next((len(frame) for frame in profiles.values()), 1)
     for name, length in per_step_lengths(options).items():
         if length != n_steps:
             why = "as the profiles have" if profiles else "as there are no profiles"
             problems.add("options", None, name, f"{length} values", f"one number, or {n_steps} {why}")
+            del options[name]
     return n_steps
 
 

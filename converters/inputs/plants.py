@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 
+from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.rows import Rows, ever
+from pp_inertia.converters.inputs.security import security_fields, trip_fields
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import columns_of
 from pp_inertia.core.resources import Injections, Renewables
@@ -13,6 +15,7 @@ from pp_inertia.core.resources import Injections, Renewables
 _PV_OR_WIND = re.compile(r"solar|photovolt|wind|(?<![a-z])(r?t?pv|upv|dpv|wp|wpp|wt|wtg|wka|wea)(?![a-z])")
 _NOISE = 1e-3  # of a plant's peak: published series dip this far below zero
 _INERTIA = ("h_s", "h_base_mva")
+_FIXED_INERTIA = ("h_s", "deload", "h_error_mean_s", "h_error_std_s")
 _RENEWABLE = [name for name, column in columns_of("sgen").items() if column.group == "renewables"]
 _UNIT = [
     name
@@ -29,72 +32,88 @@ def is_pv_or_wind(rows: Rows) -> Bools:
 def sort_sgens(rows: Rows, costs: Costs) -> tuple[Rows, Rows, Rows]:
     """The units, the renewables and the fixed ones."""
     weather, controllable = is_pv_or_wind(rows), rows.flag("controllable")
-    unit = rows.flag("committable") | (controllable & costs.given(rows) & ~weather)
     columns = (*_RENEWABLE, *_INERTIA)
     marked = np.any([rows.given(name) for name in columns], axis=0)
+    dispatched = controllable & ~weather & (costs.given(rows) | (rows.given("max_p_mw") & ~marked))
+    unit = rows.flag("committable") | dispatched
     # A column filled with zeros must not make a renewable of an sgen that draws power.
-    doubtful = marked & ~weather & ~unit & ~_in_use(rows, columns)
+    doubtful = marked & ~weather & ~unit & ~rows.in_use(*columns)
     marked[doubtful] = ~(rows.where(doubtful).power() < 0).any(axis=0)
     renewable = ~unit & (weather | marked)
     fixed = ~unit & ~renewable
     rows.note(fixed & controllable, "controllable but has no cost, so held at p_mw·scaling")
     rows.note(fixed & costs.given(rows), "not controllable, so its cost is left out")
-    rows.note(unit & _in_use(rows, _RENEWABLE), "a unit, so the columns of a renewable are not used")
-    rows.note(~unit & _in_use(rows, _UNIT), "not committable, so the columns of a unit are not used")
+    rows.note(unit & rows.in_use(*_RENEWABLE), "a unit, so the columns of a renewable are not used")
+    rows.note(~unit & rows.in_use(*_UNIT), "not committable, so the columns of a unit are not used")
     return rows.where(unit), rows.where(renewable), rows.where(fixed)
 
 
-def _in_use(rows: Rows, columns: list[str] | tuple[str, ...]) -> Bools:
-    """Where one of the columns has a profile or a value that is neither zero nor its default."""
-    used = np.zeros(len(rows), dtype=bool)
-    for name in columns:
-        spec = columns_of(rows.et)[name]
-        if spec.kind == "text":
-            used |= rows.text(name) != ""
-        else:
-            values = rows.number(name)
-            used |= rows.profiled(name) | ((np.abs(values) > 0) & (values != spec.default))
-    return used
-
-
 def read_renewables(rows: Rows, costs: Costs) -> Renewables:
-    power = rows.power()
-    noise = np.maximum(_NOISE * np.abs(np.nan_to_num(power)).max(axis=0), 1e-6)
-    rows.refuse(power < -noise, "p_mw", power, "available power ≥ 0 for a renewable")
-    rows.note(ever(power < -1e-9), "slightly negative power, read as 0")
-    available = np.maximum(power, 0)
-    curtailable = rows.flag("curtailable", is_pv_or_wind(rows))
-    p_max = (1 - rows.number("deload")) * available
-    capped = curtailable & (rows.flag("controllable") | rows.profiled("max_p_mw"))
+    controllable, chooses = rows.flag("controllable"), rows.number("h_max_s") > 0
+    curtailable = _curtailable(rows, costs, chooses)
     ceiling, floor = rows.timed("max_p_mw"), rows.timed("min_p_mw")
+    capped = curtailable & (controllable | rows.profiled("max_p_mw"))
     rows.refuse(capped & (floor > ceiling), "min_p_mw", floor, "at most max_p_mw ({})", ceiling)
+    forecast = rows.profiled("p_mw") | rows.profiled("scaling")
+    available = _available(rows, capped & controllable & ~forecast & np.isfinite(ceiling).all(axis=0))
+    replaced = chooses & rows.in_use(*_FIXED_INERTIA)
+    rows.note(replaced, "h_max_s takes the place of h_s, its errors and deload")
+    h_s, deload, h_mean, h_std = (np.nan_to_num(rows.timed(name)) * ~chooses for name in _FIXED_INERTIA)
+    rows.note((h_s[0] > 0) & (deload[0] == 0), "h_s with no deload has no power behind it; see h_max_s")
+    p_max = (1 - deload) * available
     p_max = np.where(capped, np.fmin(p_max, np.maximum(ceiling, 0)), p_max)
-    given_base = rows.number("h_base_mva")
+    p_min = np.where(curtailable, np.minimum(np.fmax(floor, 0), p_max), p_max)
+    given_base, cost = rows.number("h_base_mva"), costs.fields(rows, p_min, p_max)
+    constant = ever(np.atleast_2d(cost["cost_c"] != 0))
+    rows.note(constant & ~controllable, "not controllable, so cp0_eur is left out")
     return Renewables(
         **rows.identity(),
+        **security_fields(rows),
+        **cost | {"cost_c": cost["cost_c"] * controllable},
         available_mw=available,
-        p_min=np.where(curtailable, np.minimum(np.fmax(floor, 0), p_max), p_max),
+        p_min=p_min,
         p_max=p_max,
         base_mw=np.where(np.isnan(given_base), available, given_base * rows.in_service()),
         error_mean_mw=rows.timed("error_mean") * available,
         error_std_mw=rows.timed("error_std") * available,
-        h_error_mean_s=rows.timed("h_error_mean_s"),
-        h_error_std_s=rows.timed("h_error_std_s"),
-        h_s=np.nan_to_num(rows.number("h_s")),
-        cost_b=_linear_costs(rows, costs),
+        h_error_mean_s=h_mean,
+        h_error_std_s=h_std,
+        h_s=h_s[0],
+        h_max_s=rows.number("h_max_s"),
     )
 
 
-def _linear_costs(rows: Rows, costs: Costs) -> Floats:
-    curves = costs.curves(rows)
-    curved = np.array([bool(curve.a or curve.kinks) for curve in curves], dtype=bool)
-    expected = "a linear cost for a renewable (set committable to make it a unit)"
-    rows.refuse(curved, "cost", np.full(len(rows), "a curved cost", dtype=object), expected)
-    rows.note(np.array([curve.c != 0 for curve in curves]), "a renewable, so cp0_eur is left out")
-    return np.array([curve.b for curve in curves], dtype=float)
+def _curtailable(rows: Rows, costs: Costs, chooses: Bools) -> Bools:
+    curtailable, controllable = (
+        rows.flag("curtailable", is_pv_or_wind(rows) | chooses),
+        rows.flag("controllable"),
+    )
+    expected = "True or no value, as h_max_s needs power held back"
+    rows.refuse(chooses & ~curtailable, "curtailable", curtailable, expected)
+    prepared = (costs.given(rows) | rows.given("max_p_mw")) & ~rows.given("curtailable")
+    rows.note(prepared & curtailable & ~controllable, "not controllable, but curtailable, unlike in rundcopp")
+    rows.note(controllable & ~curtailable, "controllable, but not curtailable, so held at p_mw·scaling")
+    rows.note(controllable & curtailable & (not costs.any_given), "no cost, assumed 0 per MWh")
+    no_room = ~curtailable & rows.in_use("response_max_mw")
+    rows.note(no_room, "not curtailable, so it cannot hold power back for response")
+    return curtailable
+
+
+def _available(rows: Rows, by_limit: Bools) -> Floats:
+    """As in rundcopp, a controllable plant with no forecast can give its ``max_p_mw``."""
+    power = np.where(rows.in_service(), rows.timed("max_p_mw"), 0)
+    power[:, ~by_limit] = rows.where(~by_limit).power()
+    peak = np.abs(np.nan_to_num(power)).max(axis=0)
+    # A plant that is dark in every step is judged by its cell in the table, or by the largest of the others.
+    stated = np.abs(numbers_in(rows.table, "p_mw")[rows.positions])
+    noise = np.maximum(_NOISE * np.fmax(peak, stated), 1e-6 * peak.max(initial=0))
+    rows.refuse((power < -noise) & ~by_limit, "p_mw", power, "available power ≥ 0 for a renewable")
+    rows.note(ever(power < -1e-9 * peak), "slightly negative power, read as 0")
+    return np.maximum(power, 0)
 
 
 def read_injections(rows: Rows) -> Injections:
     """Storage counts charging as positive."""
     sign = -1 if rows.et == "storage" else 1
-    return Injections(**rows.identity(), p_mw=sign * rows.power())
+    rows.note(rows.in_use("response_max_mw", "droop"), "held at p_mw·scaling, so it has no response or droop")
+    return Injections(**rows.identity(), **trip_fields(rows), p_mw=sign * rows.power())

@@ -11,9 +11,9 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.converters.inputs.frames import KEYS, Key, Profiles, check_values, may_vary, plain_frame
-from pp_inertia.converters.inputs.limits import check_horizon
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.series import Library, join, pack, series_table
+from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.sources import Block, controller_blocks, frame_blocks, simbench_blocks
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.problems import Problems

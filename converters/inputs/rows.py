@@ -92,6 +92,8 @@ class Rows:
     def number(self, column: str) -> Floats:
         """The table's own values, with empty cells at the column's default."""
         spec = columns_of(self.et)[column]
+        if column not in self.table and not spec.required:
+            return np.full(len(self), spec.default)
         values, wrong = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
         if column in self.table and len(self):
             values, wrong = (array[self.positions] for array in as_numbers(self.table[column]))
@@ -119,6 +121,22 @@ class Rows:
             values[:, profiled] = _unlimited(series) if spec.unlimited else series
         return values
 
+    def varying(self, column: str) -> Floats:
+        """As `timed` if any row has a profile, and as `number` otherwise."""
+        return self.timed(column) if self.profiled(column).any() else self.number(column)
+
+    def in_use(self, *columns: str) -> Bools:
+        """Where one of the columns has a profile or a value that is neither zero nor its default."""
+        used = np.zeros(len(self), dtype=bool)
+        for name in columns:
+            spec = columns_of(self.et)[name]
+            if spec.kind == "text":
+                used |= self.text(name) != ""
+            else:
+                values = self.number(name)
+                used |= self.profiled(name) | ((np.abs(values) > 0) & (values != spec.default))
+        return used
+
     def in_service(self) -> Bools:
         return self.timed("in_service") == 1
 
@@ -139,7 +157,7 @@ class Rows:
 
     def note(self, concerned: Bools, text: str) -> None:
         """Name the rows for which something is assumed or left out."""
-        if concerned.any():
+        if np.any(concerned):
             self.reading.notes.append(f"{self.et} {listing(self.index[concerned])}: {text}")
 
     def identity(self) -> dict[str, np.ndarray]:
@@ -156,7 +174,8 @@ def ever(holds: Bools) -> Bools:
     return np.asarray(holds.any(axis=0))
 
 
-def exceeds(value: Floats, limit: Floats) -> Bools:
-    """Above a limit by more than rounding."""
+def exceeds(value: Floats, limit: Floats, size: Floats | float = 0.0) -> Bools:
+    """Above a limit by more than rounding. The element's `size` says what that is for a limit of 0."""
+    size = np.where(np.isfinite(size), np.abs(size), 0)
     with np.errstate(invalid="ignore"):
-        return value - limit > 1e-9 * (1 + np.minimum(np.abs(value), np.abs(limit)))
+        return value - limit > 1e-9 * (size + np.minimum(np.abs(value), np.abs(limit)))

@@ -1,36 +1,26 @@
 """Gens, external grids and committable sgens as `Units`."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from pp_inertia.converters.inputs.costs import Costs, startup_tiers
-from pp_inertia.converters.inputs.rows import Rows, ever, exceeds
+from pp_inertia.converters.inputs.costs import Costs
+from pp_inertia.converters.inputs.machines import read_dynamics
+from pp_inertia.converters.inputs.rows import Rows, exceeds
+from pp_inertia.converters.inputs.security import security_fields
+from pp_inertia.converters.inputs.startup import startup_tiers
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.resources import Units
 
-DEFAULT_H_S = 5.0
-DEFAULT_DROOP = 0.05
-# Round figures for a first look, by a word in `type`. The first that matches counts.
-TYPICAL_H_S = {
-    "pv|solar|photovoltaic|wind|wp|wt|battery|inverter": 0.0,
-    "condenser|syncon|sync_cond": 2.0,
-    "diesel|engine": 2.0,
-    "hydro|water|ror": 3.0,
-    "coal|lignite|steam|oil|biomass": 4.0,
-    "gas|lng|ng|ccgt|ocgt|cc|ct": 5.0,
-    "nuclear": 6.0,
-}
-_AS_GIVEN = ("min_up_h", "min_down_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "t_reheat_s", "f_hp", "km")
+_AS_GIVEN = ("min_up_h", "min_down_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "co2_t_per_mwh")
 
 
 def read_units(rows: Rows, costs: Costs) -> Units:
     available = rows.in_service()
-    held = ~rows.flag("controllable") if rows.et == "gen" else np.zeros(len(rows), dtype=bool)
-    always_on = held if rows.et == "gen" else ~rows.flag("committable", rows.et == "sgen")
+    held = _held(rows)
+    always_on = held | ~rows.flag("committable", rows.et != "ext_grid")
     must_run = rows.flag("must_run") | always_on
-    p_min, p_max = _grid_limits(rows, always_on) if rows.et == "ext_grid" else _limits(rows, held)
+    p_min, p_max = _grid_limits(rows, always_on) if rows.et == "ext_grid" else power_limits(rows)
     rows.refuse(exceeds(p_min, p_max) & available, "min_p_mw", p_min, "at most max_p_mw ({})", p_max)
     rows.refuse(p_min == np.inf, "min_p_mw", p_min, "a finite number")
     rows.refuse(p_max == -np.inf, "max_p_mw", p_max, "a finite number")
@@ -46,8 +36,9 @@ def read_units(rows: Rows, costs: Costs) -> Units:
     fields: dict[str, Any] = {
         **rows.identity(),
         **given,
-        **_dynamics(rows, np.where(held & np.isfinite(size), size, p_max)),
-        **_costs(rows, costs),
+        **security_fields(rows, ramp_s=10.0),
+        **read_dynamics(rows, np.where(held & np.isfinite(size), size, p_max)),
+        **_costs(rows, costs, p_min, p_max),
         **_initial_state(rows, p_min, p_max, must_run, available),
     }
     return Units(available=available, must_run=must_run, p_min=p_min, p_max=p_max, **fields)
@@ -61,8 +52,13 @@ def _grid_limits(rows: Rows, always_on: Bools) -> tuple[Floats, Floats]:
     return np.where(np.isnan(p_min), floor, p_min), np.where(np.isnan(p_max), np.inf, p_max)
 
 
-def _limits(rows: Rows, held: Bools) -> tuple[Floats, Floats]:
-    p_min, p_max = rows.timed("min_p_mw"), rows.timed("max_p_mw")
+def _held(rows: Rows) -> Bools:
+    return ~rows.flag("controllable") if rows.et == "gen" else np.zeros(len(rows), dtype=bool)
+
+
+def power_limits(rows: Rows) -> tuple[Floats, Floats]:
+    """Of gens or sgens, while online."""
+    p_min, p_max, held = rows.timed("min_p_mw"), rows.timed("max_p_mw"), _held(rows)
     open_ended = ~rows.given("max_p_mw") & ~held
     rows.note(rows.profiled("p_mw") & ~open_ended & ~held, "dispatched, so the p_mw profile is not used")
     power = np.zeros_like(p_max)
@@ -74,61 +70,26 @@ def _limits(rows: Rows, held: Bools) -> tuple[Floats, Floats]:
     endless = slack & ~by_rating
     rows.note(open_ended & ~by_rating & ~endless, "no max_p_mw, assumed p_mw·scaling")
     rows.note(by_rating, "no max_p_mw, assumed sn_mva")
+    if "min_p_mw" in rows.table:
+        no_floor = ~rows.given("min_p_mw") & ~open_ended & ~held
+        rows.note(no_floor, "no min_p_mw, assumed 0; rundcopp would set no limit")
+    scaled = held & (rows.timed("scaling") != 1).any(axis=0) if held.any() else held
+    rows.note(scaled, "held at p_mw·scaling, as in a power flow; rundcopp would leave scaling out")
     floor = np.where(endless, -np.inf, np.minimum(power, 0))
     p_min = np.where(np.isnan(p_min), floor, p_min)
     ceiling = np.select([endless, by_rating], [np.inf, rated], np.maximum(power, np.maximum(p_min, 0)))
     return np.where(held, power, p_min), np.where(held, power, np.where(open_ended, ceiling, p_max))
 
 
-def _dynamics(rows: Rows, p_max: Floats) -> dict[str, Floats]:
-    h_s, base, droop = rows.number("h_s"), rows.number("h_base_mva"), rows.number("droop")
-    spare = base if rows.et == "ext_grid" else np.where(np.isnan(base), rows.number("sn_mva"), base)
-    rating = np.where(np.isinf(p_max), spare, np.maximum(p_max, 0))
-    baseless = ever(np.isinf(p_max) & np.isnan(spare))
-    expected = "a base for h_s and droop, as max_p_mw is unlimited"
-    rows.refuse(baseless & ((h_s > 0) | (droop > 0)), "h_base_mva", base, expected)
-    assumed = np.zeros(len(rows)) if rows.et == "ext_grid" else _typical_h(rows, np.isnan(h_s), baseless)
-    h_s = np.where(np.isnan(h_s), assumed, h_s)
-    condenser = (rating == 0).all(axis=0) & np.isnan(base) & (rows.number("h_s") > 0)
-    rows.note(condenser, "no inertia, as max_p_mw is 0 and there is no h_base_mva")
-    rating = np.nan_to_num(rating)
-    governed = ~baseless & (rows.et != "ext_grid")
-    return {
-        "inertia_mws": h_s * np.where(np.isnan(base), rating, base),
-        "rating_mw": rating,
-        "droop": np.where(np.isnan(droop), DEFAULT_DROOP * governed, droop),
-    }
-
-
-def _typical_h(rows: Rows, missing: Bools, baseless: Bools) -> Floats:
-    kinds, which = np.unique(rows.text("type"), return_inverse=True)
-    typical = np.array([_typical(kind) for kind in kinds])[which]
-    for value in np.unique(typical):
-        rows.note(missing & ~baseless & (typical == value), f"no h_s, assumed {value:g} s")
-    rows.note(missing & baseless, "no h_s and no rating, so no inertia")
-    return typical
-
-
-def _typical(kind: str) -> float:
-    """Long words may be part of another, as in "hydropower"; abbreviations stand alone."""
-    text = kind.lower()
-    words = re.findall("[a-z]+", text)
-    for names, h_s in TYPICAL_H_S.items():
-        if any(name in (text if len(name) > 3 else words) for name in names.split("|")):
-            return h_s
-    return DEFAULT_H_S
-
-
-def _costs(rows: Rows, costs: Costs) -> dict[str, Any]:
-    curves, missing = costs.curves(rows), ~costs.given(rows)
+def _costs(rows: Rows, costs: Costs, p_min: Floats, p_max: Floats) -> dict[str, Any]:
+    fields, missing = costs.fields(rows, p_min, p_max, units=True), ~costs.given(rows)
     assumed = 0.0 if costs.any_given else 1.0
     rows.note(missing, f"no cost, assumed {assumed:g} per MWh")
     startup = rows.number("startup_cost_eur")
     return {
-        "cost_a": np.array([curve.a for curve in curves], dtype=float),
-        "cost_b": np.where(missing, assumed, [curve.b for curve in curves]),
-        "cost_c": np.array([curve.c for curve in curves]) + rows.number("no_load_cost_eur_per_h"),
-        "kinks": tuple(curve.kinks for curve in curves),
+        **fields,
+        "cost_b": np.where(missing, assumed, fields["cost_b"]),
+        "cost_c": fields["cost_c"] + rows.number("no_load_cost_eur_per_h"),
         "startup_eur": startup,
         "startup_after": startup_tiers(rows, startup),
         "shutdown_eur": rows.number("shutdown_cost_eur"),
@@ -147,7 +108,7 @@ def _initial_state(
     status = np.where(np.isnan(status) & ~np.isnan(power), implied, status)
     on, off = status > 0, status < 0
     rows.refuse(off & (np.abs(power) > 0), "initial_p_mw", power, "0, as initial_status_h says offline")
-    outside = on & (exceeds(lowest, power) | exceeds(power, highest))
+    outside = on & (exceeds(lowest, power, highest) | exceeds(power, highest, lowest))
     rows.refuse(outside, "initial_p_mw", power, "from {} to {}, as the unit starts online", lowest, highest)
     down = rows.number("min_down_h")
     expected = "at least min_down_h ({}) offline, as the unit must run from the first step"

@@ -9,7 +9,7 @@ from pp_inertia.cli.nets import load_one
 from pp_inertia.cli.settings import checked_options, checked_window
 from pp_inertia.cli.terminal import say
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.limits import check_scheduled
+from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.pricing.registry import check_schemes

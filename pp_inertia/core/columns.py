@@ -1,66 +1,16 @@
 """The one table of input columns: type, unit, default, range and meaning. Checks and docs come from it."""
 
-from dataclasses import dataclass
-from math import inf, nan
-from typing import Any
+from math import inf
 
-import numpy as np
-
-from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.option_checks import span
+from pp_inertia.core.column_spec import Column, column_group
 
 UNLIMITED = 1e9  # pandapower's placeholder for "no limit"; unlike inf, it survives to_json
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    tables: tuple[str, ...]
-    unit: str
-    meaning: str
-    default: float = nan  # what an empty cell is read as; NaN leaves it to the reader
-    unset: str = ""  # the default in words, where it is not one number
-    kind: str = "number"  # "number", "flag" or "text"
-    low: float = 0.0
-    high: float = inf
-    above_low: bool = False  # `low` itself is refused
-    unlimited: bool = False  # may be infinite
-    required: bool = False
-    profile: bool = False  # may vary by step
-    ours: bool = True  # False for pandapower's own
-    group: str = ""  # the table of the docs that shows it
-
-    @property
-    def allowed(self) -> str:
-        words = {"flag": "True or False", "text": "text"}
-        return words.get(self.kind, f"a number{span(self.low, self.high, self.above_low)}")
-
-    def expected(self, value: float) -> str:
-        """What to tell someone who gave a value that is refused."""
-        return self.allowed + (" (a fraction, not a percentage)" if self.high == 1 < value <= 100 else "")
-
-    def refuses(self, values: Floats) -> Bools:
-        """Which values are out of range. An empty cell is not."""
-        if self.kind == "flag":
-            return ~np.isnan(values) & (values != 0) & (values != 1)
-        too_low = values <= self.low if self.above_low else values < self.low
-        return too_low | (values > self.high) | (np.isinf(values) & (not self.unlimited))
-
-
-def _group(group: str, usual_tables: str, *rows: tuple[Any, ...], **shared: Any) -> list[Column]:
-    """Each row is a name (or several alike), a unit, a meaning and the fields that differ from `shared`."""
-    columns = []
-    for names, unit, meaning, fields in rows:
-        fields = {**shared, **fields}
-        tables = tuple(fields.pop("tables", usual_tables).split())
-        columns += [Column(name, tables, unit, meaning, group=group, **fields) for name in names.split()]
-    return columns
-
 
 UNIT_TABLES = ("gen", "ext_grid", "sgen")
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "shunt", "asymmetric_load", "asymmetric_sgen")
 ELEMENT_TABLES = (*UNIT_TABLES, "storage", "dcline", *DEMAND_TABLES)
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
+POLY_COLUMNS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 
 _SIGNED = {"low": -inf}
 _ZERO = {"default": 0.0}
@@ -69,10 +19,12 @@ _FLAG = {"kind": "flag"}
 _NO_LIMIT = {"default": inf, "unlimited": True}
 _LIMIT = {"low": -inf, "unlimited": True, "profile": True, "ours": False}
 _NEEDED = {"required": True, "low": -inf}
+_VARYING = {"default": 0.0, "profile": True}
+_EFFICIENCY = {"high": 1, "above_low": True, "unset": "`efficiency`"}
 
 # fmt: off
 COLUMNS: tuple[Column, ...] = (
-    *_group(
+    *column_group(
         "units", "gen ext_grid sgen",
         ("min_p_mw", "MW", "The least output while online; for a renewable, the least it is curtailed to",
          {**_LIMIT, "unset": "0; `ext_grid`: no limit"}),
@@ -81,7 +33,7 @@ COLUMNS: tuple[Column, ...] = (
         ("controllable", "", "False holds a gen online at `p_mw`·`scaling`",
          {**_FLAG, "tables": "gen", "default": 1.0, "ours": False}),
         ("committable", "", "The unit may be switched on and off; makes an sgen a unit",
-         {**_FLAG, "tables": "ext_grid sgen", "unset": "see above"}),
+         {**_FLAG, "unset": "True; `ext_grid`: False"}),
         ("must_run", "", "Online whenever in service", {**_FLAG, "unset": "False"}),
         ("h_s", "s", "The inertia constant H",
          {"high": 1000, "unset": "by `type`, else 5; `ext_grid` and renewables: 0"}),
@@ -102,12 +54,16 @@ COLUMNS: tuple[Column, ...] = (
         ("initial_status_h", "h", "Time online (+) or offline (−) before the first step",
          {**_SIGNED, "unlimited": True, "unset": "a free first step"}),
         ("initial_p_mw", "MW", "Output before the first step", {**_SIGNED, "unset": "no ramp into step 0"}),
-        ("droop", "", "The governor's droop R; 0 for none", {"high": 1, "unset": "0.05; `ext_grid`: 0"}),
-        ("t_reheat_s", "s", "The reheat time constant", {"default": 8.0, **_POSITIVE}),
-        ("f_hp", "", "The share of the response that comes at once", {"default": 0.3, "high": 1}),
+        ("co2_t_per_mwh", "t/MWh", "The emissions for each MWh of output", {**_ZERO, **_SIGNED}),
+        ("t_reheat_s", "s", "The governor's reheat time constant",
+         {"default": 8.0, **_POSITIVE, "unset": "8; hydro: Kundur's rule"}),
+        ("f_hp", "", "The share of the governor's answer that comes at once",
+         {"default": 0.3, "high": 1, "unset": "0.3; hydro: Kundur's rule"}),
         ("km", "", "The mechanical power gain", {"default": 0.95, "high": 1}),
+        ("t_governor_s", "s", "The governor's own lag", _ZERO),
+        ("t_water_s", "s", "The water starting time, which makes it a hydro governor", {**_ZERO, "high": 10}),
     ),
-    *_group(
+    *column_group(
         "renewables", "sgen",
         ("curtailable", "", "May run below its available power", {**_FLAG, "unset": "True for PV and wind"}),
         ("deload", "", "The share of the available power that is held back", {**_ZERO, "high": 1}),
@@ -116,27 +72,76 @@ COLUMNS: tuple[Column, ...] = (
         ("error_std", "", "Its standard deviation, as such a share", {**_ZERO, "high": 1, "profile": True}),
         ("h_error_mean_s", "s", "The mean shortfall of `h_s`", {**_ZERO, **_SIGNED, "profile": True}),
         ("h_error_std_s", "s", "Its standard deviation", {**_ZERO, "profile": True}),
+        ("h_max_s", "s", "The most inertia it may choose to offer by holding power back",
+         {**_ZERO, "high": 1000}),
     ),
-    *_group(
+    *column_group(
         "storage", "storage",
+        ("controllable", "", "False holds it at `p_mw`·`scaling`",
+         {**_FLAG, "default": 1.0, "ours": False}),
         ("max_p_mw", "MW", "The most charging power", _LIMIT),
         ("min_p_mw", "MW", "The most discharging power, as a negative number", _LIMIT),
         ("max_e_mwh", "MWh", "The most stored energy", {"ours": False, "unlimited": True}),
         ("min_e_mwh", "MWh", "The least stored energy", {**_ZERO, "ours": False}),
-        ("soc_percent", "%", "The energy at the start, and the least at the end, of `max_e_mwh`",
+        ("soc_percent", "%", "The energy at the start, of `max_e_mwh`",
          {"high": 100, "ours": False, "unset": "half-way between the limits"}),
+        ("end_soc_percent", "%", "The least energy at the end", {"high": 100, "unset": "as at the start"}),
         ("efficiency", "", "One-way efficiency", {"default": 1.0, "high": 1, **_POSITIVE}),
+        ("charge_efficiency", "", "The share of the power drawn that is stored", _EFFICIENCY),
+        ("discharge_efficiency", "", "The share of the energy taken that reaches the grid", _EFFICIENCY),
+        ("standing_loss_percent_per_h", "%/h", "The share of the stored energy that is lost in an hour",
+         {**_ZERO, "high": 100}),
+        ("inflow_mw", "MW", "Natural inflow, which may be spilled at no cost", _VARYING),
+        ("discharge_cost_eur_per_mwh", "€/MWh", "Wear, or the value of the water", _VARYING),
+        ("reserve_max_mw", "MW", "The most spinning reserve it may hold", {**_ZERO, "unlimited": True}),
+        ("ramp_up_mw_per_h", "MW/h", "The fastest rise in discharge less charge", _NO_LIMIT),
+        ("ramp_down_mw_per_h", "MW/h", "The fastest fall in it", _NO_LIMIT),
         ("h_max_s", "s", "The most inertia it can offer, on its discharging power", {**_ZERO, "high": 1000}),
     ),
-    *_group(
+    *column_group(
         "dcline", "dcline",
         ("max_p_mw", "MW", "The most power sent from `from_bus`", {**_LIMIT, "unset": "held at `p_mw`"}),
         ("min_p_mw", "MW", "The least; if negative, power may be sent from `to_bus`",
          {**_LIMIT, "ours": True, "unset": "−`max_p_mw`"}),
         ("loss_percent", "%", "The loss on the power sent", {**_ZERO, "high": 99, "ours": False}),
         ("loss_mw", "MW", "The fixed loss", {**_ZERO, "ours": False}),
+        ("ramp_up_mw_per_h", "MW/h", "The fastest rise in the power sent from `from_bus`", _NO_LIMIT),
+        ("ramp_down_mw_per_h", "MW/h", "The fastest fall in it", _NO_LIMIT),
     ),
-    *_group(
+    *column_group(
+        "loads", "load",
+        ("controllable", "", "With a cost and `max_p_mw`, the load bids", {**_FLAG, **_ZERO, "ours": False}),
+        ("min_p_mw", "MW", "The least that a load that bids takes", {**_LIMIT, "unset": "0"}),
+        ("max_p_mw", "MW", "The most that it takes", _LIMIT),
+    ),
+    *column_group(
+        "security", "gen ext_grid sgen storage dcline load",
+        ("trip_share", "", "The share of the element that can be lost at once; 0 if it never trips",
+         {"high": 1, "unset": "1; loads, fixed injections and unrated grids: 0 unless in a group"}),
+        ("trip_group", "", "Elements with one name trip together", {"kind": "text"}),
+        ("response_max_mw", "MW", "The most frequency response it may sell", _VARYING),
+        ("response_delay_s", "s", "The wait before the response starts", _ZERO),
+        ("response_ramp_s", "s", "The time in which it then rises in full", {"unset": "1; units: 10"}),
+        ("response_trigger_hz", "Hz", "The drop in frequency that starts its clock", {**_ZERO, "high": 10}),
+        ("response_duration_s", "s", "How long storage must be able to keep it up", {"default": 900.0}),
+        ("response_cost_eur_per_mw_h", "€/MW/h", "The cost of holding it", _VARYING),
+        ("droop", "", "The droop R of a governor or converter; 0 for none",
+         {"high": 1, "unset": "0; units other than `ext_grid`: 0.05"}),
+        ("deadband_hz", "Hz", "The deviation within which the droop does not act", {**_ZERO, "high": 10}),
+    ),
+    *column_group(
+        "candidates", "gen sgen storage dcline",
+        ("capital_cost_eur_per_year", "€/a", "Makes it a candidate, at this cost in full size", {}),
+        ("divisible", "", "Any share of it may be built", {**_FLAG, **_ZERO}),
+    ),
+    *column_group(
+        "costs", "poly_cost",
+        ("cp2_eur_per_mw2", "€/MW²h", "The quadratic term", {}),
+        ("cp1_eur_per_mw", "€/MWh", "The linear term", {}),
+        ("cp0_eur", "€/h", "The constant term, which a unit bears while online", {}),
+        **_NEEDED, **_VARYING, ours=False,
+    ),
+    *column_group(
         "pandapower", "",
         ("in_service", "", "Whether the element takes part",
          {**_FLAG, "tables": " ".join(ELEMENT_TABLES), "required": True, "profile": True}),
@@ -149,15 +154,18 @@ COLUMNS: tuple[Column, ...] = (
           "profile": True}),
         ("sn_mva", "MVA", "Stands in for a missing `max_p_mw`", {"tables": "gen sgen"}),
         ("type", "", "Tells PV and wind, and a typical `h_s`", {"kind": "text", "tables": "gen sgen"}),
-        ("controllable", "", "With a cost, makes an sgen a unit", {**_FLAG, **_ZERO, "tables": "sgen load"}),
+        ("controllable", "", "Lets an sgen be dispatched up to `max_p_mw`",
+         {**_FLAG, **_ZERO, "tables": "sgen"}),
         ("slack", "", "A slack gen with no rating is unlimited", {**_FLAG, **_ZERO, "tables": "gen"}),
         ("max_loading_percent", "%", "The branch limit; 0 for none",
-         {"tables": "line trafo trafo3w", "unlimited": True, "unset": "no limit"}),
+         {"tables": "line trafo trafo3w", "unlimited": True, "unset": "no limit", "profile": True}),
+        ("in_service", "", "Whether the branch is there",
+         {**_FLAG, "tables": "line trafo trafo3w impedance", "required": True, "profile": True}),
         ours=False,
     ),
-    *_group(
+    *column_group(
         "", "",
-        ("in_service", "", "", {**_FLAG, "tables": "bus line trafo trafo3w impedance"}),
+        ("in_service", "", "", {**_FLAG, "tables": "bus"}),
         ("closed", "", "", {**_FLAG, "tables": "switch"}),
         ("z_ohm", "Ω", "", {"tables": "switch", "required": False, **_SIGNED}),
         ("in_ka", "kA", "", {"tables": "switch", "required": False, "unlimited": True}),

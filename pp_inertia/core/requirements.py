@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, Ints, sum_by, take
+from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by, take
 from pp_inertia.core.case import Grid, Requirements
 from pp_inertia.core.options import Options, PerStep
 from pp_inertia.core.resources import Renewables
@@ -16,21 +16,29 @@ def quantile(epsilon: float) -> float:
 
 
 def derive_requirements(
-    options: Options, grid: Grid, demand_mw: Floats, renewables: Renewables
+    options: Options,
+    grid: Grid,
+    demand_mw: Floats,
+    renewables: Renewables,
+    peak_mw: Floats | float,
+    live: Bools | bool,
 ) -> Requirements:
-    """An option given per step must already be known to have one value for each step."""
+    """An option given per step must already be known to have one value for each step.
+
+    `peak_mw` is the default of `p_sys_mw`. Nothing is required of an island in a step where it is not `live`.
+    """
     islands, island = grid.n_islands, grid.islands[..., renewables.node]
     load = sum_by(demand_mw, grid.islands, islands)
 
     def given(value: PerStep | None, otherwise: Floats | float) -> Floats:
         chosen = otherwise if value is None else np.reshape(np.asarray(value, dtype=float), (-1, 1))
-        return np.broadcast_to(chosen, load.shape).astype(float)
+        return np.broadcast_to(chosen, load.shape).astype(float) * live
 
     sigma, rho = renewables.error_std_mw, options.error_correlation
     variance = (1 - rho) * sum_by(sigma**2, island, islands) + rho * sum_by(sigma, island, islands) ** 2
     mean = given(options.error_mean_mw, sum_by(renewables.error_mean_mw, island, islands))
     std = given(options.error_std_mw, np.sqrt(variance))
-    p_sys = given(options.p_sys_mw, np.maximum(load.max(axis=0), 0))
+    p_sys = given(options.p_sys_mw, peak_mw)
     z, paper = quantile(options.epsilon), options.formulation == "paper"
     return Requirements(
         load_mw=load,

@@ -10,7 +10,7 @@ from typing import Any
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.limits import check_scheduled
+from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pp_inertia import IaucWarning, InputError
-from pp_inertia.converters.inputs import limits
+from pp_inertia.converters.inputs import size
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
 from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
@@ -120,7 +120,6 @@ def test_a_limit_that_a_profile_breaks_names_the_step():
 @pytest.mark.parametrize(
     ("points", "words"),
     [
-        ([[0, 50, 20], [50, 100, 19]], "concave"),
         ([[0, 50, 20], [60, 100, 30]], "ascending"),
         ([[0, 50]], "a list of"),
     ],
@@ -140,10 +139,10 @@ def test_two_costs_for_one_element():
     assert "only one cost for gen 0" in str(refusal(net))
 
 
-def test_a_curved_cost_on_a_renewable():
+def test_a_concave_cost_on_a_renewable():
     net = full()
-    pp.create_poly_cost(net, 0, "sgen", 1.0, cp2_eur_per_mw2=0.1)
-    assert "linear cost" in str(refusal(net))
+    pp.create_pwl_cost(net, 0, "sgen", [[0, 5, 20], [5, 10, 19]])
+    assert "only a unit with finite limits may have a concave cost" in str(refusal(net))
 
 
 def test_what_cannot_be_modelled_is_refused_by_name_unless_out_of_service():
@@ -196,6 +195,7 @@ def test_a_column_that_nearly_matches_is_warned_of(column, meant):
 def test_a_complete_net_gives_no_warning_and_a_warning_points_at_the_caller():
     net = full()
     net.gen["owner"] = "someone"
+    net.dcline[["min_p_mw", "loss_percent"]] = [-15.0, 0.0]
     assert warning(net) == ""
     del net.gen["h_s"]
     with pytest.warns(IaucWarning) as caught:
@@ -216,8 +216,8 @@ def test_size_limits_point_to_rolling_windows():
 
 
 def test_rolling_windows_may_exceed_the_limits_of_one_run(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ELEMENT_STEPS", 20)
-    monkeypatch.setattr(limits, "MAX_SCHEDULED_STEPS", 5)
+    monkeypatch.setattr(size, "MAX_ELEMENT_STEPS", 20)
+    monkeypatch.setattr(size, "MAX_SCHEDULED_STEPS", 5)
     steps = {("load", "p_mw"): frame({0: [1, 2, 3]})}
     assert "10 elements times 3 steps" in str(refusal(plain(), steps))
     assert read_case(plain(), steps, check_size=False).n_steps == 3

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from pp_inertia.converters.inputs import limits
-from pp_inertia.converters.inputs.units import TYPICAL_H_S
+from pp_inertia.converters.inputs import size
+from pp_inertia.converters.inputs.machines import TYPICAL_H_S
 from pp_inertia.core.columns import COLUMNS, ELEMENT_TABLES
 from pp_inertia.core.option_checks import FIELDS, RULES, allowed
 
@@ -53,13 +53,13 @@ def table(name):
         return markdown(["A word in `type`", "`h_s`"], rows)
     if name == "limits":
         rows = [
-            ["`run_iauc`", "buses, branches and elements", f"{limits.MAX_ELEMENT_STEPS:,}"],
+            ["`run_iauc`", "buses, branches and elements", f"{size.MAX_ELEMENT_STEPS:,}"],
             [
                 "`run_iauc`",
                 "units, renewables, scheduled storage and links",
-                f"{limits.MAX_SCHEDULED_STEPS:,}",
+                f"{size.MAX_SCHEDULED_STEPS:,}",
             ],
-            ["`run_rolling`", "buses, branches and elements", f"{limits.MAX_ROLLING_STEPS:,}"],
+            ["`run_rolling`", "buses, branches and elements", f"{size.MAX_ROLLING_STEPS:,}"],
         ]
         return markdown(["Call", "Steps times the number of", "At most"], rows)
     return column_table(name)

@@ -119,6 +119,7 @@ def test_sgens_are_sorted():
     set_column(net, "sgen", "controllable", {1: True, 4: True, 5: True})
     set_column(net, "sgen", "curtailable", {2: True, 6: False})
     set_column(net, "sgen", "h_s", {3: 2.0})
+    set_column(net, "sgen", "max_p_mw", {4: None})
     pp.create_poly_costs(net, [1, 5], "sgen", [3.0, 4.0])
     case = read(net)
     assert case.units.element[case.units.et == "sgen"].tolist() == [0, 1]

@@ -107,9 +107,9 @@ def test_controllers_that_are_not_read_are_named_or_refused():
     ConstControl(net, *LOAD, 0, profile_name="a", data_source=source, in_service=False)
     assert "controller 0: not run" in warning(net)
     assert read(net).n_steps == 1
-    ConstControl(net, "line", "in_service", 0, profile_name="a", data_source=source)
+    ConstControl(net, "line", "length_km", 0, profile_name="a", data_source=source)
     ConstControl(net, *LOAD, 1, profile_name="b", data_source=source)
-    assert places(refusal(net)) == {("line", None, "in_service"), ("controller", 3, "profile_name")}
+    assert places(refusal(net)) == {("line", None, "length_km"), ("controller", 3, "profile_name")}
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_controllers_that_are_not_read_are_named_or_refused():
         (LOAD, frame({0: []}), "no rows"),
         (("load", "p_MW"), frame({0: [1]}), "did you mean 'p_mw'"),
         (("loads", "p_mw"), frame({0: [1]}), "did you mean 'load'"),
-        (("line", "in_service"), frame({0: [1]}), "branches are the same in every step"),
+        (("switch", "closed"), frame({0: [1]}), "costs are the same in every step"),
         (("gen", "in_service"), frame({0: [0.5]}), "True or False"),
         (("sgen", "error_std"), frame({0: [15]}), "not a percentage"),
     ],
