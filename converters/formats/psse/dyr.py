@@ -83,7 +83,9 @@ def _sorted(records: list[Record], source: Source) -> tuple[dict[Machine, Record
             replaced.append(kept[record.machine()].line)
         kept[record.machine()] = record
     if skipped:
-        source.notes.append(f"models skipped: {', '.join(f'{n} {name}' for name, n in skipped.most_common())}")
+        source.notes.append(
+            f"models skipped: {', '.join(f'{n} {name}' for name, n in skipped.most_common())}"
+        )
     if replaced:
         source.notes.append(f"line {listing(replaced)}: replaced by a later record for the same machine")
     return machines, governors

@@ -28,7 +28,9 @@ GOVERNORS = {
     "GGOV1": "Rselect Flag R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov Vmax Vmin Tact Kturb Wfnl Tb Tc "
     "Teng Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown",
 }
-_WITH_DEAD_BAND = {f"{name}{end}": name for name in ("TGOV1", "GAST", "IEESGO", "HYGOV") for end in ("D", "DU")}
+_WITH_DEAD_BAND = {
+    f"{name}{end}": name for name in ("TGOV1", "GAST", "IEESGO", "HYGOV") for end in ("D", "DU")
+}
 GOVERNORS |= {variant: f"{GOVERNORS[name]} dbH dbL Trate" for variant, name in _WITH_DEAD_BAND.items()}
 _PARAMETERS = MACHINES | GOVERNORS
 _CONVERTER = re.compile(r"REGC|REGFM|WT[34]G|PVGU?\d|DER_?A|GEWTG|GEPVG|CBEST|CSMEST|CSTAT|CSTCNT|CSVGN")
@@ -66,7 +68,9 @@ class Record:
         names, given = _PARAMETERS[self.model].removesuffix(" ...").split(), self.fields[2:]
         if len(given) < len(names) or (len(given) > len(names) and "..." not in _PARAMETERS[self.model]):
             raise self.error(f"it has {len(given)} parameters, expected {len(names)}")
-        return {name: self._number(name, text) for name, text in zip(names, given, strict=False) if name != "M"}
+        return {
+            name: self._number(name, text) for name, text in zip(names, given, strict=False) if name != "M"
+        }
 
     def _number(self, name: str, text: str) -> float:
         try:
@@ -89,7 +93,9 @@ def parse_dyr(text: str, source: Source) -> Iterator[Record]:
         if any(map(is_unclosed, line.fields)):
             raise source.error(f"line {number}", "a quote is not closed")
         if fields and len(line.fields) > 1 and _begins_record(line.fields[1]):
-            raise source.error(f"line {start}", f"no slash ends this record before the next, on line {number}")
+            raise source.error(
+                f"line {start}", f"no slash ends this record before the next, on line {number}"
+            )
         start = start if fields else number
         fields += [field for field in line.fields if field]
         if line.comment is not None and fields:

@@ -145,7 +145,9 @@ def machines(rows: Records, grid: Network) -> Records:
     )
     gens.note(no_most, "PT is a placeholder, assumed the larger of MBASE and PG")
     gens.note(no_least, "PB is a placeholder, assumed 0, or PG if that is less")
-    gens.note(converter, "renewable (WMOD), with no inertia; it may run up to PT until max_p_mw has a profile")
+    gens.note(
+        converter, "renewable (WMOD), with no inertia; it may run up to PT until max_p_mw has a profile"
+    )
     gens.note(rows.nonzero("BASLOD"), "the base-load flag is not used")
     return gens
 

@@ -159,4 +159,7 @@ def _magnetising(head: Records, data: Records, first: _Winding, base_mva: float)
 
 
 def _no_load(mva: Complexes, sn_mva: Floats) -> dict[str, Floats]:
-    return {"pfe_kw": 1e3 * mva.real, "i0_percent": 100 * np.hypot(mva.real, np.minimum(mva.imag, 0)) / sn_mva}
+    return {
+        "pfe_kw": 1e3 * mva.real,
+        "i0_percent": 100 * np.hypot(mva.real, np.minimum(mva.imag, 0)) / sn_mva,
+    }
