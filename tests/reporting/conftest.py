@@ -50,5 +50,5 @@ def page(tmp_path):
 def words(page, monkeypatch):
     """As `page`, without the time it takes to draw."""
     for module in (run_page, study_page):
-        monkeypatch.setattr(module, "chart", lambda title, caption, *_: Chart(title, caption, ""))
+        monkeypatch.setattr(module, "chart", lambda title, caption, *_, **__: Chart(title, caption, ""))
     return page

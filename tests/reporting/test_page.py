@@ -60,7 +60,7 @@ def test_the_net_is_left_as_it_was(words):
 
 
 def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     path = tmp_path / "report.html"
