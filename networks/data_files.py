@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ Content = TypeVar("Content")
 
 _RAW_FILES = "https://raw.githubusercontent.com"
 _TIMEOUT_S = 30
+_PAUSES_S = (0.5, 2.0)  # before each further attempt
+_PASSING = (None, 408, 429, 500, 502, 503, 504)  # HTTP statuses that may not last; None is no answer
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,18 @@ class DataSet:
     folder: str  # in the repository
     credit: str
     sha256: Mapping[str, str]  # by path in the folder; a file without one is checked only by reading it
+
+
+def _get(url: str, file: str) -> None:
+    """Pooch's own retries would also repeat a request that the server has refused for good."""
+    for pause in (*_PAUSES_S, None):
+        try:
+            pooch.HTTPDownloader(progressbar=True, timeout=_TIMEOUT_S)(url, file, None)
+            return
+        except requests.RequestException as error:
+            if pause is None or getattr(error.response, "status_code", None) not in _PASSING:
+                raise
+            time.sleep(pause)
 
 
 class DataFiles:
@@ -64,7 +79,7 @@ class DataFiles:
             self._credited = True
 
         def fetch(url: str, temporary: str, _: Any) -> None:
-            pooch.HTTPDownloader(progressbar=True, timeout=_TIMEOUT_S)(url, temporary, None)
+            _get(url, temporary)
             if name not in data.sha256:
                 reader(Path(temporary))
 

@@ -23,6 +23,7 @@ def upstream(tmp_path, monkeypatch):
     """Serves the stand-in clones. `faults` maps a file's name to what makes its (status, length, body)."""
     clone = rts_clone(kpg_clone(tmp_path / "clone"))
     state = SimpleNamespace(clone=clone, cache=tmp_path / "cache", asked=[], faults={})
+    monkeypatch.setattr("pp_inertia.networks.data_files._PAUSES_S", (0, 0))
     for folder, digests in FOLDERS.items():
         for name in digests:
             if (clone / folder / name).exists():
@@ -90,6 +91,16 @@ def test_a_broken_download_leaves_nothing_behind(upstream, name, fault, message)
     assert kept == {path.split("/")[-1] for path in upstream.asked} - {name}
     upstream.faults.clear()
     assert nets_equal(kpg193(day=1), kpg193(upstream.clone, day=1))
+
+
+def test_a_passing_fault_is_tried_again_and_a_refusal_is_not(upstream):
+    answers = iter([lambda body: (503, 0, b""), lambda body: (200, len(body), body[:-2]), whole])
+    upstream.faults["daily_demand_1.csv"] = lambda body: next(answers)(body)
+    assert nets_equal(kpg193(day=1), kpg193(upstream.clone, day=1))
+    upstream.faults["daily_demand_2.csv"] = lambda body: (404, 0, b"")
+    with pytest.raises(ppi.InputError, match="404"):
+        kpg193(day=2)
+    assert sum(path.endswith("daily_demand_2.csv") for path in upstream.asked) == 1
 
 
 def test_a_cached_file_that_was_damaged_later_is_fetched_again(upstream):
