@@ -3,10 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.labels import fold, nearest, split_unit
+from pp_inertia.converters.files.labels import at_bus, fold, nearest, split_unit
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.core.problems import listing
 
@@ -25,6 +26,7 @@ class Elements:
 
     def __init__(self, net: pandapowerNet, tables: Iterable[str], may_be_garbled: bool = False) -> None:
         self.tables, self._misses, self._may_be_garbled = tuple(tables), 0, may_be_garbled
+        self._net = net
         self.names: dict[Element, str] = {}
         self._by: dict[str, dict[str, list[Element]]] = {
             "name": defaultdict(list),
@@ -43,7 +45,7 @@ class Elements:
         return bool(self._matches(label, "name"))
 
     def knows(self, label: str) -> bool:
-        return self.is_name(label) or bool(self._matches(label, "index"))
+        return self.is_name(label) or bool(self._matches(label, "index") or at_bus(label))
 
     def numbering(self, labels: Iterable[str]) -> str | None:
         """Whether the numbers among ``labels`` are names or indices, if only one of the two fits them all."""
@@ -56,6 +58,8 @@ class Elements:
         found = {"name": named or indexed, "index": indexed or named}.get(numbering or "", {*named, *indexed})
         if len(found) == 1:
             return next(iter(found))
+        if not found and (place := at_bus(label)):
+            return self._find_at_bus(label, *place[:2])
         if not found:
             self._misses += 1
             near = nearest(label, filter(None, self.names.values())) if self._misses <= _HINTS else None
@@ -69,6 +73,34 @@ class Elements:
         else:
             advice = f"write index={min(found)[1]}" + (f" or name={label}" if named and indexed else ", say")
         raise NoMatch(f"{label!r} could be {listing(f'{et} {i}' for et, i in sorted(found))}: {advice}")
+
+    def _find_at_bus(self, label: str, bus: str, own_id: str) -> Element:
+        """A case without ids, as MATPOWER's, has one load for all those at a bus."""
+        there = self._at_buses.get(bus, {})
+        found = [element for element in there if there[element] == own_id] or [
+            element for element in there if not there[element]
+        ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise NoMatch(
+                f"{label!r} could be {listing(f'{et} {i}' for et, i in found)}: give each its psse_id"
+            )
+        raise NoMatch(f"{label!r}: there is no {'such ' * bool(there)}{self.tables[0]} at bus {bus}")
+
+    @cached_property
+    def _at_buses(self) -> dict[str, dict[Element, str]]:
+        """Each one's id, by the bus's number: its name if all are numbers, as in pandapower's cases."""
+        buses, found = self._net.bus, defaultdict[str, dict[Element, str]](dict)
+        names = [fold(name) for name in as_texts(buses["name"])]
+        numbers = dict(
+            zip(buses.index, names if all(map(str.isdecimal, names)) else map(str, buses.index), strict=True)
+        )
+        for et in self.tables:
+            table = self._net[et].reindex(columns=["bus", "psse_id"])
+            for index, bus, own_id in zip(table.index, table["bus"], as_texts(table["psse_id"]), strict=True):
+                found[numbers.get(bus, "")][et, int(index)] = fold(own_id)
+        return found
 
     def _matches(self, label: str, by: str) -> list[Element]:
         for text in dict.fromkeys((label, split_unit(label)[0])):

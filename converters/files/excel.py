@@ -3,7 +3,6 @@
 import datetime as dt
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from itertools import repeat
@@ -41,11 +40,9 @@ def is_workbook(data: bytes, path: str) -> bool:
 def read_sheets(data: bytes, path: str, choose: Callable[[list[str]], list[str]]) -> list[Sheet]:
     """The worksheets that ``choose`` picks by their titles."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and other things not read
-            book = _Book(data, path)
-            return [book.sheet(title) for title in choose(list(book.titles))]
-    except (InputError, MemoryError):
+        book = _Book(data, path)
+        return [book.sheet(title) for title in choose(list(book.titles))]
+    except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # a damaged file can fail anywhere in the zip, XML or openpyxl code
         raise InputError(f"{path}: this is not an .xlsx workbook, or it is damaged ({error})") from error

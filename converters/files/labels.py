@@ -16,6 +16,13 @@ _UNIT = re.compile(
     rf"-|(?:{_ATOM})(?:\s*/\s*\(?(?:{_ATOM})(?:[· ]h)?\)?)*|[dmyhs]{{2,4}}(?:[-./: ][dmyhs]{{2,4}})+|utc"
 )
 _OTHER_SCALE = re.compile(rf"\b(?:[kg]?(?:w|va)2?[hs]?2?|ms|min)\b|\bk(?:{_MONEY})|%")
+_AT_BUS = re.compile(r"(?:bus|load|gen) (\d+) #(\w+) (mw|mvar)", re.IGNORECASE)
+
+
+def at_bus(label: str) -> tuple[str, str, str] | None:
+    """The bus, id and unit in a heading of PowerWorld's, such as ``Bus 1001 #1 MW``."""
+    match = _AT_BUS.fullmatch(fold(label))
+    return (fold(match[1]), fold(match[2]), match[3]) if match else None
 
 
 def as_text(cell: Cell) -> str:

@@ -3,12 +3,14 @@
 import datetime as dt
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.files.elements import Elements, NoMatch
-from pp_inertia.converters.files.labels import as_text, split_unit, unit_fault
+from pp_inertia.converters.files.labels import as_text, at_bus, split_unit, unit_fault
+from pp_inertia.converters.files.lone_column import is_general, meant, shares
 from pp_inertia.converters.files.numerals import find_decimal, is_number
 from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.files.sheet import Sheet
@@ -17,9 +19,12 @@ from pp_inertia.converters.files.time_columns import find_time_columns, time_rol
 from pp_inertia.converters.files.timeline import read_timeline
 from pp_inertia.converters.files.values import BadValue, out_of_range, to_value
 from pp_inertia.converters.inputs.frames import Key
+from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import columns_of
 from pp_inertia.core.errors import InputError
+
+Sources = dict[int, dict[int, float]]  # for each element, its share of each column
 
 
 @dataclass(frozen=True)
@@ -40,23 +45,60 @@ class ProfileTable:
         )
         self.matched = [column for column in self.table.columns if elements.knows(self.table.label(column))]
 
-    def read(self, spelling: Spelling, *, skip_empty: bool = False) -> pd.DataFrame | None:
+    def read(
+        self, spelling: Spelling, *, skip_empty: bool = False, elements: Any = None
+    ) -> pd.DataFrame | None:
         """None if there are faults, or if ``skip_empty`` leaves no column."""
         table = self.table.checked()
         others = sorted(set(table.columns) - set(self.matched))
         roles = find_time_columns(table, others)
         self._check_layout(roles)
-        self._account_for([column for column in others if column not in roles and not table.is_empty(column)])
-        columns = self._elements([c for c in self.matched if not (skip_empty and table.is_empty(c))])
-        if not columns:
+        filled = [column for column in table.columns if column not in roles and not table.is_empty(column)]
+        if (lone := self._lone_column(filled, chosen=elements is not None)) is not None:
+            sources = self._shared(lone, elements)
+        else:
+            self._account_for([column for column in others if column in filled])
+            sources = self._elements([c for c in self.matched if c in filled or not skip_empty])
+        if not sources:
             return None
         if not roles:
-            self._check_empty_rows()
+            self._check_empty_rows(len(self.matched) or 1)
         steps, note = read_timeline(table, roles, spelling.dayfirst, spelling.zone)
         self.reading.notes += [note] if note else []
-        decimal = find_decimal(table, columns.values(), spelling.decimal)
-        values = {element: self._values(element, column, decimal) for element, column in columns.items()}
-        return None if any(each is None for each in values.values()) else pd.DataFrame(values, index=steps)
+        owners = {column: element for element, columns in sources.items() for column in columns}
+        decimal = find_decimal(table, owners, spelling.decimal)
+        read = {column: self._values(element, column, decimal) for column, element in owners.items()}
+        values = {column: each for column, each in read.items() if each is not None}
+        if len(values) < len(read):
+            return None
+        sums = {key: sum(share * values[c] for c, share in each.items()) for key, each in sources.items()}
+        return pd.DataFrame(sums, index=steps)
+
+    def _lone_column(self, filled: list[int], *, chosen: bool) -> int | None:
+        """The only column of values, if its heading is not to say whose they are."""
+        table = self.table
+        valued = filled if len(filled) == 1 else [c for c in filled if is_number(table.rows[0].at(c))]
+        if chosen and len(valued) != 1:
+            raise InputError(
+                f"{table.sheet.where(table.header)}: `elements=` is for one column of values, "
+                f"and there are {len(valued)}"
+            )
+        if chosen and is_number(table.header.at(valued[0])):
+            raise InputError(f"{table.sheet.where(table.header)}: expected a heading, such as value")
+        general = len(valued) == 1 and not self.matched and is_general(table.label(valued[0]), self.key)
+        return valued[0] if chosen or general else None
+
+    def _shared(self, column: int, given: Any) -> Sources:
+        table, (et, variable) = self.table, self.key
+        try:
+            if why := unit_fault(table.unit(column), variable):
+                raise NoMatch(why)
+            chosen = meant(self.elements, table.sheet, given)
+            parts = shares(without_step(self.reading.net)[et].loc[chosen], variable)
+        except NoMatch as fault:
+            self.reading.fault(table.where(table.header, column), str(fault))
+            return {}
+        return {element: {column: part} for element, part in zip(chosen, parts, strict=True)}
 
     def _check_layout(self, roles: dict[int, str]) -> None:
         table, et = self.table, self.key[0]
@@ -98,31 +140,45 @@ class ProfileTable:
             self.reading.fault(self.table.sheet.where(self.table.header), str(fault))
             return None
 
-    def _elements(self, columns: list[int]) -> dict[int, int]:
-        table, found = self.table, dict[int, int]()
+    def _elements(self, columns: list[int]) -> Sources:
+        table, found = self.table, Sources()
+        at_buses = {
+            c: place
+            for c in columns
+            if (place := at_bus(table.label(c))) and not self.elements.is_name(table.label(c))
+        }
+        if other := [c for c, place in at_buses.items() if not self.key[1].endswith(f"_{place[2]}")]:
+            columns = [column for column in columns if column not in other]
+            why = f"{table.where(table.header, other[0])}: columns like this do not hold {self.key[1]}"
+            if not columns:
+                raise InputError(why)
+            self.reading.notes.append(f"{why}, and are ignored")
         numbering = self.elements.numbering(map(table.label, self.matched))
         for column in columns:
             if (element := self._find(column, numbering)) is None:
                 continue
             place = table.where(table.header, column)
             in_name = split_unit(self.elements.names[self.key[0], element])[1]
-            if element in found:
-                self.reading.fault(place, f"{self.key[0]} {element} already has column {found[element] + 1}")
+            earlier = [at_buses.get(c) for c in found.get(element, ())]  # those at one bus add up
+            if earlier and (None in earlier or at_buses.get(column) in (None, *earlier)):
+                self.reading.fault(
+                    place, f"{self.key[0]} {element} already has column {min(found[element]) + 1}"
+                )
             elif table.unit(column) != in_name and (why := unit_fault(table.unit(column), self.key[1])):
                 self.reading.fault(place, why)
             elif table.is_empty(column):
                 self.reading.fault(place, "it is empty, and that is not read as zero; fill it or remove it")
             else:
-                found[element] = column
+                found.setdefault(element, {})[column] = 1.0
         return found
 
-    def _check_empty_rows(self) -> None:
+    def _check_empty_rows(self, n_columns: int) -> None:
         """With no time column, nothing shows whether an empty row stands for a step."""
         table = self.table
         skipped = next(
             (a._replace(line=a.line + 1) for a, b in pairwise(table.rows) if b.line > a.line + 1), None
         )
-        if skipped and len(self.matched) == 1:
+        if skipped and n_columns == 1:
             self.reading.fault(
                 table.sheet.where(skipped), "it is empty, and that is not read as zero; fill it or remove it"
             )

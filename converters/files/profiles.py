@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 from pandapower import pandapowerNet
@@ -27,6 +28,7 @@ def read_profile(
     et: str | None = None,
     variable: str | None = None,
     *,
+    elements: int | str | Iterable[int | str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -39,6 +41,9 @@ def read_profile(
     so named is read. Timestamps give the step length. The other arguments settle what a file leaves open:
     the `sheet` (title or position), its `encoding`, the `decimal` mark, whether 01/02/2024 has the day
     first, and the `timezone` whose clock it keeps. After an error the net is as it was.
+
+    `elements` says whose values a table of one column holds: an index or name, several, or `"all"`.
+    Several share a power in proportion to their present ones, and each take any other value as it is.
     """
     spelling = Spelling(decimal, dayfirst, find_zone(timezone))
     if et is not None and (variable is not None or et not in ELEMENT_TABLES):
@@ -58,7 +63,7 @@ def read_profile(
             tables = [_untitled(reading, sheets, key, chosen=sheet is not None)]
         elif sheet is None and variable is None:
             reading.notes += _misspelt_titles(sheets[0])
-        store_profiles(reading, [(table, table.read(spelling)) for table in tables])
+        store_profiles(reading, [(table, table.read(spelling, elements=elements)) for table in tables])
 
 
 def profile_key(name: str) -> Key | None:

@@ -1,5 +1,6 @@
 """Turn clock readings into evenly spaced instants, across daylight saving too, or say where they break."""
 
+import calendar
 import datetime as dt
 from collections import Counter
 from itertools import pairwise
@@ -9,6 +10,7 @@ import pandas as pd
 
 from pp_inertia.core.errors import InputError
 
+_DAY = dt.timedelta(days=1)
 # One zone for each common rule. A file that fits one exactly has a clock change and not a gap.
 _USUAL_ZONES = (
     "Europe/Berlin",
@@ -45,6 +47,25 @@ def usual_step(readings: list[dt.datetime]) -> dt.timedelta:
     return min(advances, key=lambda step: (-advances[step], step), default=dt.timedelta(hours=1))
 
 
+def with_late_midnights(readings: list[dt.datetime]) -> list[dt.datetime]:
+    """A 0:00 that follows the afternoon of its own date stands for 24:00."""
+    later = (
+        b + _DAY if b.time() == dt.time() and _DAY / 2 <= a - b < _DAY else b for a, b in pairwise(readings)
+    )
+    return [*readings[:1], *later]
+
+
+def without_leap_days(readings: list[dt.datetime]) -> list[dt.datetime]:
+    """The readings, with each gap closed that is all of a 29 February and no more."""
+    step, skipped, closed = usual_step(readings), 0 * _DAY, readings[:1]
+    for earlier, later in pairwise(readings):
+        if later - earlier == step + _DAY and calendar.isleap(later.year):
+            march = dt.datetime(later.year, 3, 1)
+            skipped += _DAY * (earlier <= march - _DAY and march <= later)
+        closed.append(later - skipped)
+    return closed
+
+
 def check_even(readings: list[dt.datetime], step: dt.timedelta) -> None:
     advances = [later - earlier for earlier, later in pairwise(readings)]
     for position, advance in enumerate(advances, 1):
@@ -76,7 +97,7 @@ def instants(
                 return pd.date_range(readings[0], periods=len(readings), freq=step), name
         raise
     index = pd.DatetimeIndex(readings)
-    if zone is None or step >= dt.timedelta(days=1):
+    if zone is None or step >= _DAY:
         return index, None
     change = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna().argmax()
     raise Uneven(

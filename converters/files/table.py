@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 
 _TITLE_ROWS = 50
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|합계|총계|계|평균):?")
+_TALLY = re.compile(r"total mw \w+|total mvar \w+|num (load|gen)s?")  # PowerWorld's
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ class Table:
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(fold(split_unit(label)[0])))
+    text = fold(split_unit(label)[0])
+    return bool(_TOTAL.fullmatch(text) or _TALLY.fullmatch(text))
 
 
 def find_table(sheet: Sheet, is_heading: Callable[[str], bool], is_name: Callable[[str], bool]) -> Table:

@@ -9,7 +9,14 @@ import pandas as pd
 from pp_inertia.converters.files.counting import NO_DATE, counted_steps, hours_of_day, undated
 from pp_inertia.converters.files.dates import Stamp
 from pp_inertia.converters.files.labels import as_text
-from pp_inertia.converters.files.spacing import Uneven, check_even, instants, usual_step
+from pp_inertia.converters.files.spacing import (
+    Uneven,
+    check_even,
+    instants,
+    usual_step,
+    with_late_midnights,
+    without_leap_days,
+)
 from pp_inertia.converters.files.table import Table
 from pp_inertia.converters.files.time_columns import (
     Count,
@@ -142,6 +149,7 @@ class _Reader:
 
     def _dated(self, stamps: list[Stamp], *, counted: bool = False) -> Timeline:
         walls = [dt.datetime.combine(s.date or NO_DATE, dt.time()) + (s.clock or _ZERO) for s in stamps]
+        walls = with_late_midnights(walls)
         offsets = [stamp.offset for stamp in stamps if stamp.offset is not None]
         if len(offsets) == len(stamps):
             moments = [wall - offset for wall, offset in zip(walls, offsets, strict=True)]
@@ -149,6 +157,9 @@ class _Reader:
             return Timeline(
                 pd.DatetimeIndex(moments, tz="UTC").tz_convert(self.zone or dt.timezone(offsets[0]))
             )
+        if self.zone is None and (even := without_leap_days(walls)) != walls:
+            instants(even, None, counted=counted)
+            return Timeline(pd.DatetimeIndex(walls), f"{self.table.sheet.source}: it has no 29 February.")
         steps, assumed = instants(walls, self.zone, counted=counted)
         note = (
             f"{self.table.sheet.source}: an hour that is skipped or repeated was taken for the "

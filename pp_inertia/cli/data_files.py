@@ -15,6 +15,7 @@ class DataFile(NamedTuple):
     path: str
     sheet: str | None = None
     target: str = ""  # such as "gen" or "load.p_mw"
+    elements: list[str] | None = None
 
 
 def data_paths(arguments: Namespace) -> list[str]:
@@ -26,22 +27,25 @@ def read_data(net: Any, arguments: Namespace) -> None:
     cells = {"encoding": arguments.encoding, "decimal": arguments.decimal}
     for path in arguments.workbook:
         read_workbook(net, path, decimal=arguments.decimal, **times)
-    for path, sheet, target in map(_named, arguments.units):
+    for path, sheet, target, _ in map(_named, arguments.units):
         ppi.read_unit_data(net, path, target or None, sheet=sheet, **cells)
-    for path, sheet, target in map(_named, arguments.profile):
+    for path, sheet, target, elements in map(_named, arguments.profile):
         et, _, variable = target.partition(".")
-        ppi.read_profile(net, path, et or None, variable or None, sheet=sheet, **cells, **times)
+        ppi.read_profile(
+            net, path, et or None, variable or None, elements=elements, sheet=sheet, **cells, **times
+        )
 
 
 def _named(text: str) -> DataFile:
     """Split ``load.p_mw=book.xlsx#Winter``. A file that has = or # in its own name is left whole."""
-    target = ""
-    if not _exists(text) and (match := re.fullmatch(r"(\w+(?:\.\w+)?)=(.+)", text, re.DOTALL)):
-        target, text = match[1].lower(), match[2]
+    target, elements = "", None
+    if not _exists(text) and (match := re.fullmatch(r"(\w+(?:\.\w+(?:@([^=]+))?)?)=(.+)", text, re.DOTALL)):
+        target, text = match[1].partition("@")[0].lower(), match[3]
+        elements = match[2].split(",") if match[2] else None
     for mark in () if _exists(text) else re.finditer("#", text):
         if _exists(path := text[: mark.start()]):
-            return DataFile(path, text[mark.end() :], target)
-    return DataFile(text, None, target)
+            return DataFile(path, text[mark.end() :], target, elements)
+    return DataFile(text, None, target, elements)
 
 
 def _exists(path: str) -> bool:
