@@ -5,8 +5,9 @@ from math import pi, sqrt
 import numpy as np
 import pandas as pd
 
+from pp_inertia.converters.formats.curves import SAME
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
-from pp_inertia.converters.formats.powermodels_fields import TABLE
+from pp_inertia.converters.formats.powermodels_fields import TABLE, WIDEST_ANGLE
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
@@ -19,9 +20,10 @@ def branch_frames(network: Network) -> Frames:
     other an impedance. "charging" holds the shunts that stand in for the trafos' line charging.
     """
     rows = network["branch"]
+    widest = np.where(rows.given(TABLE), WIDEST_ANGLE / (1 + SAME), 360)  # our own files' stands for none
     lowest, highest = (rows.number(name, 0.0, limit=True) for name in ("angmin", "angmax"))
     rows.note(
-        ((lowest != 0) & (lowest > -360)) | ((highest != 0) & (highest < 360)),
+        ((lowest != 0) & (lowest > -widest)) | ((highest != 0) & (highest < widest)),
         "angle limits are not modelled",
     )
     rate = rows.number("rate_a", 0.0, limit=True)

@@ -8,6 +8,9 @@ import numpy as np
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 
+ROUNDING = 1e-5  # of a unit's size: published files round their numbers this much
+SAME = 1e-11  # of a number's size: the error of our own arithmetic
+
 
 class Cost(NamedTuple):
     """``a·p² + b·p + c``; or, with `segments`, pandapower's piecewise curve raised by `c`."""
@@ -21,8 +24,8 @@ class Cost(NamedTuple):
 def piecewise(mw: Floats, cost: Floats) -> Cost:
     """The curve through these points, of which some may be repeats."""
     width, rise = np.diff(mw), np.diff(cost)
-    wide = width > 1e-9
-    if (width < -1e-9).any() or not np.allclose(rise[~wide], 0, atol=1e-6):
+    wide = np.abs(width) > SAME * np.abs(mw).max()
+    if (width[wide] < 0).any() or (np.abs(rise[~wide]) > ROUNDING * np.abs(cost).max()).any():
         raise ValueError("points in rising order of power, with one cost at each")
     if not wide.any():
         return Cost(c=float(cost[0]))

@@ -1,7 +1,6 @@
 """The fields of the case in a MAT-file, of any version."""
 
 import io
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -20,10 +19,8 @@ def is_mat_file(data: bytes) -> bool:
 def parse_mat(data: bytes, source: Source) -> dict[str, Matrix]:
     """The struct that has a `bus` field, ``mpc`` for preference, or else the file's own variables."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            variables = _version_7_3(data, source) if data.startswith(b"MATLAB 7.3") else _version_5(data)
-    except InputError:
+        variables = _version_7_3(data, source) if data.startswith(b"MATLAB 7.3") else _version_5(data)
+    except (InputError, Warning):
         raise
     except Exception as error:  # a damaged file raises anything from zlib.error to KeyError
         raise source.error("", f"this MAT-file is damaged or cut short ({error})") from error

@@ -8,27 +8,30 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.text import FilePath, decode, read_bytes
 from pp_inertia.converters.formats.assemble import assemble
-from pp_inertia.converters.formats.curves import later_starts
+from pp_inertia.converters.formats.curves import ROUNDING, later_starts
 from pp_inertia.converters.formats.matlab_binary import is_mat_file, parse_mat
 from pp_inertia.converters.formats.matlab_text import Matrix, parse_case
 from pp_inertia.converters.formats.matpower_tables import MatpowerCase
 from pp_inertia.converters.formats.network import Network, frequency, positive
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.formats.tables import element_frames
+from pp_inertia.converters.formats.unit_kinds import with_kinds
 from pp_inertia.converters.inputs.options import set_options
 
 _RESULTS = "version areas success et f x mu om var lin nle nli qdc cost raw order iterations g dg"
 
 
-def from_matpower(path: FilePath, *, f_hz: float | None = None) -> pandapowerNet:
+def from_matpower(path: FilePath, *, f_hz: float | None = None, ramps: str | None = None) -> pandapowerNet:
     """Read a MATPOWER case from a `.m` or `.mat` file, which is never executed.
 
     Buses keep their numbers. Every unit is a `gen`, and gens, branches, dclines and storage are indexed
     by their row, from 0. The format has no frequency: unless `f_hz` is given, 60 Hz is assumed.
+    `ramps` names the column that gives the ramps: `"ramp_agc"`, `"ramp_10"`, `"ramp_30"` or `"none"`.
+    By default it is the last of these that a unit has.
     One `IaucWarning` names whatever is assumed or not modelled.
     """
     source = Source(str(path))
-    net = matpower_net(read_fields(path, source), source, f_hz)
+    net = matpower_net(read_fields(path, source), source, f_hz, ramps)
     source.warn()
     return net
 
@@ -42,7 +45,9 @@ def read_fields(path: FilePath, source: Source) -> dict[str, Matrix]:
     return fields
 
 
-def matpower_net(fields: dict[str, Matrix], source: Source, f_hz: float | None) -> pandapowerNet:
+def matpower_net(
+    fields: dict[str, Matrix], source: Source, f_hz: float | None, ramps: str | None = None
+) -> pandapowerNet:
     case = MatpowerCase(fields, source)
     bus = case.table("bus")
     bus = bus.indexed(bus.whole("bus_i"), "bus_i")
@@ -52,14 +57,14 @@ def matpower_net(fields: dict[str, Matrix], source: Source, f_hz: float | None) 
         "bus": bus,
         "load": _at_buses(bus, "load", "pd", "qd"),
         "shunt": _at_buses(bus, "shunt", "gs", "bs"),
-        "gen": _with_thermal(_with_costs(case, "gen"), case.table("genthermal")),
+        "gen": _with_thermal(with_kinds(_with_costs(case, "gen")), case.table("genthermal")),
         "branch": branch.assign(b_fr=charging, b_to=charging),
         "dcline": _with_costs(case, "dcline"),
         "storage": case.table("storage"),
         "switch": case.table("switch"),
     }
     base_mva = positive(case.scalar("baseMVA"), "baseMVA", source)
-    network = Network(base_mva, frequency(f_hz, case.scalar("f_hz"), source), tables)
+    network = Network(base_mva, frequency(f_hz, case.scalar("f_hz"), source), tables, ramps=ramps)
     net = assemble(element_frames(network), network, Path(source.name).stem)
     if (step_h := case.scalar("time_elapsed")) is not None:
         set_options(net, step_h=positive(step_h, "time_elapsed", source))
@@ -100,10 +105,11 @@ def _with_thermal(gen: Records, thermal: Records) -> Records:
     _check_length(thermal, gen)
     p_min, p_max = gen.number("pmin", limit=True), gen.number("pmax", limit=True)
     status, power = thermal.number("inistate"), thermal.number("initialpower")
-    usable = np.where(status > 0, np.abs(power - power.clip(p_min, p_max)) < 1e-3, power == 0)
+    rounding = ROUNDING * np.abs(p_max)
+    usable = np.where(status > 0, np.abs(power - power.clip(p_min, p_max)) <= rounding, power == 0)
     gen.note(~usable, "initialpower does not fit inistate and the limits, and is left out")
     start, stop = thermal.number("startup_limit", limit=True), thermal.number("shutdown_limit", limit=True)
-    gen.note(np.minimum(start, stop) < p_min - 1e-3, "a start-up or shut-down limit is raised to Pmin")
+    gen.note(np.minimum(start, stop) < p_min - rounding, "a start-up or shut-down limit is raised to Pmin")
     costs = np.column_stack([thermal.number(f"startup{k}") for k in "123"])
     delays = np.column_stack([thermal.number(f"startupdelay{k}") for k in "123"])
     gen.note(~np.isclose(costs[:, 0], gen.number("startup", costs[:, 0])), "startup1 replaces gencost's")

@@ -62,7 +62,7 @@ class MatpowerCase:
 
     def _extra_columns(self, kind: str, n_rows: int) -> dict[str, list[float | str]]:
         """Names, fuels, and tables such as ``mpc.gen_data`` below a ``%column_names%`` line."""
-        labels = {"gentype": "type", "genfuel": "type"} if kind == "gen" else {}  # the later one wins
+        labels = {"gentype": "gentype", "genfuel": "genfuel"} if kind == "gen" else {}
         columns = {}
         for name, column in {**labels, f"{kind}_name": "name"}.items():
             cells = [cell for row in self.fields.get(name, Matrix()).rows for cell in row]

@@ -20,8 +20,8 @@ _ASSUMED_KV = 100.0
 _FIELDS = """
     index name type source_id status pp_table pp_index sn_mva min_e_mwh available_mw
     bus_i bus_type base_kv area zone vm va vmin vmax load_bus pd qd shunt_bus gs bs
-    gen_bus gen_status pg qg vg mbase pmin pmax qmin qmax pc1 pc2 qc1min qc1max qc2min qc2max apf
-    ramp_agc ramp_10 ramp_30 ramp_q model ncost cost startup shutdown
+    gen_bus gen_status gentype genfuel pg qg vg mbase pmin pmax qmin qmax pc1 pc2 qc1min qc1max qc2min qc2max
+    apf ramp_agc ramp_10 ramp_30 ramp_q model ncost cost startup shutdown
     f_bus t_bus br_status br_r br_x b_fr b_to g_fr g_to tap shift transformer angmin angmax
     rate_a rate_b rate_c c_rating_a c_rating_b c_rating_c pf pt qf qt vf vt loss0 loss1 mp_pmin mp_pmax
     pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt psw qsw state thermal_rating current_rating
@@ -38,6 +38,7 @@ class Network:
     f_hz: float
     tables: dict[str, Records]
     cost_mw: float = 1.0  # the unit of power in the cost curves
+    ramps: str | None = None  # the ramp column that the user chose
 
     def __getitem__(self, kind: str) -> Records:
         return self.tables.get(kind, Records(self.tables["bus"].source, kind, pd.DataFrame(), []))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import add_elements, empty_net
-from pp_inertia.converters.formats.curves import Cost, finite_list, later_starts, piecewise
+from pp_inertia.converters.formats.curves import ROUNDING, SAME, Cost, finite_list, later_starts, piecewise
 from pp_inertia.converters.formats.json_file import Data, open_json, records_at
 from pp_inertia.converters.formats.network import frame_of, positive
 from pp_inertia.converters.formats.records import Records, Source
@@ -21,7 +21,6 @@ from pp_inertia.core.arrays import Floats
 
 _KEYS = ("time_periods", "demand", "thermal_generators", "reserves", "renewable_generators")
 _JUST_NOW_H = 1e-6  # an initial status of 0 hours would have no sign
-_ROUNDING_MW = 1e-3
 
 
 def from_pglib_uc(path: FilePath | Data) -> pp.pandapowerNet:
@@ -68,7 +67,7 @@ def _units(rows: Records, has_reserve: bool) -> pd.DataFrame:
     """The reference model ramps the output above Pmin, so its ramps also bind a start and a stop."""
     p_min, p_max = rows.number("power_output_minimum"), rows.number("power_output_maximum")
     up, down, stop = (rows.number(f"ramp_{name}_limit") for name in ("up", "down", "shutdown"))
-    stricter = has_reserve & (p_min + down < np.minimum(stop, p_max) - _ROUNDING_MW)
+    stricter = has_reserve & (p_min + down < np.minimum(stop, p_max) - ROUNDING * p_max)
     rows.note(
         stricter, "before a stop, the ramp limits output plus reserve; the benchmark limits only output"
     )
@@ -83,7 +82,7 @@ def _units(rows: Records, has_reserve: bool) -> pd.DataFrame:
     )
     curves = _points(rows, "piecewise_production", "mw")
     ends = np.array([mw[[0, -1]] for mw, _ in curves]).reshape(-1, 2)
-    unfit = (np.abs(ends - np.column_stack([p_min, p_max])) > _ROUNDING_MW).any(axis=1)
+    unfit = (np.abs(ends - np.column_stack([p_min, p_max])) > ROUNDING * p_max[:, None]).any(axis=1)
     rows.refuse(unfit, "piecewise_production", "points from the minimum output to the maximum")
     initial = np.where(on, rows.number("power_output_t0"), 0.0)
     return frame_of(
@@ -127,7 +126,7 @@ def _lower_hull(mw: Floats, cost: Floats) -> Cost:
     """The reference model mixes any of the points, so one that lies above the others' hull never counts."""
     hull: list[tuple[float, float]] = []
     for x, y in sorted(zip(mw.tolist(), cost.tolist(), strict=True)):
-        if hull and x - hull[-1][0] <= 1e-9:
+        if hull and x - hull[-1][0] <= SAME * abs(x):
             continue
         while len(hull) > 1:
             (x0, y0), (x1, y1) = hull[-2:]
@@ -147,7 +146,7 @@ def _add_renewables(net: pp.pandapowerNet, rows: Records, n_steps: float) -> Non
         limits[column] = pd.DataFrame(
             [_series(c, n_steps, f"{at}, {name}", rows.source) for c, at in cells]
         ).T
-    crossed = (limits["min_p_mw"] > limits["p_mw"] + 1e-9).any().to_numpy()
+    crossed = (limits["min_p_mw"] > limits["p_mw"] + SAME * limits["p_mw"].abs()).any().to_numpy()
     rows.refuse(crossed, "power_output_minimum", "no more than the maximum in each period")
     first = {column: frame.iloc[0] for column, frame in limits.items()}
     add_elements(net, "sgen", frame_of(rows, "sgen", bus=0, curtailable=True, **first))

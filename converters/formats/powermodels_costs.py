@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.converters.formats.curves import ROUNDING
 from pp_inertia.converters.inputs.curves import Curve
 from pp_inertia.core.arrays import Floats
 
@@ -27,7 +28,8 @@ def cost_fields(curves: list[Curve], least: Floats, most: Floats, cost_mw: float
 def _points(curve: Curve, least: float, most: float, cost_mw: float) -> list[float]:
     """From limit to limit, and in any case beyond the outer kinks."""
     at, rise = np.array(curve.kinks).T
-    first = least if -np.inf < least < at[0] - 1e-3 else at[0] - 1
-    mw = np.array([first, *at, most if at[-1] + 1e-3 < most < np.inf else at[-1] + 1])
+    size = max(abs(end) for end in (least, most, *at) if np.isfinite(end)) or cost_mw
+    first = least if -np.inf < least < at[0] - ROUNDING * size else at[0] - size / 100
+    mw = np.array([first, *at, most if at[-1] + ROUNDING * size < most < np.inf else at[-1] + size / 100])
     cost = curve.b * mw + curve.c + np.maximum(mw[:, None] - at, 0) @ rise
     return np.column_stack([mw / cost_mw, cost]).ravel().tolist()

@@ -1,7 +1,6 @@
 """Buses, branches and switches as PowerModels components, from pandapower's own π-model."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
 from pp_inertia.converters.formats.assemble import empty_net
 from pp_inertia.converters.formats.powermodels_elements import Part
+from pp_inertia.converters.formats.powermodels_fields import WIDEST_ANGLE
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
@@ -20,7 +20,6 @@ from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.columns import BRANCH_TABLES
 from pp_inertia.core.problems import Problems
 
-_NO_ANGLE_LIMIT = 360.0
 _BUS = {"vm": 1.0, "va": 0.0, "vmin": 0.9, "vmax": 1.1, "area": 1, "zone": 1}
 
 
@@ -51,8 +50,8 @@ def grid_parts(net: pp.pandapowerNet, buses: Ints, notes: list[str]) -> Iterator
                 "f_bus": f_bus,
                 "t_bus": t_bus,
                 "rate_a": np.where(np.isfinite(limit), limit, np.nan),
-                "angmin": -_NO_ANGLE_LIMIT,
-                "angmax": _NO_ANGLE_LIMIT,
+                "angmin": -WIDEST_ANGLE,
+                "angmax": WIDEST_ANGLE,
                 "br_status": _carries(net, et, table, winding).astype(int),
                 "transformer": et.startswith("trafo"),
                 "name": as_texts(table["name"]),
@@ -103,12 +102,13 @@ def _all_connected(net: pp.pandapowerNet) -> pp.pandapowerNet:
 
 def _pi_model(bare: pp.pandapowerNet, notes: list[str]) -> dict[str, np.ndarray]:
     """In the order of `BRANCH_TABLES`, with all hv, then all mv, then all lv windings of the trafo3w."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         ppc = to_ppc(bare, check_connectivity=False, init="flat", mode="pf")
     if "branch_x_asym" in ppc or "branch_r_asym" in ppc:
         notes.append("an asymmetric impedance is written with its values from from_bus to to_bus")
     branch = ppc["branch"].real
+    if (np.abs(branch[:, SHIFT]) >= WIDEST_ANGLE).any():
+        notes.append("PowerModels keeps angles within 90° across a branch: set larger shift_degree to 0")
     g, g_more, b_more = (
         np.real(ppc.get(f"branch_{name}", 0 * branch[:, 0])) for name in ("g", "g_asym", "b_asym")
     )

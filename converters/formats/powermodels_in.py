@@ -31,21 +31,24 @@ _DECIDED = {
 }
 
 
-def from_powermodels(data: Data | FilePath, *, f_hz: float | None = None) -> pandapowerNet:
+def from_powermodels(
+    data: Data | FilePath, *, f_hz: float | None = None, ramps: str | None = None
+) -> pandapowerNet:
     """Read PowerModels network data, per unit or not, from a dict or a JSON file.
 
     Elements keep their numbers. The networks of a multinetwork, or a `time_series` block, become steps.
     Fields named like our columns, such as `h_s`, are read in those columns' units. Unless `f_hz` is given
     here or in the data, 60 Hz is assumed. One `IaucWarning` names whatever is assumed or not modelled.
+    `ramps` is that of `from_matpower`.
     """
-    return powermodels_net(*open_json(data, "PowerModels"), f_hz)
+    return powermodels_net(*open_json(data, "PowerModels"), f_hz, ramps)
 
 
-def powermodels_net(data: Data, source: Source, f_hz: float | None = None) -> pandapowerNet:
+def powermodels_net(data: Data, source: Source, f_hz: float | None, ramps: str | None) -> pandapowerNet:
     options, steps = _options(data, source), list(_steps(data, source))
     first = steps[0][0]
     hertz = frequency(f_hz, first.get("f_hz"), source)
-    networks, frames = zip(*(read_step(step, place, hertz) for step, place in steps), strict=True)
+    networks, frames = zip(*(read_step(step, place, hertz, ramps) for step, place in steps), strict=True)
     net = assemble(frames[0], networks[0], str(first.get("name") or Path(source.name).stem))
     if isinstance(data.get("currency"), str):
         net["currency"] = data["currency"]

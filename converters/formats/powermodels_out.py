@@ -67,6 +67,8 @@ def to_powermodels(
     data |= {"currency": net["currency"]} if "currency" in net else {}
     data |= {"nw": {str(k + 1): nw for k, nw in enumerate(networks)}} if len(networks) > 1 else networks[0]
     if path is not None:
+        if len(networks) > 1:
+            source.notes.append("PowerModels opens a multinetwork only with parse_file(path; validate=false)")
         write_text(path, json.dumps(data, allow_nan=False))
     source.warn()
     return data

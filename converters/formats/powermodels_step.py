@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia.converters.formats.curves import Cost
+from pp_inertia.converters.formats.curves import SAME, Cost
 from pp_inertia.converters.formats.json_file import Data, records_at
 from pp_inertia.converters.formats.network import Frames, Network, note_unknown, positive
 from pp_inertia.converters.formats.powermodels_fields import INDEX, KINDS, TABLE, per_unit_bases
@@ -16,7 +16,7 @@ _BUS_FIELDS = ("load_bus", "shunt_bus", "gen_bus", "storage_bus", "f_bus", "t_bu
 _KIND_OF = {"line": "branch", "trafo": "branch", "impedance": "branch"}
 
 
-def read_step(data: Data, source: Source, f_hz: float) -> tuple[Network, Frames]:
+def read_step(data: Data, source: Source, f_hz: float, ramps: str | None) -> tuple[Network, Frames]:
     if missing := [key for key in ("bus", "baseMVA") if key not in data]:
         raise source.error("", f"there is no {missing[0]!r}; this is not PowerModels network data")
     if (per_unit := data.get("per_unit", False)) not in (True, False):
@@ -29,7 +29,7 @@ def read_step(data: Data, source: Source, f_hz: float) -> tuple[Network, Frames]
         base_mva = 1.0
     tables = {kind: _records(data, kind, source, base_mva if per_unit else None) for kind in KINDS}
     tables["dcline"] = _limited_at_both_ends(tables["dcline"])
-    network = _renumbered(Network(base_mva, f_hz, tables, cost_mw=base_mva if per_unit else 1.0))
+    network = _renumbered(Network(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps))
     gens, loads = network["gen"], network["load"]
     home, is_sgen = gens.text(TABLE), loads.text(TABLE) == "sgen"
     plain = {"gen": gens.where((home != "sgen") & (home != "ext_grid")), "load": loads.where(~is_sgen)}
@@ -60,8 +60,8 @@ def _limited_at_both_ends(rows: Records) -> Records:
     rows.refuse(kept <= 0, "loss1", "a share below 1")
     least, most = ((fixed - rows.number(name, np.nan, limit=True)) / kept for name in ("pmaxt", "pmint"))
     return rows.assign(
-        pminf=np.fmax(rows.number("pminf", limit=True), least - 1e-9),
-        pmaxf=np.fmin(rows.number("pmaxf", limit=True), most + 1e-9),
+        pminf=np.fmax(rows.number("pminf", limit=True), least - SAME * np.abs(least)),
+        pmaxf=np.fmin(rows.number("pmaxf", limit=True), most + SAME * np.abs(most)),
     )
 
 

@@ -6,12 +6,12 @@ import pandas as pd
 from pp_inertia.converters.formats.branches import branch_frames
 from pp_inertia.converters.formats.curves import read_costs
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
+from pp_inertia.converters.formats.ramps import hourly_ramp
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
 
 _ISOLATED = 4
-_RAMPS_PER_HOUR = {"ramp_agc": 60, "ramp_10": 6, "ramp_30": 2}  # the last that is given counts
 
 
 def element_frames(network: Network) -> Frames:
@@ -70,9 +70,7 @@ def _shunts(rows: Records, network: Network) -> pd.DataFrame:
 
 def unit_frame(rows: Records, network: Network, et: str = "gen") -> pd.DataFrame:
     rows.note(rows.nonzero("pc1", "pc2"), "PQ capability curves are not modelled")
-    ramp = np.full(len(rows), np.nan)
-    for name, per_hour in _RAMPS_PER_HOUR.items():
-        ramp = np.where(rows.nonzero(name), per_hour * _limit(rows, name), ramp)
+    ramp = hourly_ramp(rows, network.ramps)
     return frame_of(
         rows,
         et,

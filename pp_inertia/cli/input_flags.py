@@ -7,9 +7,9 @@ from pp_inertia.cli.option_flags import number
 
 def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     """`several` lets ``--res-share`` take a list."""
-    parser.add_argument_group("MATPOWER, PowerModels and pglib-uc files").add_argument(
-        "--f-hz", type=number, metavar="X", help="The grid's frequency, which they lack (default: 60)"
-    )
+    add = parser.add_argument_group("case files").add_argument
+    add("--f-hz", type=number, metavar="X", help="The frequency, for formats that lack it (default: 60)")
+    add("--ramps", metavar="COLUMN", help="MATPOWER's column to trust: ramp_agc, ramp_10, ramp_30 or none")
 
     add = parser.add_argument_group("built-in systems").add_argument
     add(
@@ -31,7 +31,12 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
     for name, form, meaning in (
         ("--workbook", "FILE", "A filled-in template"),
         ("--units", "[TABLE=]FILE", "Unit data: a row per element. FILE#SHEET picks a sheet"),
-        ("--profile", "[TABLE.COLUMN=]FILE", "A row per step, as in load.p_mw=demand.csv or a.xlsx#Winter"),
+        (
+            "--profile",
+            "[TABLE.COLUMN=]FILE",
+            "A row per step, as in load.p_mw=demand.csv or a.xlsx#Winter. One column may stand for elements: "
+            "load.p_mw@North,South=region.csv or load.p_mw@all=total.csv",
+        ),
     ):
         add(name, action="append", default=[], metavar=form, help=meaning)
     add("--encoding", metavar="NAME", help="The code page of CSV files, such as cp1250")

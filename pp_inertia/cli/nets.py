@@ -21,6 +21,7 @@ _SYSTEMS = {
     "rts_gmlc": ("data", "date", "days"),
 }
 SYSTEM_FLAGS = tuple(dict.fromkeys(name for names in _SYSTEMS.values() for name in names))
+FILE_FLAGS = ("f_hz", "ramps")
 _KEYWORDS = {"data": "path", "data_version": "version"}
 
 
@@ -41,10 +42,10 @@ def load_one(arguments: Namespace) -> Any:
 def load_all(arguments: Namespace) -> dict[str, Any]:
     """Each net at each renewable share, by its label."""
     _refuse_idle_flags(arguments)
-    nets, frequency = {}, dict.fromkeys(given(arguments, ["f_hz"]), arguments.f_hz)
+    nets, settings = {}, {name: getattr(arguments, name) for name in given(arguments, FILE_FLAGS)}
     for source in arguments.nets:
         if not (system := _system(source)):
-            nets[source] = load_net(source, **frequency) if _is_path(source) else _pandapowers(source)
+            nets[source] = load_net(source, **settings) if _is_path(source) else _pandapowers(source)
             continue
         build = getattr(networks, system)
         keywords = {_KEYWORDS.get(n, n): getattr(arguments, n) for n in given(arguments, _SYSTEMS[system])}
@@ -63,8 +64,8 @@ def _system(source: str) -> str | None:
 
 
 def _refuse_idle_flags(arguments: Namespace) -> None:
-    if arguments.f_hz is not None and not any(map(_is_path, arguments.nets)):
-        raise InputError("--f-hz is for case files; a built-in system has its own frequency")
+    if (idle := given(arguments, FILE_FLAGS)) and not any(map(_is_path, arguments.nets)):
+        raise InputError(f"{flag(idle[0])} is for case files, not for a built-in system")
     for name in given(arguments, SYSTEM_FLAGS):
         takers = [system for system, names in _SYSTEMS.items() if name in names]
         if not any(_system(source) in takers for source in arguments.nets):

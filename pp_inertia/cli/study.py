@@ -6,7 +6,7 @@ from typing import Any
 
 from pp_inertia.cli.data_files import DATA_FLAGS
 from pp_inertia.cli.exit_codes import Exit
-from pp_inertia.cli.nets import SYSTEM_FLAGS, given, load_all
+from pp_inertia.cli.nets import FILE_FLAGS, SYSTEM_FLAGS, given, load_all
 from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
 from pp_inertia.cli.results import results_folder, write_results
 from pp_inertia.cli.settings import checked_options
@@ -42,7 +42,7 @@ def command(arguments: Namespace) -> Exit:
 
 
 def _paper(arguments: Namespace, options: dict[str, Any]) -> Study:
-    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, "vary", "f_hz"} - {"data", "day"}
+    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, *FILE_FLAGS, "vary"} - {"data", "day"}
     if extra := [*map(flag, given(arguments, sorted(fixed))), *(n for n in arguments.nets if n != "paper")]:
         raise InputError(
             f"The paper's experiment takes no {extra[0]}. For your own, study ieee118 or kpg193."

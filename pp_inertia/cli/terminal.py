@@ -52,6 +52,7 @@ def plain_terminal() -> Iterator[None]:
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", FutureWarning)  # for programmers
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and other things not read
         warnings.simplefilter("always", IaucWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         logging.root.addHandler(logged)

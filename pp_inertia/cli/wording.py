@@ -5,11 +5,12 @@ import ast
 from pp_inertia.cli.option_flags import FLAGGED, flag
 from pp_inertia.core.errors import Message, worded
 
-_ARGUMENTS = "dayfirst decimal encoding timezone f_hz res_share day days date window lookahead workers"
+_ARGUMENTS = "dayfirst decimal encoding timezone f_hz ramps res_share day days date window lookahead workers"
 _WORDS = {name: flag(name) for name in (*FLAGGED, *_ARGUMENTS.split())} | {
     "path": "--data",
     "version": "--data-version",
     "sheet": "FILE#SHEET",
+    "elements": "--profile TABLE.COLUMN@NAME,NAME=FILE",
     "et": "--units TABLE=FILE",
     "read_profile": "--profile TABLE.COLUMN=FILE",
     "run_rolling": "--window",
