@@ -10,19 +10,23 @@ from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.networks import ieee118_data as data
 from pp_inertia.networks.arguments import fraction
+from pp_inertia.networks.plants import set_trip_shares
 
 _REQUIREMENT_MWS = 44_280.0
 _PEAK_MW = _REQUIREMENT_MWS / 3.5
+_RESPONSE_EUR_PER_MW_H = 2.0
 _GROWTH = 3  # the peak is three times that of case118, and so is the grid
 _RATING_MW = {"line": 450.0, "backbone": 1200.0}  # below and at 345 kV; transformers count as backbone
 
 
-def ieee118(res_share: float = 0.4, *, realistic_errors: bool = False) -> pp.pandapowerNet:
+def ieee118(
+    res_share: float = 0.4, *, realistic_errors: bool = False, fast_response: bool = False
+) -> pp.pandapowerNet:
     """28 units, 8 PV and 2 wind plants and 10 batteries over a 24-hour day. The fleet is a reconstruction.
 
     `res_share` is the renewables' available energy as a share of the day's demand; the paper uses 0.2 to 0.4.
     The forecast error is the paper's M = 0.5 MW and S = 1 MW, unless `realistic_errors` makes it a share
-    of each plant's forecast.
+    of each plant's forecast. `fast_response` lets the batteries sell frequency response, which the paper lacks.
     """
     res_share = fraction("res_share", res_share)
     net = case118()
@@ -31,7 +35,11 @@ def ieee118(res_share: float = 0.4, *, realistic_errors: bool = False) -> pp.pan
     _add_demand(net)
     _replace_units(net)
     _add_renewables(net, res_share)
+    set_trip_shares(net)
     _add_batteries(net)
+    if fast_response:
+        set_column(net, "storage", "response_max_mw", net.storage["max_p_mw"])
+        set_column(net, "storage", "response_cost_eur_per_mw_h", _RESPONSE_EUR_PER_MW_H)
     set_options(net, min_inertia_mws=_REQUIREMENT_MWS)
     if realistic_errors:
         solar = (net.sgen["type"] == "PV").to_numpy()

@@ -117,5 +117,6 @@ def plant_frame(rows: Records, network: Network) -> pd.DataFrame:
         "max_p_mw": rows.number("PMax MW"),
         "curtailable": ~np.isin(rows.text("Unit Type"), ("HYDRO", "ROR", "RTPV")),
         "h_s": rows.number("Inertia MJ/MW"),
+        "trip_share": np.where(rows.text("Unit Type") == "RTPV", 0.0, np.nan),  # roofs do not trip as one
     }
     return pd.DataFrame(columns, index=rows.index)

@@ -19,6 +19,7 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
         help="ieee118, kpg193: renewables as a share of demand, such as 0.4",
     )
     add("--realistic-errors", action="store_true", default=None, help="ieee118: forecast errors by plant")
+    add("--fast-response", action="store_true", default=None, help="ieee118: the batteries sell response")
     add("--data", metavar="PATH", help="kpg193, rts_gmlc: a clone of the data, in place of a download")
     add("--data-version", metavar="V", help="kpg193: 1.5 or 2.0")
     add("--day", type=int, metavar="N", help="kpg193: the first day, from 1 to 365")

@@ -16,7 +16,7 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
 
 _SYSTEMS = {
-    "ieee118": ("res_share", "realistic_errors"),
+    "ieee118": ("res_share", "realistic_errors", "fast_response"),
     "kpg193": ("data", "day", "days", "data_version", "res_share"),
     "rts_gmlc": ("data", "date", "days"),
 }

@@ -31,6 +31,19 @@ def test_res_share_is_the_share_of_the_days_energy(share):
     assert profiles["sgen", "p_mw"].sum().sum() == approx(share * profiles["load", "p_mw"].sum().sum())
 
 
+def test_no_plant_that_can_trip_exceeds_300_mw():
+    """At 40% an element of PV has 1,138 MW and one of wind 1,972 MW."""
+    sgen = ppi.networks.ieee118(0.4).sgen
+    assert dict(zip(sgen.type, sgen.trip_share, strict=True)) == approx({"PV": 1 / 4, "wind": 1 / 7})
+    assert (sgen.sn_mva * sgen.trip_share).between(250, 300).all()
+    assert (ppi.networks.ieee118(0).sgen.trip_share == 1).all()
+
+
+def test_batteries_sell_response_only_when_asked():
+    assert "response_max_mw" not in ppi.networks.ieee118().storage
+    assert (ppi.networks.ieee118(fast_response=True).storage.response_max_mw == 50).all()
+
+
 @pytest.mark.parametrize("share", [40, -0.1, "0.4", True])
 def test_a_share_that_is_no_fraction_is_refused(share):
     with pytest.raises(ppi.InputError, match="res_share"):
