@@ -26,7 +26,7 @@ def ieee118(
 
     `res_share` is the renewables' available energy as a share of the day's demand; the paper uses 0.2 to 0.4.
     The forecast error is the paper's M = 0.5 MW and S = 1 MW, unless `realistic_errors` makes it a share
-    of each plant's forecast. `fast_response` lets the batteries sell frequency response, which the paper lacks.
+    of each plant's forecast. `fast_response` lets the batteries sell frequency response too.
     """
     res_share = fraction("res_share", res_share)
     net = case118()

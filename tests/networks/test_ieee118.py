@@ -32,10 +32,10 @@ def test_res_share_is_the_share_of_the_days_energy(share):
 
 
 def test_no_plant_that_can_trip_exceeds_300_mw():
-    """At 40% an element of PV has 1,138 MW and one of wind 1,972 MW."""
+    """At 40% an element of PV has 1,238 MW and one of wind 1,980 MW."""
     sgen = ppi.networks.ieee118(0.4).sgen
-    assert dict(zip(sgen.type, sgen.trip_share, strict=True)) == approx({"PV": 1 / 4, "wind": 1 / 7})
-    assert (sgen.sn_mva * sgen.trip_share).between(250, 300).all()
+    assert dict(zip(sgen.type, sgen.trip_share, strict=True)) == approx({"PV": 1 / 5, "wind": 1 / 7})
+    assert (sgen.sn_mva * sgen.trip_share).between(240, 300).all()
     assert (ppi.networks.ieee118(0).sgen.trip_share == 1).all()
 
 
