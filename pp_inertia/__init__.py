@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
+    from pp_inertia.converters.inputs.limit_table import create_limit
     from pp_inertia.converters.inputs.options import set_options
     from pp_inertia.converters.inputs.profiles import set_profile
     from pp_inertia.reporting import report
@@ -36,6 +37,7 @@ __all__ = [
     "SolverError",
     "apply_step",
     "converters",
+    "create_limit",
     "frequency_response",
     "monte_carlo",
     "networks",
@@ -60,6 +62,7 @@ __getattr__ = lazy_getattr(
         "Result": "pp_inertia.results.result",
         "apply_step": "pp_inertia.analysis.step",
         "converters": "pp_inertia.converters",
+        "create_limit": "pp_inertia.converters.inputs.limit_table",
         "frequency_response": "pp_inertia.analysis.frequency_response",
         "monte_carlo": "pp_inertia.analysis.monte_carlo.sampling",
         "networks": "pp_inertia.networks",

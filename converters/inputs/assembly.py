@@ -1,7 +1,6 @@
 """Read each kind of element, and put them on the grid."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.demand import demand_by_bus, demand_rows, read_bids, read_fixed_loads
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
 from pp_inertia.converters.inputs.links import read_links
-from pp_inertia.converters.inputs.peak import peak_demand
+from pp_inertia.converters.inputs.peak import Stretches, peak_demand
 from pp_inertia.converters.inputs.plants import read_injections, read_renewables, sort_sgens
 from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
 from pp_inertia.converters.inputs.size import check_scheduled
@@ -24,7 +23,7 @@ from pp_inertia.core.requirements import derive_requirements
 from pp_inertia.core.resources import Units
 
 
-def assemble(reading: Reading, options: Options, whole: Iterable[Reading], check_size: bool) -> Case:
+def assemble(reading: Reading, options: Options, whole: Stretches, check_size: bool) -> Case:
     """`whole` reads all steps of the profiles, also those outside the horizon, a stretch at a time."""
     costs = Costs(reading)
     sgens, stores, dclines = (reading.elements(et) for et in ("sgen", "storage", "dcline"))

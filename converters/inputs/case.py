@@ -1,5 +1,6 @@
 """From a pandapower net to the `Case` that every later stage works on."""
 
+import dataclasses
 import inspect
 import warnings
 from collections.abc import Mapping
@@ -9,13 +10,16 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.assembly import assemble
 from pp_inertia.converters.inputs.frames import Key
-from pp_inertia.converters.inputs.horizon import count_steps, step_length
+from pp_inertia.converters.inputs.horizon import cut_options, pick_horizon, step_length
+from pp_inertia.converters.inputs.limits import check_lengths, read_limits, stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import TABLE, read_options
-from pp_inertia.converters.inputs.profiles import gather
+from pp_inertia.converters.inputs.peak import whole_profile
+from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.screening import check_tables, note_candidates, screen
 from pp_inertia.converters.inputs.security import note_unconsidered_losses
+from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
@@ -45,13 +49,19 @@ def read_case(
     given = check_options(options or {}, problems)
     stored = read_options(net, TABLE, skip=override({}, given))
     chosen = override(check_options(stored, problems), given)
-    series = gather(net, profiles, problems, notes, rolling=not check_size)
-    n_steps = count_steps(series, chosen, problems)
-    chosen["step_h"] = step_length(series, chosen.get("step_h"), problems, notes)
+    found = ProfileSet(net, profiles, problems, notes)
+    horizon = pick_horizon(found.steps, chosen, problems)
+    check_horizon(net, len(horizon), rolling=not check_size)
+    reading = Reading(net, found.frames(horizon.window, problems), len(horizon), problems, notes)
+    cut_options(chosen, horizon, problems)
+    chosen["step_h"] = step_length(found.labels, horizon, chosen.get("step_h"), problems, notes)
     screen(net, problems, notes)
-    reading = Reading(net, series, n_steps, problems, notes)
     note_candidates(reading, sizing)
-    case = assemble(reading, Options(**chosen), [reading], check_size)
+    limits = stored_limits(net, problems, notes)
+    check_lengths(limits, horizon, problems)
+    case = assemble(reading, Options(**chosen), whole_profile(reading, found), check_size)
+    own = tuple(read_limits(reading, limits, horizon, case))
+    case = dataclasses.replace(case, limits=own + case.limits, times=horizon.times())
     if warn is not False:
         note_unconsidered_losses(reading, case)
     if isinstance(warn, list):  # the caller words the warning

@@ -61,9 +61,9 @@ def _by_element(table: pd.DataFrame, et: str, column: str, values: Any) -> pd.Se
     return pd.Series(list(values), index=table.index, dtype=object)
 
 
-def as_numbers(cells: pd.Series) -> tuple[Floats, Bools]:
+def as_numbers(cells: pd.Series | np.ndarray) -> tuple[Floats, Bools]:
     """Cells as floats, flags as 0 and 1, empty ones as NaN; and which cells are no number at all."""
-    if cells.dtype.kind in "fiub":
+    if isinstance(cells, pd.Series) and cells.dtype.kind in "fiub":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), np.zeros(len(cells), dtype=bool)
     read = [_number(cell) for cell in cells]
     return np.array(read, dtype=float), np.array([number is None for number in read], dtype=bool)

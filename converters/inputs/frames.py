@@ -1,13 +1,17 @@
 """Check one profile and bring it to its plain form: floats, a column per element, a row per step."""
 
-import datetime
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.inputs.clocks import step_index
 from pp_inertia.converters.inputs.columns import as_numbers
+from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import ELEMENT_TABLES, columns_of
 from pp_inertia.core.problems import Problems, suggestion
 
@@ -15,7 +19,6 @@ Key = tuple[str, str]
 Profiles = dict[Key, pd.DataFrame]
 TABLES = (*ELEMENT_TABLES, "poly_cost", "line", "trafo", "trafo3w", "impedance")
 KEYS = [(et, name) for et in TABLES for name, column in columns_of(et).items() if column.profile]
-_EPOCH_MS = (10**11, 10**13)  # 1973 to 2286, and far above any count of steps
 
 
 def may_vary(et: Any, variable: Any, problems: Problems) -> bool:
@@ -32,32 +35,54 @@ def may_vary(et: Any, variable: Any, problems: Problems) -> bool:
     return False
 
 
-def plain_frame(net: pandapowerNet, key: Key, given: Any, problems: Problems) -> pd.DataFrame | None:
-    """The frame with its sound columns only, or None if it has none. Values are not yet checked."""
+@dataclass(frozen=True)
+class Block:
+    """Profiles of some elements. Values are made only for the steps that are needed, and not yet checked."""
+
+    key: Key
+    elements: pd.Index
+    steps: pd.Index
+    make: Callable[[slice], Floats]
+
+    def values(self, steps: slice = slice(None)) -> Floats:
+        return self.make(steps)
+
+
+def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -> Iterator[Block]:
+    """The sound columns of a frame, if it has any."""
     et, variable = key
+    if not may_vary(et, variable, problems):
+        return
     frame = _as_frame(given)
     if frame is None or len(frame) == 0:
         expected = "a profile: a DataFrame with a row per step and a column per element index"
         problems.add(et, None, variable, type(given).__name__ if frame is None else "no rows", expected)
-        return None
-    if not net[et].index.is_unique:
-        problems.add(et, None, "index", "two rows with one index", "each index once, to take a profile")
-        return None
+        return
     elements = pd.Index([_element(label) for label in frame.columns], dtype=object, tupleize_cols=False)
+    columns = np.flatnonzero(sound_elements(net, key, elements, problems))
+    if len(columns):
+        make = partial(cells_of, frame, None, columns)
+        yield Block(key, elements[columns].astype(np.int64), step_index(frame.index), make)
+
+
+def sound_elements(net: pandapowerNet, key: Key, elements: pd.Index, problems: Problems) -> Bools:
+    et, variable = key
     unknown, twice = ~elements.isin(net[et].index), elements.duplicated()
     for element in elements[unknown]:
         problems.add(et, element, variable, "a profile", f"an index that is in net.{et}")
     for element in elements[twice]:
         problems.add(et, element, variable, "two profiles", "one")
-    keep = ~unknown & ~twice
-    if not keep.any():
-        return None
-    frame, elements = frame.loc[:, keep], elements[keep].astype(np.int64)
-    if all(dtype.kind in "fiub" for dtype in set(frame.dtypes)):
-        values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    else:
-        values = np.column_stack([as_numbers(cells)[0] for _, cells in frame.items()])
-    return pd.DataFrame(values, index=step_index(frame.index), columns=elements)
+    if not net[et].index.is_unique:
+        problems.add(et, None, "index", "two rows with one index", "each index once, to take a profile")
+    return np.asarray(~unknown & ~twice)
+
+
+def cells_of(frame: pd.DataFrame, rows: Ints | None, columns: Ints, steps: slice) -> Floats:
+    """Part of a frame as floats. `rows` holds the row of each step, if they are not in order."""
+    part = frame.iloc[steps if rows is None else rows[steps]].iloc[:, columns]
+    if all(dtype.kind in "fiub" for dtype in set(part.dtypes)):
+        return np.asarray(part.to_numpy(dtype=float, na_value=np.nan))
+    return np.column_stack([as_numbers(cells)[0] for _, cells in part.items()])
 
 
 def _as_frame(given: Any) -> pd.DataFrame | None:
@@ -76,35 +101,7 @@ def _element(label: Any) -> Any:
     return int(label) if isinstance(label, str) and label.strip().isdecimal() else label
 
 
-def step_index(index: pd.Index) -> pd.Index:
-    """Timestamps, however they are held; any other index only counts the steps."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif isinstance(index, pd.TimedeltaIndex):
-        index = pd.Timestamp(0) + index
-    elif index.dtype == object and all(isinstance(label, str | datetime.date) for label in index):
-        index = _parsed(index)
-    elif (
-        index.dtype.kind == "i" and len(index) and _EPOCH_MS[0] <= index.min() <= index.max() <= _EPOCH_MS[1]
-    ):
-        index = pd.to_datetime(index, unit="ms")  # what to_json and to_excel make of a DFData's timestamps
-    return index.rename(None) if isinstance(index, pd.DatetimeIndex) else pd.RangeIndex(len(index))
-
-
-def _parsed(labels: pd.Index) -> pd.Index:
-    texts = labels.astype(str)
-    if not texts.str.match(r"\d{4}-\d\d-\d\d|\d\d\.\d\d\.\d{4} ").all():
-        return labels
-    zoned = bool(texts.str.contains(r":\d\d(?:Z|[+-]\d\d:?\d\d)$").any())
-    for spelling in ("ISO8601", "%d.%m.%Y %H:%M"):  # the second is SimBench's
-        try:
-            return pd.to_datetime(texts, format=spelling, utc=zoned)
-        except ValueError:
-            continue
-    return labels
-
-
-def check_values(key: Key, frame: pd.DataFrame, problems: Problems) -> None:
+def check_values(key: Key, frame: pd.DataFrame, problems: Problems, first_step: int = 0) -> None:
     """Name the first faulty step of each element."""
     et, variable = key
     spec, values = columns_of(et)[variable], frame.to_numpy()
@@ -112,5 +109,5 @@ def check_values(key: Key, frame: pd.DataFrame, problems: Problems) -> None:
     for position in np.flatnonzero(wrong.any(axis=0)):
         step = int(wrong[:, position].argmax())
         value = values[step, position]
-        expected = f"{spec.expected(value)} in step {step} of its profile"
+        expected = f"{spec.expected(value)} in step {first_step + step} of its profile"
         problems.add(et, frame.columns[position], variable, value, expected)

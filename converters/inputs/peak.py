@@ -1,19 +1,42 @@
 """Each island's peak demand over the whole profile, which is the default base of its inertia requirement."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.demand import demand_by_bus, demand_rows
+from pp_inertia.converters.inputs.frames import KEYS
+from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.units import power_limits
 from pp_inertia.core.arrays import Floats, Ints, sum_by
 from pp_inertia.core.case import Grid
+from pp_inertia.core.columns import DEMAND_TABLES
+from pp_inertia.core.problems import Problems
 from pp_inertia.core.resources import Units
 
+_STRETCH = 480  # steps read at a time, so that a long profile takes little memory
+Stretches = Callable[[Collection[str]], Iterator[Reading]]
 
-def peak_demand(stretches: Iterable[Reading], costs: Costs, units: Units, grid: Grid, node: Ints) -> Floats:
+
+def whole_profile(reading: Reading, profiles: ProfileSet) -> Stretches:
+    """Reads some tables' profiles over all steps. Faults outside the horizon do not count."""
+
+    def stretches(tables: Collection[str]) -> Iterator[Reading]:
+        count, keys = len(profiles.steps), [key for key in KEYS if key[0] in tables and key[1] != "q_mvar"]
+        if count <= reading.n_steps:
+            yield reading
+            return
+        size = max(_STRETCH, reading.n_steps)
+        for start in range(0, count, size):
+            frames = profiles.frames(slice(start, start + size), None, keys)
+            yield Reading(reading.net, frames, min(size, count - start), Problems())
+
+    return stretches
+
+
+def peak_demand(stretches: Stretches, costs: Costs, units: Units, grid: Grid, node: Ints) -> Floats:
     """(steps, islands), or (1, islands). An island that an outage makes has the peak of its own buses."""
     layouts, layout_of = np.unique(
         np.atleast_2d(grid.islands)[:, node[node >= 0]], axis=0, return_inverse=True
@@ -21,7 +44,7 @@ def peak_demand(stretches: Iterable[Reading], costs: Costs, units: Units, grid: 
     drawing = (units.p_max <= 0).all(axis=0) & (units.p_min < 0).any(axis=0) & (units.et != "ext_grid")
     takers = {et: units.element[drawing & (units.et == et)] for et in np.unique(units.et[drawing]).tolist()}
     peak = np.zeros((len(layouts), grid.n_islands))
-    for reading in stretches:
+    for reading in stretches([*DEMAND_TABLES, *takers]):
         demand = _most_demand(reading, costs, takers)[:, node >= 0]
         for own, island in zip(peak, layouts, strict=True):
             own[:] = np.fmax(own, np.fmax.reduce(sum_by(demand, island, grid.n_islands)))

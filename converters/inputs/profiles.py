@@ -1,7 +1,8 @@
 """Store profiles on a net, and gather those of every source."""
 
+import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,13 +10,24 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.inputs.clocks import is_undated
 from pp_inertia.converters.inputs.columns import as_texts
-from pp_inertia.converters.inputs.frames import KEYS, Key, Profiles, check_values, may_vary, plain_frame
+from pp_inertia.converters.inputs.frames import (
+    KEYS,
+    Block,
+    Key,
+    Profiles,
+    check_values,
+    frame_blocks,
+    may_vary,
+)
+from pp_inertia.converters.inputs.horizon import pick_horizon
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.series import Library, join, pack, series_table
 from pp_inertia.converters.inputs.size import check_horizon
-from pp_inertia.converters.inputs.sources import Block, controller_blocks, frame_blocks, simbench_blocks
+from pp_inertia.converters.inputs.sources import controller_blocks, simbench_blocks
 from pp_inertia.converters.inputs.stored import require_net
+from pp_inertia.core.arrays import Bools
 from pp_inertia.core.problems import Problems
 
 TABLE = "iauc_series"
@@ -30,9 +42,9 @@ def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame 
     require_net(net)
     problems, key = Problems(), (et, variable)
     plain = None
-    if may_vary(et, variable, problems) and frame is not None:
-        plain = plain_frame(net, key, frame, problems)
-    if plain is not None:
+    may_vary(et, variable, problems)
+    for block in () if frame is None else frame_blocks(net, key, frame, problems):
+        plain = pd.DataFrame(block.values(), index=block.steps, columns=block.elements)
         check_values(key, plain, problems)
     problems.raise_any()
     tables, names = [series_table(net, TABLE)], _names(net, key)
@@ -66,15 +78,17 @@ def _names(net: pandapowerNet, key: Key) -> pd.Series:
     return names[names != ""]
 
 
-def collect_profiles(net: pandapowerNet, profiles: Mapping[Key, Any] | None = None) -> Profiles:
+def collect_profiles(
+    net: pandapowerNet, profiles: Mapping[Key, Any] | None = None, options: Mapping[str, Any] | None = None
+) -> Profiles:
     """Every profile of the net, as frames of equal length with a column per element index.
 
     For each element the last of these holds: SimBench's ``net.profiles``, ConstControl, `set_profile`,
-    `profiles`.
+    `profiles`. Checked `options` with a ``start`` or an ``end`` pick some of the steps.
     """
     require_net(net)
     problems = Problems()
-    found = gather(without_step(net), profiles, problems, [], rolling=True)
+    found = gather(without_step(net), profiles, problems, [], rolling=True, options=options)
     problems.raise_any()
     return {key: frame.astype(bool) if key[1] == "in_service" else frame for key, frame in found.items()}
 
@@ -86,53 +100,72 @@ def gather(
     notes: list[str],
     *,
     rolling: bool,
+    options: Mapping[str, Any] | None = None,
 ) -> Profiles:
     """As `collect_profiles`, with floats throughout, leaving out what is at fault."""
-    blocks = [
-        *simbench_blocks(net, problems),
-        *controller_blocks(net, problems, notes),
-        *_stored_blocks(net, problems),
-        *given_blocks(net, given, problems),
-    ]
-    taken: dict[Key, set[int]] = {}
-    chosen = []
-    for block in reversed(blocks):
-        seen = taken.setdefault(block.key, set())
-        fresh = np.array([element not in seen for element in block.elements], dtype=bool)
-        seen.update(block.elements)
-        if fresh.any():
-            chosen.append((block, fresh))
-    if not chosen:
-        return {}
-    n_steps = Counter(len(block.steps) for block, _ in chosen).most_common(1)[0][0]
-    check_horizon(net, n_steps, rolling=rolling)
-    model = next(block for block, _ in chosen if len(block.steps) == n_steps)
-    parts: dict[Key, list[pd.DataFrame]] = {}
-    for block, fresh in chosen:
-        if len(block.steps) == n_steps:
-            part = pd.DataFrame(block.values()[:, fresh], index=block.steps, columns=block.elements[fresh])
-            parts.setdefault(block.key, []).append(part)
-            continue
-        expected = f"{n_steps} steps, as in the profile of {' '.join(model.key)}"
+    found = ProfileSet(net, given, problems, notes)
+    horizon = pick_horizon(found.steps, options or {}, problems)
+    check_horizon(net, len(horizon), rolling=rolling)
+    return found.frames(horizon.window, problems)
+
+
+class ProfileSet:
+    """The profile that holds for each element and column. Values are read only for the steps asked for."""
+
+    def __init__(
+        self, net: pandapowerNet, given: Mapping[Key, Any] | None, problems: Problems, notes: list[str]
+    ) -> None:
+        blocks = [
+            *simbench_blocks(net, problems),
+            *controller_blocks(net, problems, notes),
+            *_stored_blocks(net, problems),
+            *given_blocks(net, given, problems),
+        ]
+        taken: dict[Key, set[int]] = {}
+        chosen: list[tuple[Block, Bools]] = []
+        for block in reversed(blocks):
+            seen = taken.setdefault(block.key, set())
+            fresh = np.array([element not in seen for element in block.elements], dtype=bool)
+            seen.update(block.elements)
+            if fresh.any():
+                chosen.append((block, fresh))
+        self._chosen = sorted(_of_one_length(chosen, problems), key=lambda pair: KEYS.index(pair[0].key))
+        self.labels = [(block.key, block.steps) for block, _ in self._chosen]
+        self.steps = _best_labels([steps for _, steps in self.labels])
+
+    def frames(self, steps: slice, problems: Problems | None, keys: Collection[Key] = KEYS) -> Profiles:
+        """With no `problems`, the values are not checked."""
+        frames = {}
+        for key, group in itertools.groupby(self._chosen, lambda pair: pair[0].key):
+            if key not in keys:
+                continue
+            parts = list(group)
+            columns = np.concatenate([block.elements[fresh] for block, fresh in parts])
+            order = np.argsort(columns)
+            values = np.hstack([block.values(steps)[:, fresh] for block, fresh in parts])[:, order]
+            labels = _best_labels([block.steps for block, _ in parts])[steps]
+            labels = labels if isinstance(labels, pd.DatetimeIndex) else pd.RangeIndex(len(labels))
+            frames[key] = pd.DataFrame(values, index=labels, columns=columns[order])
+            if problems is not None:
+                check_values(key, frames[key], problems, steps.start or 0)
+        return frames
+
+
+def _of_one_length(chosen: list[tuple[Block, Bools]], problems: Problems) -> list[tuple[Block, Bools]]:
+    n_steps = Counter(len(block.steps) for block, _ in chosen).most_common(1)[0][0] if chosen else 0
+    fitting = [pair for pair in chosen if len(pair[0].steps) == n_steps]
+    for block, fresh in (pair for pair in chosen if len(pair[0].steps) != n_steps):
+        (et, variable), found = block.key, f"a profile of {len(block.steps)} steps"
+        expected = f"{n_steps} steps, as in the profile of {' '.join(fitting[0][0].key)}"
         for element in block.elements[fresh]:
-            problems.add(
-                block.key[0], element, block.key[1], f"a profile of {len(block.steps)} steps", expected
-            )
-    return {key: _merged(key, parts[key], problems) for key in KEYS if key in parts}
+            problems.add(et, element, variable, found, expected)
+    return fitting
 
 
-def _merged(key: Key, parts: list[pd.DataFrame], problems: Problems) -> pd.DataFrame:
-    timed = [part for part in parts if isinstance(part.index, pd.DatetimeIndex)]
-    for part in timed[1:]:
-        if len(part) > 1 and (step := part.index[1] - part.index[0]) != np.diff(timed[0].index[:2])[0]:
-            expected = f"the step length of the profile of {key[0]} {timed[0].columns[0]}"
-            problems.add(key[0], part.columns[0], key[1], f"steps of {step}", expected)
-    columns = np.concatenate([part.columns for part in parts])
-    order = np.argsort(columns)
-    values = np.hstack([part.to_numpy() for part in parts])[:, order]
-    frame = pd.DataFrame(values, index=(timed or parts)[0].index, columns=columns[order])
-    check_values(key, frame, problems)
-    return frame
+def _best_labels(labels: list[pd.Index]) -> pd.Index:
+    """The first with dates, else the first with times."""
+    timed = sorted((own for own in labels if isinstance(own, pd.DatetimeIndex)), key=is_undated)
+    return next(iter(timed or labels), pd.RangeIndex(0))
 
 
 def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: Problems) -> Iterator[Block]:
@@ -149,7 +182,7 @@ def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: 
 
 def _stored_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
     library = Library(net, TABLE)
-    for et, variable in KEYS:
+    for et, variable in (key for key in KEYS if _name_column(key[1]) in net[key[0]]):
         names = _names(net, (et, variable))
         if names.empty:
             continue

@@ -3,6 +3,7 @@
 A series is cut into rows of at most `_WIDTH` values, so that neither many elements nor many steps outgrow
 a spreadsheet. Its name is a hash of its contents: equal series are kept once, and those of two nets never
 clash. Timestamps are a series too, in seconds since 1970, named in the ``clock`` of the series they time.
+With no clock, ``zone`` holds the first labels of the rows if they were neither times nor a count.
 """
 
 import hashlib
@@ -12,7 +13,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.inputs.clocks import unread
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
+from pp_inertia.converters.inputs.frames import cells_of
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, stored_table
 from pp_inertia.core.arrays import Floats, Ints
 
@@ -31,6 +34,8 @@ def pack(frame: pd.DataFrame) -> tuple[list[str], list[pd.DataFrame]]:
         zone = "" if frame.index.tz is None else str(frame.index.tz)
         (clock,), stamps = _rows(frame.index.as_unit("ms").asi8[None, :] / 1000, "", "")
         rows.append(stamps)
+    elif labels := unread(frame.index):
+        zone = labels
     names, values = _rows(frame.to_numpy(dtype=float).T, clock, zone)
     return names, [*rows, values]
 
@@ -69,32 +74,44 @@ class Library:
     """The series of one table, to be looked up by name."""
 
     def __init__(self, net: pandapowerNet, name: str) -> None:
-        self._name = name
-        table = series_table(net, name).drop_duplicates(["series", "first_step"])
-        self._table = table.sort_values(["series", "first_step"])
-        self._first = np.flatnonzero(~self._table["series"].duplicated())
-        self._count = np.diff(self._first, append=len(table))
-        heads = self._table.iloc[self._first]
-        self.names = pd.Index(heads["series"])
+        self._name, self._table = name, series_table(net, name)
+        codes, names = pd.factorize(self._table["series"], use_na_sentinel=False)
+        first_step = numbers_in(self._table, "first_step")
+        order = np.lexsort([first_step, codes])
+        new = (np.diff(codes[order], prepend=-1) != 0) | (np.diff(first_step[order], prepend=-1) != 0)
+        self._rows = order[new]  # by series and step, without the duplicates that merge_nets makes
+        self._first = np.flatnonzero(np.diff(codes[self._rows], prepend=-1))
+        self._count = np.diff(self._first, append=len(self._rows))
+        heads = self._table.iloc[self._rows[self._first]]
+        self.names = pd.Index(names)
         self._kinds = pd.DataFrame({key: as_texts(heads[key]) for key in ("clock", "zone")})
         self._kinds["steps"] = np.nan_to_num(numbers_in(heads, "steps")).astype(np.int64)
+        self._columns = self._table.columns.get_indexer([f"v{i}" for i in range(_WIDTH)])
+        self._clocks: dict[tuple[str, str], pd.DatetimeIndex] = {}
 
     def frames(self, names: pd.Series) -> Iterator[tuple[pd.Index, pd.Series]]:
         """Group known names, indexed by element, by the steps that their series run over."""
         kinds = self._kinds.iloc[self.names.get_indexer(names)]
         for (clock, zone, steps), rows in kinds.groupby(["clock", "zone", "steps"]).indices.items():
-            yield self._timestamps(clock, zone) if clock else pd.RangeIndex(steps), names.iloc[rows]
+            if clock and (clock, zone) not in self._clocks:
+                self._clocks[clock, zone] = self._timestamps(clock, zone)
+            yield (
+                self._clocks[clock, zone] if clock else pd.RangeIndex(steps, name=zone or None),
+                names.iloc[rows],
+            )
 
-    def values(self, names: Iterable[str]) -> Floats:
-        """Series of one length, as (steps, series)."""
+    def values(self, names: Iterable[str], steps: slice = slice(None)) -> Floats:
+        """Some steps of series of one length, as (steps, series). Only their rows are touched."""
         found: Ints = self.names.get_indexer(pd.Index(names))
-        steps = int(self._kinds["steps"].iloc[found[0]])
-        width, count = min(steps, _WIDTH), -(-steps // _WIDTH)
-        if (found < 0).any() or steps < 1 or (self._count[found] != count).any():
+        length = int(self._kinds["steps"].iloc[found[0]])
+        columns, count = self._columns[: max(length, 0)], -(-length // _WIDTH)
+        if (found < 0).any() or length < 1 or (self._count[found] != count).any() or (columns < 0).any():
             raise damaged(self._name, "rows of a series are missing")
-        rows = self._table.iloc[(self._first[found][:, None] + np.arange(count)).ravel()]
-        cells = np.column_stack([numbers_in(rows, f"v{i}") for i in range(width)])
-        return cells.reshape(len(found), -1)[:, :steps].T
+        start, stop, _ = steps.indices(length)
+        first, last = start // _WIDTH, -(-stop // _WIDTH)
+        rows = self._rows[(self._first[found][:, None] + np.arange(first, last)).ravel()]
+        cells = cells_of(self._table, rows, columns, slice(None)).reshape(len(found), -1)
+        return cells[:, start - first * _WIDTH : stop - first * _WIDTH].T
 
     def _timestamps(self, clock: str, zone: str) -> pd.DatetimeIndex:
         stamps = pd.to_datetime(np.round(self.values([clock])[:, 0] * 1000), unit="ms")

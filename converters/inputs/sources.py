@@ -1,7 +1,6 @@
 """Profiles that other tools leave on a net: SimBench's ``net.profiles`` and ConstControl controllers."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,27 +8,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.inputs.clocks import as_step_numbers, step_index
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.frames import Key, may_vary, plain_frame, step_index
-from pp_inertia.core.arrays import Floats
+from pp_inertia.converters.inputs.frames import Block, cells_of, frame_blocks, may_vary, sound_elements
+from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, columns_of
 from pp_inertia.core.problems import Problems, listing
-
-
-@dataclass(frozen=True)
-class Block:
-    """Profiles of some elements. The values are made only once they are known to be needed and to fit."""
-
-    key: Key
-    elements: pd.Index
-    steps: pd.Index
-    values: Callable[[], Floats]
-
-
-def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -> Iterator[Block]:
-    if may_vary(*key, problems) and (frame := plain_frame(net, key, given, problems)) is not None:
-        yield Block(key, frame.columns, frame.index, frame.to_numpy)
-
 
 _SIMBENCH = {
     ("load", "p_mw"): (("load",), "_pload"),
@@ -70,9 +54,9 @@ def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
             yield from frame_blocks(net, (key[0], key[1]), frame, problems)
 
 
-def _scaled(table: pd.DataFrame, names: pd.Series, base: Floats) -> Floats:
+def _scaled(table: pd.DataFrame, names: pd.Series, base: Floats, steps: slice) -> Floats:
     codes, unique = pd.factorize(names)
-    return np.column_stack([numbers_in(table, name) for name in unique])[:, codes] * base
+    return cells_of(table, None, table.columns.get_indexer_for(unique), steps)[:, codes] * base
 
 
 def _matters(et: str, variable: str) -> bool:
@@ -89,39 +73,85 @@ def controller_blocks(net: pandapowerNet, problems: Problems, notes: list[str]) 
         return
     table = table[numbers_in(table, "in_service") == 1]
     order = np.lexsort([np.nan_to_num(numbers_in(table, column)) for column in ("order", "level")])
-    ignored = []
+    ignored, read = [], {}
     for index, control in table["object"].iloc[order].items():
         if not isinstance(control, ConstControl) or not _matters(control.element, control.variable):
             ignored.append(index)
-        elif control.data_source is not None and may_vary(control.element, control.variable, problems):
-            frame = _controlled(net, index, control, problems, notes)
-            if frame is not None:
-                yield from frame_blocks(net, (control.element, control.variable), frame, problems)
+        elif control.data_source is None or not may_vary(control.element, control.variable, problems):
+            continue
+        elif isinstance(source := getattr(control.data_source, "df", None), pd.DataFrame) and len(source):
+            read[index] = control
+        else:
+            found = type(control.data_source).__name__
+            problems.add("controller", index, "data_source", found, "a DFData with a row for each step")
     if ignored:
         notes.append(f"controller {listing(ignored)}: not run; only ConstControl profiles of power are read")
+    sources = {id(read[index].data_source.df): index for index in sorted(read, reverse=True)}
+    labels = {index: read[index].data_source.df.index for index in sorted(sources.values())}
+    rows = _rows_by_label(labels, problems, notes)
+    for index, control in read.items():
+        if (own := rows.get(sources[id(control.data_source.df)])) is not None:
+            yield from _controlled(net, index, control, *own, problems=problems, notes=notes)
+
+
+def _rows_by_label(
+    labels: dict[int, pd.Index], problems: Problems, notes: list[str]
+) -> dict[int, tuple[Ints | None, pd.Index]]:
+    """For each data source, the row of each step and the steps' labels.
+
+    As in ``run_timeseries``, step t is the row labelled t, and the first controller names the steps.
+    """
+    found: dict[int, tuple[Ints | None, pd.Index]] = {}
+    wanted = None
+    for index, own in labels.items():
+        steps, numbers = step_index(own), as_step_numbers(own)
+        if isinstance(steps, pd.DatetimeIndex) and steps.is_unique:
+            found[index] = np.argsort(steps), steps.sort_values()
+        elif numbers is None or isinstance(steps, pd.DatetimeIndex):
+            found[index] = None, steps
+        elif len(np.unique(numbers)) < len(numbers):
+            problems.add("controller", index, "data_source", "two rows with one label", "each label once")
+        else:
+            wanted = np.sort(numbers).astype(np.int64) if wanted is None else wanted
+            rows = pd.Index(numbers).get_indexer(wanted)
+            if (rows < 0).any():
+                expected = f"the {len(wanted)} steps of the first controller"
+                problems.add("controller", index, "data_source", f"no row {wanted[rows < 0][0]}", expected)
+                continue
+            if len(own) > len(wanted):
+                notes.append(f"controller {index}: only the {len(wanted)} steps of the first one are read")
+            found[index] = rows, step_index(pd.Index(wanted))
+    return found
 
 
 def _controlled(
-    net: pandapowerNet, index: int, control: Any, problems: Problems, notes: list[str]
-) -> pd.DataFrame | None:
-    source = getattr(control.data_source, "df", None)
-    if not isinstance(source, pd.DataFrame):
-        problems.add("controller", index, "data_source", type(control.data_source).__name__, "a DFData")
-        return None
+    net: pandapowerNet,
+    index: int,
+    control: Any,
+    rows: Ints | None,
+    steps: pd.Index,
+    *,
+    problems: Problems,
+    notes: list[str],
+) -> Iterator[Block]:
+    source, key = control.data_source.df, (control.element, control.variable)
     elements, names = pd.Index(_listed(control.element_index)), _listed(control.profile_name)
     names = names * len(elements) if len(names) == 1 else names
     columns = source.columns.astype(str).get_indexer_for([str(name) for name in names])
     if len(columns) != len(elements) or (columns < 0).any():
         expected = "a column of its data source for each element"
         problems.add("controller", index, "profile_name", control.profile_name, expected)
-        return None
-    exists = elements.isin(net[control.element].index)
-    if not exists.all():  # drop_elements leaves controllers behind
-        notes.append(f"controller {index}: there is no {control.element} {listing(elements[~exists])}")
-    frame = source.iloc[:, columns].set_axis(elements, axis=1)
-    if control.variable != "in_service" and np.any(control.scale_factor != 1):
-        frame = frame.apply(pd.to_numeric, errors="coerce") * control.scale_factor
-    return frame.loc[:, exists]
+        return
+    kept = elements.isin(net[control.element].index)
+    if not kept.all():  # drop_elements leaves controllers behind
+        notes.append(f"controller {index}: there is no {control.element} {listing(elements[~kept])}")
+    kept[kept] = sound_elements(net, key, elements[kept], problems)
+    factor = (
+        1.0 if control.variable == "in_service" else np.broadcast_to(control.scale_factor, len(kept))[kept]
+    )
+    if kept.any():
+        make = partial(cells_of, source, rows, columns[kept])
+        yield Block(key, elements[kept].astype(np.int64), steps, lambda part: make(part) * factor)
 
 
 def _listed(value: Any) -> list[Any]:

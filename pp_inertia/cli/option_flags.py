@@ -45,6 +45,8 @@ def option_value(name: str, text: str) -> Any:
         return _FLAG_WORDS.get(word, word)
     if word == "none" and "None" in str(field.type):
         return None
+    if kind == "moment":
+        return text
     if kind == "per_step" and len(word.split()) > 1:
         return tuple(map(number, word.split()))
     return number(text, '; for one per step, write "10 20 30"' * (kind == "per_step"))
@@ -62,7 +64,7 @@ def _placeholder(name: str) -> str:
     rule = FLAGGED[name].metadata["rule"]
     if rule.kind == "choice":
         return "|".join(rule.choices)
-    return {"choices": "LIST", "schemes": "LIST", "integer": "N"}.get(rule.kind, "X")
+    return {"choices": "LIST", "schemes": "LIST", "integer": "N", "moment": "STEP|TIME"}.get(rule.kind, "X")
 
 
 def _help(name: str) -> str:

@@ -1,12 +1,15 @@
 """Check option values against the rules in `options.py` and bring them to their plain form."""
 
 import dataclasses
+import datetime
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia.core.options import Options, Rule
 from pp_inertia.core.problems import Problems, suggestion
@@ -34,6 +37,7 @@ def allowed(rule: Rule) -> str:
         "number": f"a number{within}",
         "per_step": f"a number{within}, or one for each step",
         "integer": f"a whole number{within}",
+        "moment": "a step number, or a time such as '2030-03-05 06:00'",
         "flag": "True or False",
         "function": "a function",
     }[rule.kind]
@@ -52,7 +56,7 @@ def check_options(options: Mapping[str, Any], problems: Problems | None = None) 
             found.add("options", None, str(name), value, f"the name of an option{hint}")
             continue
         try:
-            checked[name] = None if value is None else _plain(RULES[name], value)
+            checked[name] = None if value is None else plain_value(RULES[name], value)
         except ValueError as fault:
             found.add("options", None, name, value, f"{allowed(RULES[name])}{fault}")
     if problems is None:
@@ -79,7 +83,7 @@ def per_step_lengths(options: Mapping[str, Any]) -> dict[str, int]:
     return {n: len(v) for n, v in options.items() if RULES[n].kind == "per_step" and isinstance(v, tuple)}
 
 
-def _plain(rule: Rule, value: Any) -> Any:
+def plain_value(rule: Rule, value: Any) -> Any:
     """Raises a ValueError whose text, if any, adds to what `allowed` says."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -97,8 +101,24 @@ def _plain(rule: Rule, value: Any) -> Any:
         return value
     if rule.kind in ("number", "per_step"):
         return _number(rule, value)
-    if rule.kind == "integer" and _number(rule, value).is_integer():
+    if rule.kind == "moment" and isinstance(value, str | datetime.date | datetime.time | np.datetime64):
+        return _moment(str(value).strip())
+    if rule.kind in ("integer", "moment") and _number(rule, value).is_integer():
         return int(value)
+    raise ValueError
+
+
+def _moment(text: str) -> int | str:
+    """A step number, or ISO 8601. Other spellings are refused, since 03/05 may be March or May."""
+    if text.isdecimal():
+        return int(text)
+    try:
+        if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            return datetime.time(*map(int, text.split(":")), tzinfo=None).isoformat()  # type: ignore[misc]
+        if re.match(r"\d{4}-\d\d", text):
+            return str(pd.to_datetime(text, format="ISO8601").isoformat())
+    except ValueError:
+        pass
     raise ValueError
 
 

@@ -22,7 +22,7 @@ PRICING_OPTIONS = (
 class Rule:
     """What an option accepts. ``None`` is accepted wherever it is the default."""
 
-    kind: str  # "choice", "choices", "schemes", "number", "per_step", "integer", "flag" or "function"
+    kind: str  # "choice", "choices", "schemes", "number", "per_step", "integer", "moment", "flag", "function"
     meaning: str
     choices: tuple[str, ...] = ()
     low: float = 0.0
@@ -90,6 +90,8 @@ class Options:
     step_h: float = _option(
         1.0, "number", "The length of a step; if unset, from the profiles' timestamps", above_low=True
     )
+    start: int | str | None = _option(None, "moment", "The first step of the profiles to schedule")
+    end: int | str | None = _option(None, "moment", "The step at which to stop, which is not included")
     formulation: str = _option(
         "default", "choice", "Our equations, or the paper's as printed", choices=("default", "paper")
     )
