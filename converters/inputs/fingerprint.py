@@ -1,5 +1,7 @@
 """A few numbers per input column that change when it does, but not when the net is saved and loaded."""
 
+import itertools
+import json
 import zlib
 from collections.abc import Iterator
 
@@ -9,12 +11,15 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.curves import segments
-from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.converters.inputs.frames import KEYS, Profiles
+from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.options import stored_options
+from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import terminals
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
 from pp_inertia.core.arrays import Floats
-from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, POLY_COLUMNS, columns_of
+from pp_inertia.core.columns import BRANCH_TABLES, DEMAND_TABLES, ELEMENT_TABLES, POLY_COLUMNS, columns_of
+from pp_inertia.core.problems import Problems
 
 COLUMNS = ("input", "cells", "size", "sum_1", "sum_2")
 _TEXTS = ("et", "power_type", "loss_side", "_side", "_changer_type")  # endings of column names
@@ -27,9 +32,13 @@ _ALSO = {
 }
 
 
-def fingerprint(net: pandapowerNet, profiles: Profiles) -> pd.DataFrame:
-    """A row for each input that has any value. `net` must be free of `apply_step`'s changes."""
-    rows = [(name, *_sums(labels, values)) for name, labels, values in _inputs(net, profiles)]
+def fingerprint(net: pandapowerNet, profiles: Profiles, whole: ProfileSet | None = None) -> pd.DataFrame:
+    """A row for each input that has any value. `net` must be free of `apply_step`'s changes.
+
+    `whole` is given if `profiles` are only a stretch of it, while its peak demand counts.
+    """
+    inputs = itertools.chain(_inputs(net, profiles), _limits(net), _whole_demand(whole) if whole else ())
+    rows = [(name, *_sums(labels, values)) for name, labels, values in inputs]
     return pd.DataFrame([row for row in rows if row[1]], columns=COLUMNS)
 
 
@@ -100,6 +109,25 @@ def _inputs(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[str, np.nd
                 yield f"{et}.{column}", labels, values
     if len(net.pwl_cost):
         yield "pwl_cost.points", np.arange(len(net.pwl_cost)), _points(net.pwl_cost.sort_index()["points"])
+
+
+def _limits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
+    for limit in stored_limits(net, Problems()):
+        elements = sorted((et, sorted(own.items())) for et, own in limit.elements.items())
+        rule = repr((limit.quantity, limit.over, elements))
+        sides = np.broadcast_arrays(
+            *(np.array(b, float, ndmin=1) for b in (limit.low, limit.high, _codes([rule])))
+        )
+        yield f"limit {json.dumps(limit.name)}", np.arange(3), np.column_stack(sides)
+
+
+def _whole_demand(whole: ProfileSet) -> Iterator[tuple[str, np.ndarray, Floats]]:
+    sums = [
+        np.nan_to_num(frame.to_numpy(), posinf=0, neginf=0) @ _weights(frame.columns.to_numpy(), 1)
+        for frames in whole.stretches([key for key in KEYS if key[0] in DEMAND_TABLES and key[1] != "q_mvar"])
+        for frame in frames.values()
+    ]
+    yield "demand outside start and end", np.zeros(1), np.concatenate([[], *sums])[:, None]
 
 
 def _columns(et: str, table: pd.DataFrame) -> list[str]:

@@ -16,7 +16,6 @@ from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.problems import Problems
 from pp_inertia.core.resources import Units
 
-_STRETCH = 480  # steps read at a time, so that a long profile takes little memory
 Stretches = Callable[[Collection[str]], Iterator[Reading]]
 
 
@@ -24,14 +23,13 @@ def whole_profile(reading: Reading, profiles: ProfileSet) -> Stretches:
     """Reads some tables' profiles over all steps. Faults outside the horizon do not count."""
 
     def stretches(tables: Collection[str]) -> Iterator[Reading]:
-        count, keys = len(profiles.steps), [key for key in KEYS if key[0] in tables and key[1] != "q_mvar"]
-        if count <= reading.n_steps:
+        if len(profiles.steps) <= reading.n_steps:
             yield reading
             return
-        size = max(_STRETCH, reading.n_steps)
-        for start in range(0, count, size):
-            frames = profiles.frames(slice(start, start + size), None, keys)
-            yield Reading(reading.net, frames, min(size, count - start), Problems())
+        for frames in profiles.stretches([key for key in KEYS if key[0] in tables and key[1] != "q_mvar"]):
+            yield Reading(reading.net, frames, next(map(len, frames.values()), 1), Problems())
+            if not frames:
+                return
 
     return stretches
 

@@ -31,6 +31,7 @@ from pp_inertia.core.arrays import Bools
 from pp_inertia.core.problems import Problems
 
 TABLE = "iauc_series"
+_STRETCH = 960  # steps
 
 
 def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame | None) -> None:
@@ -149,6 +150,11 @@ class ProfileSet:
             if problems is not None:
                 check_values(key, frames[key], problems, steps.start or 0)
         return frames
+
+    def stretches(self, keys: Collection[Key]) -> Iterator[Profiles]:
+        """All steps, unchecked and a few at a time, so that a long profile takes little memory."""
+        for start in range(0, len(self.steps), _STRETCH):
+            yield self.frames(slice(start, start + _STRETCH), None, keys)
 
 
 def _of_one_length(chosen: list[tuple[Block, Bools]], problems: Problems) -> list[tuple[Block, Bools]]:

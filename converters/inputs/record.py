@@ -11,9 +11,10 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.inputs import fingerprint
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.frames import Key, Profiles
+from pp_inertia.converters.inputs.horizon import pick_horizon
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import options_table, read_options
-from pp_inertia.converters.inputs.profiles import collect_profiles, gather, given_blocks
+from pp_inertia.converters.inputs.profiles import ProfileSet, collect_profiles, given_blocks
 from pp_inertia.converters.inputs.screening import check_tables
 from pp_inertia.converters.inputs.series import Library, join, pack
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
@@ -46,7 +47,7 @@ def record_run(net: pandapowerNet, case: Case, profiles: Mapping[Key, Any] | Non
         OPTIONS: options_table(options),
         SERIES: join(rows, (user[-1] for user in users)),
         USERS: pd.DataFrame(users, columns=_USER_COLUMNS).assign(format_version=FORMAT_VERSION),
-        INPUTS: _fingerprint(net, profiles, Problems()).assign(format_version=FORMAT_VERSION),
+        INPUTS: _fingerprint(net, profiles, options, Problems()).assign(format_version=FORMAT_VERSION),
     }
 
 
@@ -75,7 +76,7 @@ def call_profiles(net: pandapowerNet) -> Profiles:
 
 def recorded_profiles(net: pandapowerNet) -> Profiles:
     """All the profiles that the stored result saw, provided that it is not stale."""
-    return collect_profiles(net, call_profiles(net))
+    return collect_profiles(net, call_profiles(net), _options(net))
 
 
 def stale_inputs(net: pandapowerNet) -> list[str]:
@@ -85,7 +86,7 @@ def stale_inputs(net: pandapowerNet) -> list[str]:
     then, problems = stored_table(net, INPUTS, fingerprint.COLUMNS), Problems()
     if then["input"].duplicated().any():
         return ["the results of two nets were merged"]
-    changed = fingerprint.differences(then, _fingerprint(net, call_profiles(net), problems))
+    changed = fingerprint.differences(then, _fingerprint(net, call_profiles(net), _options(net), problems))
     return changed or (["profiles"] if len(problems) else [])
 
 
@@ -101,9 +102,15 @@ def _options(net: pandapowerNet) -> dict[str, Any]:
     return check_options(read_options(net, OPTIONS, skip=["extra_constraints"]))
 
 
-def _fingerprint(net: pandapowerNet, profiles: Mapping[Key, Any] | None, problems: Problems) -> pd.DataFrame:
+def _fingerprint(
+    net: pandapowerNet, profiles: Mapping[Key, Any] | None, options: Mapping[str, Any], problems: Problems
+) -> pd.DataFrame:
     net = without_step(net)
-    return fingerprint.fingerprint(net, gather(net, profiles, problems, [], rolling=True))
+    found = ProfileSet(net, profiles, problems, [])
+    window = pick_horizon(found.steps, options, problems).window
+    peaked = options.get("p_sys_mw") is None and options.get("min_inertia_mws") is None
+    whole = found if peaked and window.stop - window.start < len(found.steps) else None
+    return fingerprint.fingerprint(net, found.frames(window, problems), whole)
 
 
 def require_result(net: pandapowerNet) -> None:
