@@ -9,8 +9,9 @@ from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.demand import demand_by_bus, demand_rows, read_bids, read_fixed_loads
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
 from pp_inertia.converters.inputs.links import read_links
-from pp_inertia.converters.inputs.peak import Stretches, peak_demand
+from pp_inertia.converters.inputs.peak import peak_demand
 from pp_inertia.converters.inputs.plants import read_injections, read_renewables, sort_sgens
+from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
 from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.converters.inputs.storage import read_storage, sort_storage
@@ -23,8 +24,8 @@ from pp_inertia.core.requirements import derive_requirements
 from pp_inertia.core.resources import Units
 
 
-def assemble(reading: Reading, options: Options, whole: Stretches, check_size: bool) -> Case:
-    """`whole` reads all steps of the profiles, also those outside the horizon, a stretch at a time."""
+def assemble(reading: Reading, options: Options, whole: ProfileSet, check_size: bool) -> Case:
+    """`whole` has all steps of the profiles, also those outside the horizon."""
     costs = Costs(reading)
     sgens, stores, dclines = (reading.elements(et) for et in ("sgen", "storage", "dcline"))
     sgen_units, plants, fixed_sgens = sort_sgens(sgens, costs)
@@ -54,7 +55,7 @@ def assemble(reading: Reading, options: Options, whole: Stretches, check_size: b
     parts = {name: dataclasses.replace(part, node=node[part.node]) for name, part in parts.items()}
     demand = np.ascontiguousarray(sum_by(demand[:, node >= 0], node[node >= 0], grid.n_nodes))
     sized = options.p_sys_mw is not None or options.min_inertia_mws is not None
-    peak = 0.0 if sized else peak_demand(whole, costs, parts["units"], grid, node)
+    peak = 0.0 if sized else peak_demand(reading, whole, costs, parts["units"], grid, node)
     live = _live_islands(grid, node, present)
     return Case(
         options=options,

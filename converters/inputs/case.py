@@ -14,7 +14,6 @@ from pp_inertia.converters.inputs.horizon import cut_options, pick_horizon, step
 from pp_inertia.converters.inputs.limits import check_lengths, read_limits, stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import TABLE, read_options
-from pp_inertia.converters.inputs.peak import whole_profile
 from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.screening import check_tables, note_candidates, screen
@@ -59,7 +58,7 @@ def read_case(
     note_candidates(reading, sizing)
     limits = stored_limits(net, problems, notes)
     check_lengths(limits, horizon, problems)
-    case = assemble(reading, Options(**chosen), whole_profile(reading, found), check_size)
+    case = assemble(reading, Options(**chosen), found, check_size)
     own = tuple(read_limits(reading, limits, horizon, case))
     case = dataclasses.replace(case, limits=own + case.limits, times=horizon.times())
     if warn is not False:

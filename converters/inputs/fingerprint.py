@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.curves import segments
-from pp_inertia.converters.inputs.frames import KEYS, Profiles
+from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import ProfileSet
@@ -122,12 +122,10 @@ def _limits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
 
 
 def _whole_demand(whole: ProfileSet) -> Iterator[tuple[str, np.ndarray, Floats]]:
-    sums = [
-        np.nan_to_num(frame.to_numpy(), posinf=0, neginf=0) @ _weights(frame.columns.to_numpy(), 1)
-        for frames in whole.stretches([key for key in KEYS if key[0] in DEMAND_TABLES and key[1] != "q_mvar"])
-        for frame in frames.values()
-    ]
-    yield "demand outside start and end", np.zeros(1), np.concatenate([[], *sums])[:, None]
+    for key in (key for key in whole.keys if key[0] in DEMAND_TABLES and key[1] != "q_mvar"):
+        weights = _weights(whole.elements(key).to_numpy(), 1)
+        sums = [whole.values(key, steps) @ weights for steps in whole.stretches(len(weights))]
+        yield f"{'.'.join(key)} profile outside start and end", np.zeros(1), np.concatenate(sums)[:, None]
 
 
 def _columns(et: str, table: pd.DataFrame) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,8 +61,7 @@ def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -
     elements = pd.Index([_element(label) for label in frame.columns], dtype=object, tupleize_cols=False)
     columns = np.flatnonzero(sound_elements(net, key, elements, problems))
     if len(columns):
-        make = partial(cells_of, frame, None, columns)
-        yield Block(key, elements[columns].astype(np.int64), step_index(frame.index), make)
+        yield Block(key, elements[columns].astype(np.int64), step_index(frame.index), Cells(frame, columns))
 
 
 def sound_elements(net: pandapowerNet, key: Key, elements: pd.Index, problems: Problems) -> Bools:
@@ -77,12 +76,28 @@ def sound_elements(net: pandapowerNet, key: Key, elements: pd.Index, problems: P
     return np.asarray(~unknown & ~twice)
 
 
-def cells_of(frame: pd.DataFrame, rows: Ints | None, columns: Ints, steps: slice) -> Floats:
-    """Part of a frame as floats. `rows` holds the row of each step, if they are not in order."""
-    part = frame.iloc[steps if rows is None else rows[steps]].iloc[:, columns]
-    if all(dtype.kind in "fiub" for dtype in set(part.dtypes)):
-        return np.asarray(part.to_numpy(dtype=float, na_value=np.nan))
-    return np.column_stack([as_numbers(cells)[0] for _, cells in part.items()])
+class Cells:
+    """Some columns of a frame, read as floats a few rows at a time. A tall frame is never copied whole."""
+
+    def __init__(self, frame: pd.DataFrame, columns: Ints) -> None:
+        self._frame, self._columns = frame, columns
+
+    @cached_property
+    def _parts(self) -> list[np.ndarray]:
+        frame = self._frame
+        if len(frame) < len(self._columns) and all(dtype.kind in "fiub" for dtype in set(frame.dtypes)):
+            return [frame.iloc[:, self._columns].to_numpy(dtype=float, na_value=np.nan)]
+        return [frame.iloc[:, column].to_numpy() for column in self._columns]
+
+    @cached_property
+    def _numeric(self) -> bool:
+        return all(part.dtype.kind in "fiub" for part in self._parts)
+
+    def __call__(self, rows: slice | Ints) -> Floats:
+        parts = [part[rows] for part in self._parts]
+        if not self._numeric:
+            parts = [part if part.dtype.kind in "fiub" else as_numbers(part)[0] for part in parts]
+        return parts[0].copy() if parts[0].ndim == 2 else np.array(parts, dtype=float).T
 
 
 def _as_frame(given: Any) -> pd.DataFrame | None:

@@ -1,65 +1,75 @@
-"""Each island's peak demand over the whole profile, which is the default base of its inertia requirement."""
+"""Each island's peak demand over the whole profile, which is the default base of its inertia requirement.
 
-from collections.abc import Callable, Collection, Iterator
+The profile may be far longer than the horizon. So each element's demand is read once, for profiles of 1, and
+then multiplied by its profiles a few steps at a time.
+"""
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from pp_inertia.converters.inputs.costs import Costs
-from pp_inertia.converters.inputs.demand import demand_by_bus, demand_rows
-from pp_inertia.converters.inputs.frames import KEYS
+from pp_inertia.converters.inputs.demand import demand_rows, drawn_mw
+from pp_inertia.converters.inputs.frames import Key
 from pp_inertia.converters.inputs.profiles import ProfileSet
-from pp_inertia.converters.inputs.rows import Reading
-from pp_inertia.converters.inputs.units import power_limits
-from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.converters.inputs.rows import Reading, Rows
+from pp_inertia.converters.inputs.units import is_held, power_limits
+from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Grid
-from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.problems import Problems
 from pp_inertia.core.resources import Units
 
-Stretches = Callable[[Collection[str]], Iterator[Reading]]
+Term = tuple[Rows, Floats, tuple[str, ...]]  # rows, their demand at profiles of 1, and the factors on it
+_POWER = ("p_mw", "scaling", "in_service")
 
 
-def whole_profile(reading: Reading, profiles: ProfileSet) -> Stretches:
-    """Reads some tables' profiles over all steps. Faults outside the horizon do not count."""
-
-    def stretches(tables: Collection[str]) -> Iterator[Reading]:
-        if len(profiles.steps) <= reading.n_steps:
-            yield reading
-            return
-        for frames in profiles.stretches([key for key in KEYS if key[0] in tables and key[1] != "q_mvar"]):
-            yield Reading(reading.net, frames, next(map(len, frames.values()), 1), Problems())
-            if not frames:
-                return
-
-    return stretches
-
-
-def peak_demand(stretches: Stretches, costs: Costs, units: Units, grid: Grid, node: Ints) -> Floats:
+def peak_demand(
+    reading: Reading, whole: ProfileSet, costs: Costs, units: Units, grid: Grid, node: Ints
+) -> Floats:
     """(steps, islands), or (1, islands). An island that an outage makes has the peak of its own buses."""
-    layouts, layout_of = np.unique(
-        np.atleast_2d(grid.islands)[:, node[node >= 0]], axis=0, return_inverse=True
-    )
-    drawing = (units.p_max <= 0).all(axis=0) & (units.p_min < 0).any(axis=0) & (units.et != "ext_grid")
-    takers = {et: units.element[drawing & (units.et == et)] for et in np.unique(units.et[drawing]).tolist()}
-    peak = np.zeros((len(layouts), grid.n_islands))
-    for reading in stretches([*DEMAND_TABLES, *takers]):
-        demand = _most_demand(reading, costs, takers)[:, node >= 0]
-        for own, island in zip(peak, layouts, strict=True):
-            own[:] = np.fmax(own, np.fmax.reduce(sum_by(demand, island, grid.n_islands)))
-    return peak[layout_of.ravel()]
+    ones = {key: pd.DataFrame(_one(key), [0], frame.columns) for key, frame in reading.profiles.items()}
+    terms = _terms(Reading(reading.net, ones, 1, Problems()), costs, units)
+    layouts, layout_of = np.unique(np.atleast_2d(grid.islands), axis=0, return_inverse=True)
+    at = np.concatenate([node[rows.bus()] for rows, _, _ in terms])
+    element, layout = np.nonzero(np.repeat(at[:, None] >= 0, len(layouts), axis=1))
+    places = layout * grid.n_islands + layouts[layout, at[element]], element
+    mw = np.concatenate([mw for _, mw, _ in terms])[element]
+    weights = sparse.csr_array((mw, places), shape=(len(layouts) * grid.n_islands, len(at)))
+    factors, first = [], 0
+    for rows, _, columns in terms:
+        for key in ((rows.et, column) for column in columns if rows.profiled(column).any()):
+            place = whole.elements(key).get_indexer(rows.index)
+            factors.append((key, first + np.flatnonzero(place >= 0), place[place >= 0]))
+        first += len(rows)
+    peak = np.zeros(weights.shape[0])
+    for steps in whole.stretches(len(at)) if factors else [slice(0, 1)]:
+        scale = np.ones((len(at), steps.stop - steps.start))
+        for key, own, place in factors:
+            scale[own] *= whole.values(key, steps).T[place] * _one(key)
+        scale[~np.isfinite(scale)] = 0  # faults outside the horizon do not count
+        peak = np.maximum(peak, (weights @ scale).max(axis=1))
+    return peak.reshape(len(layouts), -1)[layout_of.ravel()]
 
 
-def _most_demand(reading: Reading, costs: Costs, takers: dict[str, Ints]) -> Floats:
-    """By step and bus. A load that bids, and a gen that only draws power, count at the most they may take."""
+def _one(key: Key) -> float:
+    """A unit that draws power has its limits below 0."""
+    return -1.0 if key[0] in ("gen", "sgen") and key[1].endswith("p_mw") else 1.0
+
+
+def _terms(reading: Reading, costs: Costs, units: Units) -> list[Term]:
+    """A load that bids, and a gen that only draws power, count at the most that they may take."""
     fixed, bids = demand_rows(reading, costs)
-    flexible = [(bids, bids.timed("max_p_mw"))] if len(bids) else []
-    for et, elements in takers.items():
+    terms: list[Term] = [(rows, drawn_mw(rows)[0], _POWER) for rows in fixed]
+    terms.append((bids, bids.timed("max_p_mw")[0], ("max_p_mw", "in_service")))
+    drawing = (units.p_max <= 0).all(axis=0) & (units.p_min < 0).any(axis=0) & (units.et != "ext_grid")
+    drawing &= np.isfinite(units.p_min).all(axis=0)
+    for et in np.unique(units.et[drawing]).tolist():
         rows = reading.elements(et)
-        rows = rows.where(np.isin(rows.index, elements))
-        flexible.append((rows, np.maximum(-power_limits(rows)[0], 0)))
-    demand = demand_by_bus(fixed)
-    for rows, most in flexible:
-        demand += sum_by(
-            np.where(np.isfinite(most) & rows.in_service(), most, 0), rows.bus(), demand.shape[1]
-        )
-    return demand
+        rows = rows.where(np.isin(rows.index, units.element[drawing & (units.et == et)]))
+        by_limit = rows.given("min_p_mw") & ~is_held(rows)
+        for own, columns in (
+            (rows.where(by_limit), ("min_p_mw", "in_service")),
+            (rows.where(~by_limit), _POWER),
+        ):
+            terms.append((own, -power_limits(own)[0][0], columns))
+    return terms

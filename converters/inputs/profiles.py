@@ -1,9 +1,7 @@
 """Store profiles on a net, and gather those of every source."""
 
-import itertools
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,11 +25,11 @@ from pp_inertia.converters.inputs.series import Library, join, pack, series_tabl
 from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.sources import controller_blocks, simbench_blocks
 from pp_inertia.converters.inputs.stored import require_net
-from pp_inertia.core.arrays import Bools
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.problems import Problems
 
 TABLE = "iauc_series"
-_STRETCH = 960  # steps
+_STRETCH = 10_000  # values read at a time, where all steps of a profile are gone through
 
 
 def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame | None) -> None:
@@ -130,31 +128,35 @@ class ProfileSet:
             seen.update(block.elements)
             if fresh.any():
                 chosen.append((block, fresh))
-        self._chosen = sorted(_of_one_length(chosen, problems), key=lambda pair: KEYS.index(pair[0].key))
-        self.labels = [(block.key, block.steps) for block, _ in self._chosen]
+        self._parts: dict[Key, list[tuple[Block, Bools]]] = {}
+        for pair in sorted(_of_one_length(chosen, problems), key=lambda pair: KEYS.index(pair[0].key)):
+            self._parts.setdefault(pair[0].key, []).append(pair)
+        self.keys = list(self._parts)
+        self.labels = [(key, block.steps) for key, parts in self._parts.items() for block, _ in parts]
         self.steps = _best_labels([steps for _, steps in self.labels])
 
-    def frames(self, steps: slice, problems: Problems | None, keys: Collection[Key] = KEYS) -> Profiles:
-        """With no `problems`, the values are not checked."""
+    def elements(self, key: Key) -> pd.Index:
+        return pd.Index(np.concatenate([block.elements[fresh] for block, fresh in self._parts[key]]))
+
+    def values(self, key: Key, steps: slice) -> Floats:
+        """Unchecked, with a column for each of `elements`."""
+        return np.hstack([block.values(steps)[:, fresh] for block, fresh in self._parts[key]])
+
+    def frames(self, steps: slice, problems: Problems) -> Profiles:
         frames = {}
-        for key, group in itertools.groupby(self._chosen, lambda pair: pair[0].key):
-            if key not in keys:
-                continue
-            parts = list(group)
-            columns = np.concatenate([block.elements[fresh] for block, fresh in parts])
-            order = np.argsort(columns)
-            values = np.hstack([block.values(steps)[:, fresh] for block, fresh in parts])[:, order]
+        for key, parts in self._parts.items():
             labels = _best_labels([block.steps for block, _ in parts])[steps]
             labels = labels if isinstance(labels, pd.DatetimeIndex) else pd.RangeIndex(len(labels))
-            frames[key] = pd.DataFrame(values, index=labels, columns=columns[order])
-            if problems is not None:
-                check_values(key, frames[key], problems, steps.start or 0)
+            elements = self.elements(key)
+            order = elements.argsort()
+            frames[key] = pd.DataFrame(self.values(key, steps)[:, order], labels, elements[order])
+            check_values(key, frames[key], problems, steps.start or 0)
         return frames
 
-    def stretches(self, keys: Collection[Key]) -> Iterator[Profiles]:
-        """All steps, unchecked and a few at a time, so that a long profile takes little memory."""
-        for start in range(0, len(self.steps), _STRETCH):
-            yield self.frames(slice(start, start + _STRETCH), None, keys)
+    def stretches(self, width: int) -> list[slice]:
+        """All steps in parts that take little memory for `width` elements, and are whole rows of a series."""
+        count, size = len(self.steps), 96 * max(_STRETCH // (96 * max(width, 1)), 1)
+        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def _of_one_length(chosen: list[tuple[Block, Bools]], problems: Problems) -> list[tuple[Block, Bools]]:
@@ -197,4 +199,4 @@ def _stored_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
             expected = f"a series in net.{TABLE} (select_subnet needs keep_everything_else=True to copy it)"
             problems.add(et, element, _name_column(variable), name, expected)
         for steps, alike in library.frames(names[known]):
-            yield Block((et, variable), alike.index, steps, partial(library.values, alike))
+            yield Block((et, variable), alike.index, steps, library.reader(alike))

@@ -7,15 +7,15 @@ With no clock, ``zone`` holds the first labels of the rows if they were neither 
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.clocks import unread
-from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.frames import cells_of
+from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
+from pp_inertia.converters.inputs.frames import Cells
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, stored_table
 from pp_inertia.core.arrays import Floats, Ints
 
@@ -74,19 +74,24 @@ class Library:
     """The series of one table, to be looked up by name."""
 
     def __init__(self, net: pandapowerNet, name: str) -> None:
-        self._name, self._table = name, series_table(net, name)
-        codes, names = pd.factorize(self._table["series"], use_na_sentinel=False)
-        first_step = numbers_in(self._table, "first_step")
+        self._name, table = name, series_table(net, name)
+        codes, names = pd.factorize(table["series"], use_na_sentinel=False, size_hint=1)
+        first_step = numbers_in(table, "first_step")
         order = np.lexsort([first_step, codes])
-        new = (np.diff(codes[order], prepend=-1) != 0) | (np.diff(first_step[order], prepend=-1) != 0)
-        self._rows = order[new]  # by series and step, without the duplicates that merge_nets makes
-        self._first = np.flatnonzero(np.diff(codes[self._rows], prepend=-1))
-        self._count = np.diff(self._first, append=len(self._rows))
-        heads = self._table.iloc[self._rows[self._first]]
+        new = np.ones(len(order), dtype=bool)
+        new[1:] = (np.diff(codes[order]) != 0) | (np.diff(first_step[order]) != 0)
+        self._rows = order[new].astype(
+            np.int32
+        )  # by series and step, less the duplicates that merge_nets makes
+        self._count = np.bincount(codes[self._rows], minlength=len(names))
+        self._first = np.cumsum(self._count) - self._count
+        heads = {key: table[key].iloc[self._rows[self._first]] for key in ("clock", "zone", "steps")}
         self.names = pd.Index(names)
         self._kinds = pd.DataFrame({key: as_texts(heads[key]) for key in ("clock", "zone")})
-        self._kinds["steps"] = np.nan_to_num(numbers_in(heads, "steps")).astype(np.int64)
-        self._columns = self._table.columns.get_indexer([f"v{i}" for i in range(_WIDTH)])
+        self._kinds["steps"] = np.nan_to_num(as_numbers(heads["steps"])[0]).astype(np.int64)
+        columns = table.columns.get_indexer([f"v{i}" for i in range(_WIDTH)])
+        self._width = int(np.append(columns, -1).argmin())
+        self._cells = Cells(table, columns[: self._width])
         self._clocks: dict[tuple[str, str], pd.DatetimeIndex] = {}
 
     def frames(self, names: pd.Series) -> Iterator[tuple[pd.Index, pd.Series]]:
@@ -95,26 +100,34 @@ class Library:
         for (clock, zone, steps), rows in kinds.groupby(["clock", "zone", "steps"]).indices.items():
             if clock and (clock, zone) not in self._clocks:
                 self._clocks[clock, zone] = self._timestamps(clock, zone)
-            yield (
-                self._clocks[clock, zone] if clock else pd.RangeIndex(steps, name=zone or None),
-                names.iloc[rows],
-            )
+            labels = self._clocks[clock, zone] if clock else pd.RangeIndex(steps, name=zone or None)
+            yield labels, names.iloc[rows]
 
-    def values(self, names: Iterable[str], steps: slice = slice(None)) -> Floats:
-        """Some steps of series of one length, as (steps, series). Only their rows are touched."""
+    def values(self, names: Iterable[str]) -> Floats:
+        """Series of one length, as (steps, series)."""
+        return self.reader(names)(slice(None))
+
+    def reader(self, names: Iterable[str]) -> Callable[[slice], Floats]:
+        """A function that gives some steps of those `values`, and touches no other rows of the table."""
         found: Ints = self.names.get_indexer(pd.Index(names))
         length = int(self._kinds["steps"].iloc[found[0]])
-        columns, count = self._columns[: max(length, 0)], -(-length // _WIDTH)
-        if (found < 0).any() or length < 1 or (self._count[found] != count).any() or (columns < 0).any():
+        whole = (found >= 0) & (self._count[found] == -(-length // _WIDTH))
+        if not whole.all() or not 0 < min(length, _WIDTH) <= self._width:
             raise damaged(self._name, "rows of a series are missing")
-        start, stop, _ = steps.indices(length)
-        first, last = start // _WIDTH, -(-stop // _WIDTH)
-        rows = self._rows[(self._first[found][:, None] + np.arange(first, last)).ravel()]
-        cells = cells_of(self._table, rows, columns, slice(None)).reshape(len(found), -1)
-        return cells[:, start - first * _WIDTH : stop - first * _WIDTH].T
+
+        def read(steps: slice) -> Floats:
+            start, stop, _ = steps.indices(length)
+            first, last = start // _WIDTH, -(-stop // _WIDTH)
+            rows = self._rows[self._first[found][:, None] + np.arange(first, last)]
+            cells = self._cells(rows.ravel()).reshape(len(found), -1)
+            return cells[:, start - first * _WIDTH : stop - first * _WIDTH].T
+
+        return read
 
     def _timestamps(self, clock: str, zone: str) -> pd.DatetimeIndex:
-        stamps = pd.to_datetime(np.round(self.values([clock])[:, 0] * 1000), unit="ms")
+        stamps = pd.DatetimeIndex(
+            np.round(self.values([clock])[:, 0] * 1000).astype("M8[ms]").astype("M8[ns]")
+        )
         if not zone:
             return stamps
         try:

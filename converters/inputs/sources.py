@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.clocks import as_step_numbers, step_index
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.frames import Block, cells_of, frame_blocks, may_vary, sound_elements
+from pp_inertia.converters.inputs.frames import Block, Cells, frame_blocks, may_vary, sound_elements
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, columns_of
 from pp_inertia.core.problems import Problems, listing
@@ -42,7 +42,9 @@ def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
             here = names.isin(tables[kind].columns)
             if here.any():
                 base = numbers_in(net[et].loc[names.index[here]], variable)
-                make = partial(_scaled, tables[kind], names[here], base)
+                codes, unique = pd.factorize(names[here])
+                cells = Cells(tables[kind], tables[kind].columns.get_indexer_for(unique))
+                make = partial(_scaled, cells, None, codes, base)
                 yield Block((et, variable), names.index[here], steps[kind], make)
             names = names[~here]
         for element, name in names.items() if variable == "p_mw" else ():
@@ -54,9 +56,9 @@ def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
             yield from frame_blocks(net, (key[0], key[1]), frame, problems)
 
 
-def _scaled(table: pd.DataFrame, names: pd.Series, base: Floats, steps: slice) -> Floats:
-    codes, unique = pd.factorize(names)
-    return cells_of(table, None, table.columns.get_indexer_for(unique), steps)[:, codes] * base
+def _scaled(cells: Cells, rows: Ints | None, columns: Ints, factor: Floats | float, steps: slice) -> Floats:
+    """`rows` holds the row of each step, if they are not in order."""
+    return cells(steps if rows is None else rows[steps])[:, columns] * factor
 
 
 def _matters(et: str, variable: str) -> bool:
@@ -150,8 +152,8 @@ def _controlled(
         1.0 if control.variable == "in_service" else np.broadcast_to(control.scale_factor, len(kept))[kept]
     )
     if kept.any():
-        make = partial(cells_of, source, rows, columns[kept])
-        yield Block(key, elements[kept].astype(np.int64), steps, lambda part: make(part) * factor)
+        make = partial(_scaled, Cells(source, columns[kept]), rows, np.arange(kept.sum()), factor)
+        yield Block(key, elements[kept].astype(np.int64), steps, make)
 
 
 def _listed(value: Any) -> list[Any]:

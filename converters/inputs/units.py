@@ -17,7 +17,7 @@ _AS_GIVEN = ("min_up_h", "min_down_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h",
 
 def read_units(rows: Rows, costs: Costs) -> Units:
     available = rows.in_service()
-    held = _held(rows)
+    held = is_held(rows)
     always_on = held | ~rows.flag("committable", rows.et != "ext_grid")
     must_run = rows.flag("must_run") | always_on
     p_min, p_max = _grid_limits(rows, always_on) if rows.et == "ext_grid" else power_limits(rows)
@@ -52,13 +52,13 @@ def _grid_limits(rows: Rows, always_on: Bools) -> tuple[Floats, Floats]:
     return np.where(np.isnan(p_min), floor, p_min), np.where(np.isnan(p_max), np.inf, p_max)
 
 
-def _held(rows: Rows) -> Bools:
+def is_held(rows: Rows) -> Bools:
     return ~rows.flag("controllable") if rows.et == "gen" else np.zeros(len(rows), dtype=bool)
 
 
 def power_limits(rows: Rows) -> tuple[Floats, Floats]:
     """Of gens or sgens, while online."""
-    p_min, p_max, held = rows.timed("min_p_mw"), rows.timed("max_p_mw"), _held(rows)
+    p_min, p_max, held = rows.timed("min_p_mw"), rows.timed("max_p_mw"), is_held(rows)
     open_ended = ~rows.given("max_p_mw") & ~held
     rows.note(rows.profiled("p_mw") & ~open_ended & ~held, "dispatched, so the p_mw profile is not used")
     power = np.zeros_like(p_max)
