@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from pp_inertia.analysis.commitment import commit
+from pp_inertia.analysis.stored import replace_results, result_tables, stored_result, stored_tables
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints, record_run
@@ -15,9 +16,7 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.market import market_tables
-from pp_inertia.results.read import stored_result, stored_tables
 from pp_inertia.results.result import Result, make_result
-from pp_inertia.results.write import replace_results, result_tables
 
 _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 

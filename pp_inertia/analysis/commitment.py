@@ -8,8 +8,8 @@ from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
 from pp_inertia.core.schedule import Commitment
-from pp_inertia.model.accounts import total_cost
 from pp_inertia.model.build import build
+from pp_inertia.model.costs import total_cost
 from pp_inertia.model.must_run import add_must_run_units
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mixed import solve

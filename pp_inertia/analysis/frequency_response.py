@@ -7,12 +7,12 @@ from typing import Any
 from pandapower import pandapowerNet
 
 from pp_inertia.analysis.arguments import whole_number
+from pp_inertia.analysis.stored import stored_result
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.frequency.response import FrequencyResponse, simulate
 from pp_inertia.model.security.trips import LEAST_LOSS_MW, NO_UNIT, Fleet, fleet_of, worst_trips
-from pp_inertia.results.read import stored_result
 
 __all__ = ["FrequencyResponse", "frequency_response"]
 

@@ -5,6 +5,7 @@ import numbers
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_inertia.analysis.stored import stored_result
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.demand import drawn_mw
 from pp_inertia.converters.inputs.frames import Profiles
@@ -20,7 +21,6 @@ from pp_inertia.core.problems import Problems
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections
 from pp_inertia.results.links import set_points
-from pp_inertia.results.read import stored_result
 
 __all__ = ["apply_step", "without_step"]
 

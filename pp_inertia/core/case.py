@@ -203,8 +203,11 @@ class Case:
         return cut_steps(self, steps)
 
     def only(self, part: str, positions: Ints) -> "Case":
-        """The same case with just some of its "units" or "storage", to look at them on their own."""
-        return dataclasses.replace(self, limits=(), **{part: pick_elements(getattr(self, part), positions)})
+        """The same case with just some elements of one part, such as "units", to look at them alone."""
+        own, required = pick_elements(getattr(self, part), positions), self.requirements
+        if part == "renewables":
+            required = dataclasses.replace(required, renewable_mws=required.renewable_mws[:, positions])
+        return dataclasses.replace(self, limits=(), requirements=required, **{part: own})
 
 
 def _typical(*choices: Floats) -> float:

@@ -1,16 +1,21 @@
 """What a pricing scheme returns."""
 
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Floats, join_steps
+
+_NAMED = ("reserve", "inertia", "spinning")
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """`energy` is (steps, nodes), per MWh. The next three are (steps, islands) and per hour."""
+    """The prices of one scheme.
+
+    `energy` is (steps, nodes), per MWh. The next three are (steps, islands) and per hour.
+    """
 
     energy: Floats
     reserve: Floats  # per unit of participation
@@ -19,13 +24,27 @@ class Prices:
     response: Floats | None = None  # (levels, steps, units): per MW of headroom and hour, for a secure nadir
     bounds_eur: tuple[float, float] | None = None  # for an iterative scheme: its lower and upper bound
     converged: bool = True
+    others: dict[str, Floats] = field(default_factory=dict)  # of further products, (steps, islands)
+    adjustments: dict[str, Floats] = field(
+        default_factory=dict
+    )  # by product, (steps, providers): added to its price
+    loss: Floats | None = None  # (steps, providers): the causer's charge per MW injected and hour
+
+    @staticmethod
+    def by_product(energy: Floats, by_island: dict[str, Floats]) -> "Prices":
+        others = {name: price for name, price in by_island.items() if name not in _NAMED}
+        return Prices(
+            energy, by_island["reserve"], by_island["inertia"], by_island["spinning"], others=others
+        )
+
+    def of(self, product: str) -> Floats:
+        """A product's price by island; 0 where the scheme gives none."""
+        price = getattr(self, product) if product in _NAMED else self.others.get(product)
+        return np.zeros_like(self.reserve) if price is None else price
 
 
 def join_prices(parts: list[Prices]) -> Prices:
     """The prices of consecutive stretches of steps, as one."""
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts], axis=-2)
-        for name in ("energy", "reserve", "inertia", "spinning", "response")
-        if getattr(parts[0], name) is not None
-    }
-    return Prices(**arrays, converged=all(part.converged for part in parts))
+    return dataclasses.replace(
+        join_steps(parts), bounds_eur=None, converged=all(part.converged for part in parts)
+    )

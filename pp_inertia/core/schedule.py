@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pp_inertia.core.arrays import Bools, Floats, sum_by
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 
 
@@ -10,22 +10,30 @@ from pp_inertia.core.case import Case
 class Schedule:
     on: Bools
     p_mw: Floats
-    alpha: Floats
-    reserve_mw: Floats  # each unit's part of the fixed spinning reserve
     rmr: Bools  # online only because inertia="rmr" added it
     renewable_mw: Floats
     charge_mw: Floats
     discharge_mw: Floats
     energy_mwh: Floats  # at the end of the step
-    storage_alpha: Floats  # on net output
     storage_alpha_charge: Floats  # the paper's separate factor for charging; 0 in the default formulation
-    storage_mws: Floats
+    load_mw: Floats  # of the loads that bid, into the grid
     link_mw: Floats  # sent, positive from the link's from-node
     link_forward: Bools  # the direction, which also says which end bears the fixed loss at zero power
-    unserved_mw: Floats  # (steps, nodes); this and the rest are 0 unless a penalty allows a shortfall
-    alpha_short: Floats  # (steps, islands)
-    reserve_short_mw: Floats  # (steps, islands)
-    inertia_short_mws: Floats  # (steps, islands)
+    unserved_mw: Floats  # (steps, nodes); like `excess_mw` and `short`, 0 unless a penalty allows it
+    excess_mw: Floats  # (steps, nodes)
+    sold: dict[str, Floats]  # by product, energy aside: (steps, providers)
+    short: dict[str, Floats]  # by product, energy aside: (steps, islands)
+
+    def of_units(self, product: str) -> Floats:
+        return self.sold[product][:, : self.on.shape[1]]
+
+    @property
+    def alpha(self) -> Floats:
+        return self.of_units("reserve")
+
+    @property
+    def reserve_mw(self) -> Floats:
+        return self.of_units("spinning")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +50,4 @@ class Commitment:
 
 def firm_inertia(case: Case, schedule: Schedule) -> Floats:
     """The left side of the inertia row, (steps, islands), in MW·s."""
-    islands = case.grid.n_islands
-    return (
-        sum_by(schedule.on * case.units.inertia_mws, case.island_of(case.units), islands)
-        + sum_by(schedule.storage_mws, case.island_of(case.storage), islands)
-        + sum_by(case.requirements.renewable_mws, case.island_of(case.renewables), islands)
-    )
+    return case.by_island(schedule.sold["inertia"])

@@ -1,4 +1,4 @@
-"""What a schedule costs and injects, by plain arithmetic."""
+"""What units cost and what a schedule injects, by plain arithmetic."""
 
 import numpy as np
 
@@ -48,57 +48,18 @@ def transition_costs(case: Case, on: Bools) -> Floats:
     return (on & ~before) * startup_costs(case, on) + (before & ~on) * case.units.shutdown_eur
 
 
-def unit_costs(case: Case, schedule: Schedule) -> Floats:
-    """Each unit's expected cost in each step."""
-    units, island = case.units, case.island_of(case.units)
-    expected = schedule.p_mw + case.requirements.error_mean_mw[:, island] * schedule.alpha
-    spread = units.cost_a * (case.requirements.error_std_mw[:, island] * schedule.alpha) ** 2
-    hourly = schedule.on * (running_cost(units, expected) + spread)
-    return case.step_h * hourly + transition_costs(case, schedule.on)
-
-
-def renewable_costs(case: Case, schedule: Schedule) -> Floats:
-    return case.step_h * case.renewables.cost_b * schedule.renewable_mw
-
-
-def alpha_mw(case: Case) -> Floats:
-    """The reserve that a whole unit of participation stands for, (steps, islands)."""
-    return np.maximum(case.requirements.margin_up_mw, case.requirements.margin_down_mw)
-
-
-def penalty_cost(case: Case, schedule: Schedule) -> float:
-    options = case.options
-    reserve_mw = (schedule.alpha_short * alpha_mw(case) + schedule.reserve_short_mw).sum()
-    return case.step_h * float(
-        (options.penalty_load_eur_per_mwh or 0) * schedule.unserved_mw.sum()
-        + (options.penalty_reserve_eur_per_mwh or 0) * reserve_mw
-        + (options.penalty_inertia_eur_per_mws_h or 0) * schedule.inertia_short_mws.sum()
-    )
-
-
-def total_cost(case: Case, schedule: Schedule) -> float:
-    """The objective: expected cost, and penalties for any shortfall."""
-    production = unit_costs(case, schedule).sum() + renewable_costs(case, schedule).sum()
-    return float(production) + penalty_cost(case, schedule)
-
-
-def link_injections(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
-    """What each HVDC link injects at its from-node and at its to-node."""
+def provider_mw(case: Case, schedule: Schedule) -> Floats:
+    """What each provider injects, (steps, providers)."""
     links, sent = case.links, np.abs(schedule.link_mw)
     received = (1 - links.loss_share) * sent - links.loss_mw * links.available
-    return np.where(schedule.link_forward, -sent, received), np.where(schedule.link_forward, received, -sent)
+    ends = np.where(schedule.link_forward, -sent, received), np.where(schedule.link_forward, received, -sent)
+    stored = schedule.discharge_mw - schedule.charge_mw
+    return np.hstack(
+        [schedule.p_mw, schedule.renewable_mw, stored, case.injections.p_mw, schedule.load_mw, *ends]
+    )
 
 
 def node_injections(case: Case, schedule: Schedule) -> Floats:
     """Net injection, (steps, nodes)."""
-    at_from, at_to = link_injections(case, schedule)
-    parts = [
-        (schedule.p_mw, case.units.node),
-        (schedule.renewable_mw, case.renewables.node),
-        (schedule.discharge_mw - schedule.charge_mw, case.storage.node),
-        (case.injections.p_mw, case.injections.node),
-        (at_from, case.links.from_node),
-        (at_to, case.links.to_node),
-    ]
-    supply = np.sum([sum_by(power, node, case.grid.n_nodes) for power, node in parts], axis=0)
-    return supply + schedule.unserved_mw - case.demand_mw
+    supply = sum_by(provider_mw(case, schedule), case.providers.node, case.grid.n_nodes)
+    return supply + schedule.unserved_mw - schedule.excess_mw - case.demand_mw

@@ -1,6 +1,6 @@
 """Put the parts together into the commitment problem, and read a schedule off its solution."""
 
-import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,12 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.hints import search_hints
 from pp_inertia.model.program import Program
-from pp_inertia.model.resources.plants import add_links, add_renewables, lossy
-from pp_inertia.model.resources.storage import StorageVars, add_storage, spare_inertia
+from pp_inertia.model.ratings import unlimited_mw
+from pp_inertia.model.resources.fleet import Resources, add_resources
+from pp_inertia.model.resources.links import lossy
+from pp_inertia.model.resources.storage import scheduled_storage, spare_inertia
 from pp_inertia.model.resources.transitions import add_units
-from pp_inertia.model.resources.units import unlimited_mw
-from pp_inertia.model.system import Resources, System
+from pp_inertia.model.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,36 +29,42 @@ class Model:
     limits_storage_inertia: bool = False  # extra constraints have a say in it
 
     def schedule(self, x: Floats) -> Schedule:
-        case, system, unit, store = self.case, self.system, self.resources.units, self.resources.storage
-        on = unit.on.value(x) > 0.5
-        p = on * unit.p.value(x)
-        _refuse_unbounded(case, p)
-        net = (store.discharge - store.charge).value(x)
-        sent = self.resources.links.sent.value(x)
+        case, resources, store, links = (
+            self.case,
+            self.resources,
+            self.resources.storage,
+            self.resources.links,
+        )
+        online, units = resources.on.value(x) > 0.5, case.span("units")
+        on, net, sent = online[:, units].copy(), store.p.value(x), links.sent.value(x)
         schedule = Schedule(
             on=on,
-            p_mw=p,
-            alpha=on * unit.alpha.value(x),
-            reserve_mw=on * unit.reserve.value(x),
+            p_mw=on * resources.units.p.value(x),
             rmr=np.zeros_like(on) if self.pinned is None else self.pinned,
-            renewable_mw=self.resources.renewables.value(x),
+            renewable_mw=resources.renewables.p.value(x),
             charge_mw=(-net).clip(0),
             discharge_mw=net.clip(0),
             energy_mwh=store.energy.value(x),
-            storage_alpha=store.alpha.value(x),
             storage_alpha_charge=store.alpha_charge.value(x),
-            storage_mws=store.inertia.value(x),
+            load_mw=resources.loads.p.value(x),
             link_mw=sent,
-            link_forward=np.where(lossy(case), self.resources.links.forward.value(x) > 0.5, sent >= 0),
-            unserved_mw=system.unserved.value(x),
-            alpha_short=system.alpha_short.value(x),
-            reserve_short_mw=system.reserve_short.value(x),
-            inertia_short_mws=system.inertia_short.value(x),
+            link_forward=np.where(lossy(case), links.forward.value(x) > 0.5, sent >= 0),
+            unserved_mw=self.system.balance.unserved.value(x),
+            excess_mw=np.zeros(case.demand_mw.shape),
+            sold={name: online * sold.value(x) for name, sold in resources.sold.items()},
+            short={name: short.value(x) for name, short in self.system.short.items()},
         )
-        if self.limits_storage_inertia:
-            return schedule
-        # Spare inertia is free, so the optimum leaves it open. Storage offers all that it has room for.
-        return dataclasses.replace(schedule, storage_mws=spare_inertia(case, StorageVars.fixed(schedule), x))
+        _refuse_unbounded(case, schedule.p_mw)
+        schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding
+        if not self.limits_storage_inertia:
+            # Spare inertia is free, so the optimum leaves it open. Storage offers all that it has room for.
+            netted = scheduled_storage(Program(), case, schedule, list(schedule.sold))
+            schedule.sold["inertia"][:, case.span("storage")] = spare_inertia(case, netted, x)
+        return schedule
+
+
+def new_program(case: Case) -> Program:
+    return Program(case.base_mw, case.base_mw * case.base_price * case.step_h)
 
 
 def build(
@@ -67,25 +74,25 @@ def build(
     pinned: Bools | None = None,
     direction: Bools | None = None,
     elastic: str | None = None,
+    dropped: Collection[str] = (),
 ) -> Model:
     """The whole horizon. `status` says where units must and may be online, `pinned` where they run
     at Pmin, and `direction` which way HVDC links send."""
-    program = Program()
-    resources = Resources(
-        add_units(program, case, status, pinned),
-        add_renewables(program, case),
-        add_storage(program, case),
-        add_links(program, case, direction),
-    )
-    touched = False
-    if case.options.extra_constraints is not None:
-        from pp_inertia.model.extra import add_extra_constraints  # Pyomo is slow to import
-
-        touched = add_extra_constraints(program, case, resources)
-    system = System(program, case, resources, elastic)
+    program = new_program(case)
+    resources = add_resources(program, case, add_units(program, case, status, pinned), direction)
+    touched = add_user_rows(program, case, resources)
+    system = System(program, case, resources, elastic, dropped)
     if elastic is None:
         program.hints = search_hints(case, resources, system)
     return Model(case, program, resources, system, pinned, touched)
+
+
+def add_user_rows(program: Program, case: Case, resources: Resources, *, one_step: bool = False) -> bool:
+    if case.options.extra_constraints is None:
+        return False
+    from pp_inertia.model.extra import add_extra_constraints  # Pyomo is slow to import
+
+    return add_extra_constraints(program, case, resources, one_step=one_step)
 
 
 def _refuse_unbounded(case: Case, p_mw: Floats) -> None:

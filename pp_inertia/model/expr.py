@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.core.arrays import Floats, Ints, sum_by, take
 
 Numbers = float | np.bool_ | NDArray[Any]
 _NO_INDEX = np.zeros(0, dtype=np.int64)
@@ -78,15 +78,20 @@ class Expr:
     def sum_by(self, group: Ints, size: int) -> "Expr":
         """Sum the elements into `size` groups."""
         step, element = np.divmod(self.cell, max(self.shape[1], 1))
-        return Expr(sum_by(self.const, group, size), step * size + group[element], self.col, self.coef)
+        return Expr(
+            sum_by(self.const, group, size),
+            step * size + np.broadcast_to(group, self.shape)[step, element],
+            self.col,
+            self.coef,
+        )
 
     def take(self, elements: Ints) -> "Expr":
-        """``expr[:, elements]``."""
+        """``expr[:, elements]``, where the elements may vary by step."""
         count, width = self.shape
         cells = (np.arange(count)[:, None] * width + elements).ravel()
         picked = self.matrix(int(self.col.max(initial=0)) + 1)[cells].tocoo()
         cell, col = picked.row.astype(np.int64), picked.col.astype(np.int64)
-        return Expr(self.const[:, elements], cell, col, picked.data)
+        return Expr(take(self.const, elements), cell, col, picked.data)
 
     def value(self, x: Floats) -> Floats:
         terms = np.bincount(self.cell, self.coef * x[self.col], minlength=self.const.size)
@@ -114,3 +119,11 @@ def total(parts: list[Expr], shape: tuple[int, ...]) -> Expr:
         np.concatenate([part.col for part in parts]),
         np.concatenate([part.coef for part in parts]),
     )
+
+
+def beside(parts: list[Expr]) -> Expr:
+    """The elements of several expressions, side by side."""
+    starts = np.cumsum([0, *(part.shape[1] for part in parts)])
+    places = (np.arange(start, start + part.shape[1]) for part, start in zip(parts, starts, strict=False))
+    wide = [part.sum_by(place, starts[-1]) for part, place in zip(parts, places, strict=True)]
+    return total(wide, wide[0].shape)

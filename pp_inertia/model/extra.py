@@ -11,7 +11,7 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Program, Rows
-from pp_inertia.model.system import Resources
+from pp_inertia.model.resources.fleet import Resources
 
 _Row = tuple[list[tuple[Any, float]], float, float]  # (variable, coefficient) terms, lower, upper
 
@@ -26,10 +26,15 @@ def _quantities(case: Case, offer: Resources) -> dict[str, list[tuple[list[tuple
     charging = store.charge - store.discharge
     return {
         "on": [(units, unit.on)],
-        "p_mw": [(units, unit.p), (plants, offer.renewables), (stores, charging), (links, offer.links.sent)],
-        "alpha": [(units, unit.alpha), (stores, store.alpha)],
-        "reserve_mw": [(units, unit.reserve)],
-        "inertia_mws": [(units, case.units.inertia_mws * unit.on), (stores, store.inertia)],
+        "p_mw": [
+            (units, unit.p),
+            (plants, offer.renewables.p),
+            (stores, charging),
+            (links, offer.links.sent),
+        ],
+        "alpha": [(units, unit.sold("reserve")), (stores, store.sold("reserve"))],
+        "reserve_mw": [(units, unit.sold("spinning"))],
+        "inertia_mws": [(units, case.units.inertia_mws * unit.on), (stores, store.sold("inertia"))],
         "e_mwh": [(stores, store.energy)],
     }
 

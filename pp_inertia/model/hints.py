@@ -15,10 +15,12 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.model.accounts import running_cost
 from pp_inertia.model.program import BARRED, LpSolution, SearchHints, Surrogate
+from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.fleet import Resources
 from pp_inertia.model.resources.storage import spare_inertia
 from pp_inertia.model.resources.transitions import minimum_steps, ramps
-from pp_inertia.model.resources.units import padded, power_limits
-from pp_inertia.model.system import Resources, System
+from pp_inertia.model.resources.units import padded
+from pp_inertia.model.system import System
 
 _PRICE_MOVES = (0.03, 0.15, 0.6, 4.0)  # up and down, as shares of the mean energy price
 _SCARCITY = 100.0  # the price of missing inertia, likewise
@@ -29,7 +31,7 @@ def search_hints(case: Case, offer: Resources, system: System) -> SearchHints:
     weight = np.maximum(power_limits(case)[1], 1) * np.sqrt(minimum_steps(case)[0])
     store = offer.storage
     minor = np.unique(
-        np.concatenate([part.col for part in (store.charge, store.discharge, store.alpha, offer.units.alpha)])
+        np.concatenate([part.col for part in (store.charge, store.discharge, offer.sold["reserve"])])
     )
     return SearchHints(offer.units.on.columns(), weight, minor, partial(_sketch, case, offer, system))
 
@@ -96,8 +98,8 @@ def _energy_strains(
 ) -> list[tuple[Floats, Floats]]:
     units, plants, unit, p_max = case.units, case.renewables, offer.units, power_limits(case)[1]
     island, x, prices = case.island_of(units), visits[0][0], system.prices(visits[0][1])
-    output, plant_output = unit.p.value(x), offer.renewables.value(x)
-    held = unit.reserve.value(x) + unit.alpha.value(x) * case.requirements.margin_up_mw[:, island]
+    output, plant_output = unit.p.value(x), offer.renewables.p.value(x)
+    held = unit.sales.take("up_mw").value(x)
     islands, mean = case.grid.n_islands, _mean_price(prices)
 
     def plane(price: Floats, unused: Floats | float = 0.0) -> tuple[Floats, Floats]:
@@ -112,7 +114,10 @@ def _energy_strains(
 
     planes = [plane(prices.energy + mean * move) for move in (0.0, *_PRICE_MOVES, *np.negative(_PRICE_MOVES))]
     for other, duals in visits[1:]:
-        price, shift = system.prices(duals).energy, system.injection.value(x) - system.injection.value(other)
+        price, shift = (
+            system.prices(duals).energy,
+            system.balance.injection.value(x) - system.balance.injection.value(other),
+        )
         planes.append(plane(price, sum_by(price * shift, case.grid.island, islands)))
     slopes, constants = (np.array(part[1:]) - part[0] for part in zip(*planes, strict=True))
     return [(slopes * (island == k), constants[..., k]) for k in np.unique(island)]

@@ -6,13 +6,14 @@ from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.model.accounts import previous_status
+from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.transitions import initial_output, minimum_steps, ramps, status_bounds
-from pp_inertia.model.resources.units import power_limits
 
 
 def add_must_run_units(case: Case, schedule: Schedule) -> Bools:
     """The schedule's status with units added, cheapest marginal cost at Pmin first, in each short step."""
-    units, island = case.units, case.island_of(case.units)
+    units, every = case.units, np.arange(case.n_steps)
+    island = np.broadcast_to(case.island_of(units), schedule.on.shape)
     on, short = schedule.on.copy(), case.requirements.required_mws - firm_inertia(case, schedule)
     p_min, ramp = power_limits(case)[0], ramps(case)
     may_run, merit = status_bounds(case)[1], _marginal_cost(case, p_min)
@@ -20,7 +21,11 @@ def add_must_run_units(case: Case, schedule: Schedule) -> Bools:
     lowest = initial_output(case)[0] - ramp.down * np.arange(1, case.n_steps + 1)[:, None]
     for step in range(case.n_steps):
         for unit in np.argsort(merit[step], kind="stable"):
-            if short[step, island[unit]] <= 1e-6 or on[step, unit] or units.inertia_mws[step, unit] <= 0:
+            if (
+                short[step, island[step, unit]] <= 1e-8 * case.base_mw
+                or on[step, unit]
+                or units.inertia_mws[step, unit] <= 0
+            ):
                 continue
             wider = on.copy()
             wider[step, unit] = True
@@ -29,10 +34,12 @@ def add_must_run_units(case: Case, schedule: Schedule) -> Bools:
             starts = added & ~previous_status(units, wider)[:, unit]
             stops = added & ~np.append(status[1:], True)
             too_steep = (starts & (p_min > ramp.start)[:, unit]) | (stops & (p_min > ramp.stop)[:, unit])
-            too_steep |= added & np.logical_and.accumulate(status) & (lowest > p_min + 1e-9)[:, unit]
+            too_steep |= (
+                added & np.logical_and.accumulate(status) & (lowest > p_min + 1e-11 * case.base_mw)[:, unit]
+            )
             if may_run[added, unit].all() and not too_steep.any():
                 on = wider
-                short[:, island[unit]] -= added * units.inertia_mws[:, unit]
+                short[every, island[:, unit]] -= added * units.inertia_mws[:, unit]
     return on
 
 

@@ -1,5 +1,6 @@
 """A mixed-integer programme with a convex quadratic cost, in the form every solver here takes."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,12 +21,22 @@ class Rows:
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
+    name: str = ""  # of their family, in `families`
+    shape: tuple[int, ...] = ()  # of the (steps, elements) array that they came from, if any
+    cells: Ints | None = None  # each row's place in that array, flattened
 
     def __len__(self) -> int:
         return len(self.lower)
 
     def pick(self, rows: Ints | Bools) -> "Rows":
-        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows])
+        cells = None if self.cells is None else self.cells[rows]
+        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows], self.name, self.shape, cells)
+
+    def price(self, duals: "Duals") -> Floats:
+        """The duals in the shape of the array that the rows came from; 0 where there is no row."""
+        price = np.zeros(self.shape)
+        price.flat[self.cells] = duals[self]
+        return price
 
     def excess(self, x: Floats) -> Floats:
         activity = self.matrix @ x[: self.matrix.shape[1]]
@@ -52,19 +63,6 @@ def stack(blocks: list[Rows], n_cols: int) -> Rows:
 
 Duals = dict[Rows, Floats]  # the rise in cost per unit rise of each row's bounds
 LpSolution = tuple[Floats, Duals]  # an optimum within some bounds, and its duals
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Rows that have a price, and the cells of the array they came from."""
-
-    rows: Rows
-    where: Bools
-
-    def price(self, duals: Duals) -> Floats:
-        price = np.zeros(self.where.shape)
-        price[self.where] = duals[self.rows]
-        return price
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +121,11 @@ class Program:
     """Rows come in three kinds: `rows` always hold, `pool` are left out until broken, and `separators`
     make up rows that are too many to list. A solution satisfies all three."""
 
-    def __init__(self) -> None:
+    def __init__(self, base_mw: float = 1.0, base_eur: float = 1.0) -> None:
+        self.base_mw, self.base_eur = base_mw, base_eur  # a typical power, and its cost for a step
+        self.size: Floats = np.zeros(0)  # a typical value of each column
+        self.columns: dict[str, list[Expr]] = defaultdict(list)  # by name
+        self.families: dict[str, list[Rows]] = defaultdict(list)  # the listed rows, by name
         self.lower: Floats = np.zeros(0)
         self.upper: Floats = np.zeros(0)
         self.cost: Floats = np.zeros(0)
@@ -137,15 +139,26 @@ class Program:
         self.exclusive: Ints = np.zeros((0, 2), dtype=np.int64)  # pairs of columns ≥ 0, one of which is 0
         self.hints: SearchHints | None = None
         self.coupling: list[Rows] = []  # implied rows over many units, from which a search derives cuts
-        self.knapsack: Knapsack | None = None  # likewise
+        self.knapsack: Callable[[], Knapsack] | None = None  # likewise; built on demand
         self.switched: Ints = np.zeros((0, 2), dtype=np.int64)  # a column, and the status that it needs
 
     @property
     def n_cols(self) -> int:
         return len(self.cost)
 
-    def variables(self, lower: Numbers, upper: Numbers, *, integer: bool = False) -> Expr:
-        """An array of variables in the shape of its bounds. One whose bounds meet is a constant."""
+    def variables(
+        self,
+        lower: Numbers,
+        upper: Numbers,
+        *,
+        name: str = "",
+        integer: bool = False,
+        size: float | None = None,
+    ) -> Expr:
+        """An array of variables in the shape of its bounds. One whose bounds meet is a constant.
+
+        Its `size` is that of a power unless it is given, or the variable is an integer.
+        """
         low, high = (np.array(bound, dtype=float) for bound in np.broadcast_arrays(lower, upper))
         free = low != high
         cell = np.flatnonzero(free)
@@ -154,34 +167,45 @@ class Program:
         self.upper = np.concatenate([self.upper, high[free]])
         self.cost = np.concatenate([self.cost, np.zeros(len(cell))])
         self.integer = np.concatenate([self.integer, np.full(len(cell), integer)])
-        return Expr(np.where(free, 0.0, low), cell, col, np.ones(len(cell)))
+        self.size = np.concatenate([self.size, np.full(len(cell), 1.0 if integer else size or self.base_mw)])
+        self.columns[name].append(Expr(np.where(free, 0.0, low), cell, col, np.ones(len(cell))))
+        return self.columns[name][-1]
 
-    def rows_of(self, expr: Expr, lower: Numbers, upper: Numbers, where: Numbers = True) -> Rows:
+    def rows_of(
+        self, expr: Expr, lower: Numbers, upper: Numbers, where: Numbers = True, *, name: str = ""
+    ) -> Rows:
         """The rows ``lower ≤ expr ≤ upper``, without adding them."""
         cells = np.flatnonzero(np.broadcast_to(where, expr.shape))
         const = expr.const.ravel()[cells]
         low, high = (np.broadcast_to(bound, expr.shape).ravel()[cells] - const for bound in (lower, upper))
-        return Rows(expr.matrix(self.n_cols)[cells], low, high)
+        return Rows(expr.matrix(self.n_cols)[cells], low, high, name, expr.shape, cells)
 
     def at_most(
-        self, left: Expr, right: Expr | Numbers, where: Numbers = True, *, lazy: bool = False
+        self, left: Expr, right: Expr | Numbers, where: Numbers = True, *, name: str = "", lazy: bool = False
     ) -> None:
         """Require ``left ≤ right``. Rows that the variables' bounds already imply are left out."""
-        if np.any(where):
-            rows = self.rows_of(left - right, -np.inf, 0.0, where)
+        if left.const.size and np.any(where):
+            rows = self.rows_of(left - right, -np.inf, 0.0, where, name=name)
             needed = rows.can_bind(self.lower, self.upper)
             (self.pool if lazy else self.rows).append(rows := rows.pick(needed))
+            self.families[name].append(rows)
             if lazy:
                 self.groups[rows] = np.nonzero(np.broadcast_to(where, left.shape))[1][needed]
 
-    def priced(self, expr: Expr, lower: Numbers, upper: Numbers, where: Numbers = True) -> Family:
-        """Require ``lower ≤ expr ≤ upper`` and keep the rows for their duals."""
-        rows = self.rows_of(expr, lower, upper, where)
-        self.rows.append(rows)
-        return Family(rows, np.broadcast_to(where, expr.shape).astype(bool))
+    def within(
+        self, expr: Expr, lower: Numbers, upper: Numbers, where: Numbers = True, *, name: str = ""
+    ) -> Rows:
+        """Require ``lower ≤ expr ≤ upper``, with a row for every cell, so that each has a dual."""
+        self.rows.append(rows := self.rows_of(expr, lower, upper, where, name=name))
+        self.families[name].append(rows)
+        return rows
 
-    def equal(self, left: Expr, right: Expr | Numbers) -> None:
-        self.rows.append(self.rows_of(left - right, 0.0, 0.0))
+    def equal(self, left: Expr, right: Expr | Numbers, *, name: str = "") -> Rows:
+        return self.within(left - right, 0.0, 0.0, name=name)
+
+    def dual(self, name: str, duals: Duals) -> Floats:
+        """The duals of a family of rows, as a (steps, elements) array."""
+        return np.sum([rows.price(duals) for rows in self.families[name]], axis=0)
 
     def never_both(self, first: Expr, second: Expr, where: Numbers = True) -> None:
         pairs = np.stack([first.columns(), second.columns()], axis=-1)
@@ -193,10 +217,12 @@ class Program:
         pairs = np.concatenate([np.stack([v.columns(), on.columns()], axis=-1) for v in variables])
         self.switched = np.concatenate([self.switched, pairs[(pairs >= 0).all(axis=-1)]])
 
-    def implied(self, rest: Expr, parts: list[tuple[Floats, Expr]], group: Ints) -> None:
-        """Note, for cuts, that rest + Σ size·state ≥ 0, with each element's parts summed into its `group`."""
+    def implied(self, rest: Expr, parts: list[tuple[Floats, Expr]], group: Ints) -> Knapsack:
+        """The rows rest + Σ size·state ≥ 0, with each element's parts summed into its `group`."""
         step, element = np.indices(parts[0][1].shape).reshape(2, -1)
-        row = np.tile(step * rest.shape[1] + group[element], len(parts))
+        row = np.tile(
+            step * rest.shape[1] + np.broadcast_to(group, parts[0][1].shape)[step, element], len(parts)
+        )
         size = np.concatenate([size.ravel() for size, _ in parts])
         const = np.concatenate([state.const.ravel() for _, state in parts])
         states = sparse.vstack([state.matrix(self.n_cols) for _, state in parts], format="csr")
@@ -204,7 +230,7 @@ class Program:
         sizes = sparse.csr_array(
             (size[used], (row[used], np.arange(len(used)))), (rest.const.size, len(used))
         )
-        self.knapsack = Knapsack(self.rows_of(rest, 0.0, np.inf), sizes, states[used], const[used])
+        return Knapsack(self.rows_of(rest, 0.0, np.inf), sizes, states[used], const[used])
 
     def add_cost(self, expr: Expr) -> None:
         """Add the sum of the array to the cost."""

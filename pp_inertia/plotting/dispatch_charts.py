@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pp_inertia.model.accounts import link_injections
+from pp_inertia.model.accounts import provider_mw
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.sources import Layer, plant_layers, stack, unit_layers
@@ -25,7 +25,11 @@ def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
         Layer("fixed injections", style.GREY, case.injections.p_mw.sum(axis=1)),
         *plant_layers(run, schedule.renewable_mw),
         Layer("storage", style.PURPLE, (schedule.discharge_mw - schedule.charge_mw).sum(axis=1)),
-        Layer("HVDC losses", style.PALE, np.add(*link_injections(case, schedule)).sum(axis=1)),
+        Layer(
+            "HVDC losses",
+            style.PALE,
+            np.add(*np.hsplit(provider_mw(case, schedule)[:, case.span("terminals")], 2)).sum(axis=1),
+        ),
         Layer("unserved load", style.INK, schedule.unserved_mw.sum(axis=1)),
     ]
     supply = np.sum([layer.values.clip(0) for layer in layers], axis=0)

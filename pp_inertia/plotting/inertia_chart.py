@@ -55,7 +55,7 @@ def _sources(run: Run, island: int) -> list[Layer]:
     case, schedule = run.case, run.schedule
     units = schedule.on * case.units.inertia_mws * (case.island_of(case.units) == island)
     plants = case.requirements.renewable_mws * (case.island_of(case.renewables) == island)
-    batteries = schedule.storage_mws * (case.island_of(case.storage) == island)
+    batteries = schedule.sold["inertia"][:, case.span("storage")] * (case.island_of(case.storage) == island)
     return [
         Layer("synchronous units", style.CYAN, units.sum(axis=1)),
         *plant_layers(run, plants),

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.analysis.stored import stored_result, stored_tables
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.results.read import stored_result, stored_tables
 from pp_inertia.results.result import Result
 from pp_inertia.results.verdict import breaks_limits
 from pp_inertia.studies.study import Study

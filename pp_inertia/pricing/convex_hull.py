@@ -8,13 +8,13 @@ from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import total_cost
+from pp_inertia.model.build import add_user_rows, new_program
+from pp_inertia.model.costs import total_cost
 from pp_inertia.model.program import Program
-from pp_inertia.model.resources.plants import add_links, add_renewables
-from pp_inertia.model.resources.storage import add_storage
+from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.fleet import Resources, add_resources
 from pp_inertia.model.resources.transitions import add_units, ramps
-from pp_inertia.model.resources.units import power_limits
-from pp_inertia.model.system import Resources, System
+from pp_inertia.model.system import System
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.decomposition.hull import Decomposition
 
@@ -24,22 +24,17 @@ def convex_hull_prices(case: Case, schedule: Schedule) -> Prices:
     cost = total_cost(case, schedule)
     if case.options.inertia == "rmr":
         case = case.with_options(inertia="none")
-    program, options = Program(), case.options
+    program, options = new_program(case), case.options
     units = add_units(program, case)
-    offer = Resources(
-        units, add_renewables(program, case), add_storage(program, case), add_links(program, case)
-    )
+    resources = add_resources(program, case, units)
     already_convex = units.on.columns()[:, _relaxation_is_hull(case)]
     program.integer[already_convex[already_convex >= 0]] = False
     decomposition = Decomposition(program)
-    if options.extra_constraints is not None:
-        from pp_inertia.model.extra import add_extra_constraints  # Pyomo is slow to import
-
-        add_extra_constraints(program, case, offer)
-    system = System(program, case, offer)
+    add_user_rows(program, case, resources)
+    system = System(program, case, resources)
     system.start_from(schedule)
     with Clock(options.chp_time_limit_s, options.progress) as clock:
-        known = _choices(program, offer, schedule)
+        known = _choices(program, resources, schedule)
         best = decomposition.maximise(known, cost, system.perturbations(), options.chp_tolerance, clock)
     prices, converged = system.prices(best.duals), best.within(options.chp_tolerance)
     return dataclasses.replace(prices, bounds_eur=(best.lower, best.upper), converged=converged)
@@ -57,14 +52,14 @@ def _relaxation_is_hull(case: Case) -> Bools:
     return (slowest >= highest) & (p_min >= 0).all(axis=0) & one_cost
 
 
-def _choices(program: Program, offer: Resources, schedule: Schedule) -> Floats:
+def _choices(program: Program, resources: Resources, schedule: Schedule) -> Floats:
     """A point with the schedule's statuses, directions of charge and directions of HVDC links."""
     x = np.zeros(program.n_cols)
     for variables, values in (
-        (offer.units.on, schedule.on),
-        (offer.storage.charge, schedule.charge_mw),
-        (offer.storage.discharge, schedule.discharge_mw),
-        (offer.links.forward, schedule.link_forward),
+        (resources.units.on, schedule.on),
+        (resources.storage.charge, schedule.charge_mw),
+        (resources.storage.discharge, schedule.discharge_mw),
+        (resources.links.forward, schedule.link_forward),
     ):
         cols = variables.columns()
         x[cols[cols >= 0]] = values[cols >= 0]

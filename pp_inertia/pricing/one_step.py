@@ -13,13 +13,13 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import previous_status
+from pp_inertia.model.build import add_user_rows, new_program
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.program import Program
-from pp_inertia.model.resources.plants import add_links, add_renewables
-from pp_inertia.model.resources.storage import StorageVars
+from pp_inertia.model.resources.fleet import add_resources
+from pp_inertia.model.resources.storage import scheduled_storage
 from pp_inertia.model.resources.transitions import initial_output, ramps
 from pp_inertia.model.resources.units import add_output, add_running_cost
-from pp_inertia.model.system import Resources, System
+from pp_inertia.model.system import System
 from pp_inertia.pricing.duals import dual_prices
 from pp_inertia.pricing.runs import find_runs, fixed_cost_per_mwh, startup_per_hour
 
@@ -63,19 +63,16 @@ def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
 
 
 def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
-    program, units = Program(), case.units
+    program, units = new_program(case), case.units
     takes_part = schedule.on if case.options.pricing_units == "committed" else units.available
-    on = program.variables((units.must_run & units.available) | schedule.rmr, takes_part)
+    on = program.variables((units.must_run & units.available) | schedule.rmr, takes_part, name="on", size=1.0)
     unit = add_output(program, case, on, schedule.rmr)
-    program.at_most(-unit.p, -offers.least_mw, np.isfinite(offers.least_mw))
-    program.at_most(unit.p + unit.reserve, offers.most_mw, np.isfinite(offers.most_mw))
+    program.at_most(-unit.lowest, -offers.least_mw, np.isfinite(offers.least_mw), name="ramp_down")
+    program.at_most(unit.highest, offers.most_mw, np.isfinite(offers.most_mw), name="ramp_up")
     add_running_cost(program, case, unit, offers.per_mwh, offers.per_hour_on)
     # The cost is a·p² whatever the status. Tangents that knew of the status would make it a·p²/u.
     program.squares = [dataclasses.replace(s, on=Expr.of(np.ones(s.on.shape))) for s in program.squares]
-    links = add_links(program, case, schedule.link_forward)
-    resources = Resources(unit, add_renewables(program, case), StorageVars.fixed(schedule), links)
-    if case.options.extra_constraints is not None:
-        from pp_inertia.model.extra import add_extra_constraints  # Pyomo is slow to import
-
-        add_extra_constraints(program, case, resources, one_step=True)
+    storage = scheduled_storage(program, case, schedule, ["reserve", "inertia"])
+    resources = add_resources(program, case, unit, schedule.link_forward, storage)
+    add_user_rows(program, case, resources, one_step=True)
     return dual_prices(case, schedule, program, System(program, case, resources))

@@ -10,7 +10,7 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError, SolverError
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule, firm_inertia
-from pp_inertia.model.resources.units import RESPONSE_LEVELS
+from pp_inertia.model.security.headroom import RESPONSE_LEVELS
 from pp_inertia.pricing.convex_hull import convex_hull_prices
 from pp_inertia.pricing.marginal import marginal_prices
 from pp_inertia.pricing.one_step import approximate_hull_prices, average_incremental_prices
@@ -77,8 +77,9 @@ def _check_prices(case: Case, scheme: str, prices: object) -> None:
 
 def _forgiving(case: Case, schedule: Schedule) -> Case:
     """Lower the inertia requirement by the rounding error by which the schedule may miss it."""
-    required, met = case.requirements.required_mws, firm_inertia(case, schedule) + schedule.inertia_short_mws
+    required, met = case.requirements.required_mws, firm_inertia(case, schedule) + schedule.short["inertia"]
     needs = dataclasses.replace(
-        case.requirements, required_mws=np.where(required - met < 1e-3, required.clip(None, met), required)
+        case.requirements,
+        required_mws=np.where(required - met < 1e-5 * case.base_mw, required.clip(None, met), required),
     )
     return dataclasses.replace(case, requirements=needs)

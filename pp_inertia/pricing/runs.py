@@ -8,8 +8,8 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import previous_status, startup_costs
+from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.transitions import minimum_steps
-from pp_inertia.model.resources.units import power_limits
 
 _NO_ENERGY = 1e-6
 

@@ -4,123 +4,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, sum_by
+from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
-from pp_inertia.core.resources import Elements
-from pp_inertia.core.schedule import Schedule, firm_inertia
-from pp_inertia.model.accounts import link_injections, node_injections, renewable_costs, unit_costs
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.accounts import node_injections
+from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.network import Network
-from pp_inertia.model.resources.units import has_errors
-from pp_inertia.model.security.nadir import split_headroom
-from pp_inertia.model.security.trips import fleet_of
-
-
-@dataclass(frozen=True, eq=False)
-class Accounts:
-    """One group of resources over the horizon. `response` is a part of `reserve`."""
-
-    who: Elements
-    cost: Floats
-    energy: Floats
-    reserve: Floats
-    inertia: Floats
-    response: Floats
-    opportunity: Floats
-    uplift: Floats
-
-    @property
-    def revenue(self) -> Floats:
-        return self.energy + self.reserve + self.inertia
+from pp_inertia.model.products import LINES, PRODUCTS, services
+from pp_inertia.pricing.security import headroom_pay
 
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """The three charges are what load pays before uplift, worked out from the demand side."""
+    """Over the horizon. The arrays run over the providers."""
 
-    accounts: dict[str, Accounts]  # by the case's field: "units", "renewables", "storage", "injections"
-    energy_charge: float
-    reserve_charge: float
-    inertia_charge: float
-    congestion_rent: float
+    cost: Floats
+    paid: dict[str, Floats]  # by product
+    headroom: Floats  # the pay for governors' headroom, on the line of reserve
+    lines: dict[str, Floats]
+    opportunity: Floats
+    uplift: Floats
+    charges: dict[str, float]  # by line: what load pays before uplift, worked out from the demand side
+    congestion_rent: float  # of branches, and the energy line of the links' terminals
+
+    @property
+    def revenue(self) -> Floats:
+        return np.sum(list(self.lines.values()), axis=0)
 
 
 def settle(case: Case, schedule: Schedule, prices: Prices) -> Settlement:
-    hours, grid = case.step_h, case.grid
-    spinning = np.zeros_like(prices.reserve) if prices.spinning is None else prices.spinning
-    accounts = _accounts(case, schedule, prices, spinning)
-    flows = Network(grid).flows(node_injections(case, schedule))
-    at_from, at_to = link_injections(case, schedule)
-    rent = (flows * (prices.energy[:, grid.to_node] - prices.energy[:, grid.from_node])).sum()
-    rent += (
-        at_from * prices.energy[:, case.links.from_node] + at_to * prices.energy[:, case.links.to_node]
-    ).sum()
-    reserve = prices.reserve * (has_errors(case) - schedule.alpha_short)
-    reserve = reserve + spinning * held_reserve(case, schedule)
-    return Settlement(
-        accounts,
-        energy_charge=hours * float((prices.energy * (case.demand_mw - schedule.unserved_mw)).sum()),
-        reserve_charge=hours * float(reserve.sum()) + float(accounts["units"].response.sum()),
-        inertia_charge=hours * float((prices.inertia * firm_inertia(case, schedule)).sum()),
-        congestion_rent=hours * float(rent),
-    )
-
-
-def held_reserve(case: Case, schedule: Schedule) -> Floats:
-    """The spinning reserve on each island, which may exceed the requirement where it is free."""
-    return sum_by(schedule.reserve_mw, case.island_of(case.units), case.grid.n_islands)
-
-
-def _accounts(case: Case, schedule: Schedule, prices: Prices, spinning: Floats) -> dict[str, Accounts]:
-    def at_node(who: Elements, power: Floats) -> Floats:
-        return case.step_h * (prices.energy[:, who.node] * power).sum(axis=0)
-
-    def on_island(who: Elements, price: Floats, amount: Floats) -> Floats:
-        return case.step_h * (price[:, case.island_of(who)] * amount).sum(axis=0)
-
-    def made_whole(who: Elements, cost: Floats, *revenues: Floats, response: Floats) -> Accounts:
-        energy, reserve, inertia = revenues
-        uplift = np.maximum(cost - energy - reserve - inertia, 0)
-        return Accounts(who, cost, energy, reserve, inertia, response, np.zeros(len(who)), uplift)
-
-    units, plants, storage, fixed = case.units, case.renewables, case.storage, case.injections
-    response = np.zeros(len(units))
-    if prices.response is not None:
-        response = case.step_h * (prices.response * split_headroom(case, fleet_of(case, schedule))).sum(
-            axis=(0, 1)
-        )
-    reserve = on_island(units, prices.reserve, schedule.alpha) + on_island(
-        units, spinning, schedule.reserve_mw
-    )
-    deloading = at_node(plants, plants.available_mw - plants.p_max)
-    plant_inertia = on_island(plants, prices.inertia, case.requirements.renewable_mws)
-    no_plant, no_storage, no_fixed = (np.zeros(len(who)) for who in (plants, storage, fixed))
-    return {
-        "units": made_whole(
-            units,
-            unit_costs(case, schedule).sum(axis=0),
-            at_node(units, schedule.p_mw),
-            reserve + response,
-            on_island(units, prices.inertia, schedule.on * units.inertia_mws),
-            response=response,
-        ),
-        "renewables": Accounts(
-            plants,
-            cost=renewable_costs(case, schedule).sum(axis=0),
-            energy=at_node(plants, schedule.renewable_mw),
-            reserve=no_plant,
-            inertia=plant_inertia,
-            response=no_plant,
-            opportunity=deloading,
-            uplift=np.maximum(deloading - plant_inertia, 0),
-        ),
-        "storage": made_whole(
-            storage,
-            no_storage,
-            at_node(storage, schedule.discharge_mw - schedule.charge_mw),
-            on_island(storage, prices.reserve, schedule.storage_alpha),
-            on_island(storage, prices.inertia, schedule.storage_mws),
-            response=no_storage,
-        ),
-        "injections": Accounts(fixed, no_fixed, at_node(fixed, fixed.p_mw), *[no_fixed] * 5),
+    hours, grid, plants = case.step_h, case.grid, case.renewables
+    paid = {
+        own.name: hours * (own.price(case, prices) * own.amounts(case, schedule)).sum(axis=0)
+        for own in PRODUCTS
     }
+    headroom, cost = headroom_pay(case, schedule, prices), provider_costs(case, schedule).sum(axis=0)
+    lines = {
+        line: sum((paid[own.name] for own in PRODUCTS if own.line == line), np.zeros(len(cost)))
+        for line in LINES
+    }
+    lines["reserve"] += headroom
+
+    uplift = (cost - sum(lines.values())).clip(0)
+    deloaded = prices.energy[:, plants.node] * (plants.available_mw - plants.p_max)
+    opportunity = hours * case.flat(renewables=deloaded).sum(axis=0)
+    uplift[case.span("renewables")] = (opportunity - lines["inertia"]).clip(0)[case.span("renewables")]
+    uplift[case.span("injections")] = uplift[case.span("terminals")] = 0.0
+
+    charges = dict.fromkeys(LINES, 0.0) | {"reserve": float(headroom.sum())}
+    charges["energy"] = hours * float((prices.energy * (case.demand_mw - schedule.unserved_mw)).sum())
+    for own in services():
+        sold = own.amounts(case, schedule)
+        bought = own.required(case) - schedule.short[own.name] if own.exact else case.by_island(sold)
+        adjusted = (prices.adjustments.get(own.name, 0.0) * sold).sum()
+        charges[own.line] += hours * float((prices.of(own.name) * bought).sum() + adjusted)
+
+    flows = Network(grid).flows(node_injections(case, schedule))
+    rent = hours * (flows * (prices.energy[:, grid.to_node] - prices.energy[:, grid.from_node])).sum()
+    rent += lines["energy"][case.span("terminals")].sum()
+    lines["energy"][case.span("terminals")] = 0.0
+    return Settlement(cost, paid, headroom, lines, opportunity, uplift, charges, float(rent))

@@ -15,7 +15,7 @@ def failures(run: Run) -> dict[str, Bools]:
     schedule = run.schedule
     checks = {
         "load": schedule.unserved_mw > _NOISE,
-        "reserve": (schedule.alpha_short > _NOISE) | (schedule.reserve_short_mw > _NOISE),
+        "reserve": (schedule.short["reserve"] > _NOISE) | (schedule.short["spinning"] > _NOISE),
         "inertia": run.broken["inertia"],
         "RoCoF": run.broken["rocof"],
         "nadir": run.broken["nadir"],

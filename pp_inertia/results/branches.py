@@ -6,7 +6,7 @@ import pandas as pd
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case, Grid
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import link_injections, node_injections
+from pp_inertia.model.accounts import node_injections, provider_mw
 from pp_inertia.model.network import Network
 from pp_inertia.results.links import set_points
 from pp_inertia.results.long import long_table
@@ -24,7 +24,9 @@ def branch_table(case: Case, schedule: Schedule, network: Network) -> pd.DataFra
     return long_table(
         case.n_steps,
         keys,
-        p_from_mw=np.hstack([flows[:, first], -link_injections(case, schedule)[0]]),
+        p_from_mw=np.hstack(
+            [flows[:, first], -provider_mw(case, schedule)[:, case.span("terminals")][:, : len(links)]]
+        ),
         loading_percent=np.hstack([loading, _link_loading(case, schedule)]),
         p_set_mw=np.hstack([np.full(loading.shape, np.nan), set_points(case, schedule)]),
     )

@@ -1,6 +1,8 @@
-"""The columns of each result table."""
+"""The columns of each result table. Products add theirs to those listed here."""
 
 import pandas as pd
+
+from pp_inertia.model.products import services
 
 _UNIT = "step element on startup shutdown p_mw alpha inertia_mws cost_eur reserve_mw rmr"
 COLUMNS = {
@@ -35,7 +37,21 @@ _DTYPES = {
 }
 
 
+PROVIDER_TABLES = ("gen", "ext_grid", "sgen", "storage")
+
+
+def product_columns(name: str) -> list[str]:
+    field = {"res_iauc_system": "short_column", "res_iauc_price": "price_column"}
+    field |= {f"res_iauc_{et}": "column" for et in PROVIDER_TABLES}
+    return [column for own in services() if name in field and (column := getattr(own, field[name]))]
+
+
+def columns_of(name: str) -> list[str]:
+    return list(dict.fromkeys([*COLUMNS[name].split(), *product_columns(name)]))
+
+
 def empty_table(name: str) -> pd.DataFrame:
     """A result table with its columns and no rows."""
-    columns = COLUMNS[name].split()
-    return pd.DataFrame({column: pd.Series(dtype=_DTYPES.get(column, "float64")) for column in columns})
+    return pd.DataFrame(
+        {column: pd.Series(dtype=_DTYPES.get(column, "float64")) for column in columns_of(name)}
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.resources.plants import lossy
+from pp_inertia.model.resources.links import lossy
 
 _IDLE_MW = 1e-12  # to_json keeps 15 decimals
 

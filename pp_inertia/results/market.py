@@ -8,9 +8,10 @@ import pandas as pd
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.products import services
 from pp_inertia.pricing.opportunity import LostOpportunity, lost_opportunity
-from pp_inertia.pricing.settlement import Accounts, Settlement, settle
-from pp_inertia.results.layout import empty_table
+from pp_inertia.pricing.settlement import Settlement, settle
+from pp_inertia.results.layout import columns_of, empty_table
 from pp_inertia.results.long import joined, long_table
 
 _NAMES = ("res_iauc_lmp", "res_iauc_price", "res_iauc_settlement", "res_iauc_market")
@@ -21,7 +22,9 @@ def market_tables(case: Case, schedule: Schedule, prices: dict[str, Prices]) -> 
     if not prices:
         return {name: empty_table(name) for name in _NAMES}
     by_scheme = [_scheme_tables(case, schedule, scheme, own) for scheme, own in prices.items()]
-    return {name: joined([tables[k] for tables in by_scheme]) for k, name in enumerate(_NAMES)}
+    return {
+        name: joined([tables[k] for tables in by_scheme])[columns_of(name)] for k, name in enumerate(_NAMES)
+    }
 
 
 def _scheme_tables(case: Case, schedule: Schedule, scheme: str, prices: Prices) -> list[pd.DataFrame]:
@@ -32,11 +35,9 @@ def _scheme_tables(case: Case, schedule: Schedule, scheme: str, prices: Prices) 
         long_table(
             case.n_steps,
             {"island": np.arange(grid.n_islands)},
-            reserve_eur_per_h=prices.reserve,
-            inertia_eur_per_mws_h=prices.inertia,
-            spinning_eur_per_mwh=0.0 if prices.spinning is None else prices.spinning,
+            **{own.price_column: prices.of(own.name) for own in services() if own.price_column},
         ),
-        joined([_accounts(own, part, lost) for part, own in settlement.accounts.items()], ["et", "element"]),
+        _accounts(case, settlement, lost),
         _totals(case, schedule, prices, settlement, lost),
     ]
     for table in tables:
@@ -44,39 +45,32 @@ def _scheme_tables(case: Case, schedule: Schedule, scheme: str, prices: Prices) 
     return tables
 
 
-def _accounts(accounts: Accounts, part: str, lost: LostOpportunity | None) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "et": accounts.who.et,
-            "element": accounts.who.element,
-            "cost_eur": accounts.cost,
-            "energy_eur": accounts.energy,
-            "reserve_eur": accounts.reserve,
-            "inertia_eur": accounts.inertia,
-            "uplift_eur": accounts.uplift,
-            "profit_eur": accounts.revenue + accounts.uplift - accounts.cost,
-            "response_eur": accounts.response,
-            "opportunity_eur": accounts.opportunity,
-            "lost_opportunity_eur": math.nan if lost is None else lost.resources.get(part, 0.0),
-        }
-    )
+def _accounts(case: Case, settlement: Settlement, lost: LostOpportunity | None) -> pd.DataFrame:
+    columns = {
+        "et": case.providers.et.astype(object),
+        "element": case.providers.element,
+        "cost_eur": settlement.cost,
+        **{f"{line}_eur": paid for line, paid in settlement.lines.items()},
+        "uplift_eur": settlement.uplift,
+        "profit_eur": settlement.revenue + settlement.uplift - settlement.cost,
+        "response_eur": settlement.headroom,
+        "opportunity_eur": settlement.opportunity,
+        "lost_opportunity_eur": math.nan if lost is None else lost.providers,
+    }
+    return joined([pd.DataFrame(columns)[case.providers.et != "dcline"]], ["et", "element"])
 
 
 def _totals(
     case: Case, schedule: Schedule, prices: Prices, settlement: Settlement, lost: LostOpportunity | None
 ) -> pd.DataFrame:
-    groups = settlement.accounts.values()
-    uplift = sum(float(group.uplift.sum()) for group in groups)
-    charges = settlement.energy_charge + settlement.reserve_charge + settlement.inertia_charge
+    uplift = float(settlement.uplift.sum())
     served = (case.demand_mw - schedule.unserved_mw).clip(0)
     lower, upper = prices.bounds_eur or (math.nan, math.nan)
     row = {
-        "load_pays_eur": charges + uplift,
-        "energy_eur": settlement.energy_charge,
-        "reserve_eur": settlement.reserve_charge,
-        "inertia_eur": settlement.inertia_charge,
+        "load_pays_eur": sum(settlement.charges.values()) + uplift,
+        **{f"{line}_eur": charge for line, charge in settlement.charges.items()},
         "uplift_eur": uplift,
-        "revenue_eur": sum(float(group.revenue.sum()) for group in groups),
+        "revenue_eur": float(settlement.revenue.sum()),
         "congestion_rent_eur": settlement.congestion_rent,
         "mean_energy_eur_per_mwh": np.average(prices.energy, weights=served if served.any() else None),
         "mean_reserve_eur_per_h": prices.reserve.mean(),

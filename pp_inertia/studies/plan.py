@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from pp_inertia.analysis.commitment import commit
+from pp_inertia.analysis.stored import result_tables
 from pp_inertia.converters.inputs import record
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.pricing.registry import _BUILT_IN, _SCHEMES, Scheme, price, register
-from pp_inertia.results.write import result_tables
 from pp_inertia.studies.codec import digest
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure, attempt

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pp_inertia.analysis.stored import replace_results, result_tables
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
@@ -16,7 +17,6 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.result import Result, make_result
-from pp_inertia.results.write import replace_results, result_tables
 from pp_inertia.studies.entries import whole_number
 from pp_inertia.studies.keys import priced_key, schedule_key
 from pp_inertia.studies.progress import Progress

@@ -5,13 +5,11 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from pp_inertia.core.arrays import Record
+from pp_inertia.core.arrays import Record, cut_steps, join_steps
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
-from pp_inertia.core.schedule import Commitment, Schedule
-from pp_inertia.model.accounts import total_cost
+from pp_inertia.core.schedule import Commitment
+from pp_inertia.model.costs import total_cost
 from pp_inertia.studies.carry import State
 
 
@@ -54,12 +52,7 @@ class Stitching:
     def commitment(self) -> Commitment:
         """It has a bound only if one solve covered the whole horizon."""
         parts = [part.commitment for part in self._parts]
-        schedule = Schedule(
-            **{
-                field.name: np.concatenate([getattr(part.schedule, field.name) for part in parts])
-                for field in dataclasses.fields(Schedule)
-            }
-        )
+        schedule = join_steps([part.schedule for part in parts])
         return Commitment(
             schedule,
             "time_limit" if any(part.status == "time_limit" for part in parts) else "optimal",
@@ -75,5 +68,4 @@ class Stitching:
 
 def _first(record: Record, count: int) -> Record:
     """Copies, so that the lookahead is freed."""
-    timed = {name: v[..., :count, :] for name, v in vars(record).items() if isinstance(v, np.ndarray)}
-    return dataclasses.replace(record, **copy.deepcopy(timed))
+    return copy.deepcopy(cut_steps(record, slice(count)))

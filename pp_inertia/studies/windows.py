@@ -10,7 +10,7 @@ from pp_inertia.analysis.commitment import commit
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError, SolverError
 from pp_inertia.core.schedule import Commitment
-from pp_inertia.model.accounts import penalty_cost
+from pp_inertia.model.costs import penalty_cost
 from pp_inertia.studies.carry import State, memory_h, window_case
 from pp_inertia.studies.failure import Failure
 from pp_inertia.studies.keys import schedule_key

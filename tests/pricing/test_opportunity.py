@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
+from pp_inertia.analysis.stored import stored_result
 from pp_inertia.pricing import Prices, price
 from pp_inertia.pricing.opportunity import lost_opportunity
 from pp_inertia.pricing.settlement import settle
-from pp_inertia.results.read import stored_result
 from tests.nets import add_line, add_load, add_unit, one_bus, two_units
 from tests.pricing.cases import SCHEMES, account, by_row, empty_net, lmp, market, seeded
 from tests.pricing.enumerated import Hull
@@ -35,13 +35,11 @@ def test_each_resource_could_earn_what_its_best_enumerated_schedule_does(seed):
     hull = Hull(case)
     for scheme in SCHEMES:
         prices = price(case, schedule, scheme)
-        accounts = settle(case, schedule, prices).accounts
-        for part, lost in lost_opportunity(case, schedule, prices).resources.items():
-            best = [hull.best_profit((part, k), by_row(prices)) for k in range(len(lost))]
-            earned = (
-                accounts[part].energy if part == "renewables" else accounts[part].revenue
-            )  # inertia is fixed
-            assert lost + earned - accounts[part].cost == approx(best, abs=1e-4)
+        settled, lost = settle(case, schedule, prices), lost_opportunity(case, schedule, prices).providers
+        for part in ("units", "renewables", "storage"):
+            best = [hull.best_profit((part, k), by_row(prices)) for k in range(len(getattr(case, part)))]
+            earned = settled.lines["energy"] if part == "renewables" else settled.revenue  # inertia is fixed
+            assert (lost + earned - settled.cost)[case.span(part)] == approx(best, abs=1e-4)
 
 
 def test_a_quadratic_unit_would_run_where_its_marginal_cost_meets_the_price():
@@ -51,7 +49,7 @@ def test_a_quadratic_unit_would_run_where_its_marginal_cost_meets_the_price():
     add_unit(net, 0, 100, 20, c=400, must_run=True)
     case, schedule = stored_result(ppi.run_iauc(net, inertia="none", pricing=()).net)
     prices = Prices(np.array([[40.0]]), np.zeros((1, 1)), np.zeros((1, 1)))
-    assert lost_opportunity(case, schedule, prices).resources["units"] == approx([0.1 * 100**2, 20 * 80])
+    assert lost_opportunity(case, schedule, prices).providers == approx([0.1 * 100**2, 20 * 80])
 
 
 def test_the_network_loses_rent_on_a_line_that_the_prices_take_for_full():
@@ -64,7 +62,7 @@ def test_the_network_loses_rent_on_a_line_that_the_prices_take_for_full():
     case, schedule = stored_result(ppi.run_iauc(net, inertia="none", pricing=()).net)
     lost = lost_opportunity(case, schedule, price(case, schedule, "chp"))
     assert lost.network == approx((32 - 10) * 10)
-    assert lost.resources["units"] == approx([0, 160 - 50 * 2], abs=1e-5)
+    assert lost.providers == approx([0, 160 - 50 * 2], abs=1e-5)
 
 
 def test_an_unlimited_grid_loses_nothing_at_its_own_price_and_without_end_at_another():

@@ -7,7 +7,7 @@ import pytest
 from pandapower.toolbox import drop_elements, reindex_elements
 
 import pp_inertia as ppi
-from pp_inertia.results import write
+from pp_inertia.analysis import stored
 from pp_inertia.results.layout import COLUMNS
 from tests.converters.inputs.tools import assert_same_tables, frame, fresh, plain
 from tests.results.tools import assert_same_table, result_tables, solved
@@ -68,7 +68,7 @@ def _interrupt(*_):
 )
 def test_a_failed_run_leaves_inputs_and_the_earlier_result(options, error, monkeypatch):
     net = solved()
-    monkeypatch.setattr(write, "record_run", _interrupt)  # the last stage before the tables go on the net
+    monkeypatch.setattr(stored, "record_run", _interrupt)  # the last stage before the tables go on the net
     ppi.apply_step(net, 2)
     before = copy.deepcopy(net)
     with pytest.raises(error):

@@ -136,7 +136,7 @@ class _Reader:
             first = first._replace(fields=[fields[0], "1", *fields[1:]])  # the first releases have no ID
         for position, layout in enumerate(layouts, 1):
             line = first if position == 1 else self._next(kind)
-            if position > 1 and (line.fields == ["0"] and line.comment or line.fields[0].upper() == "Q"):
+            if position > 1 and ((line.fields == ["0"] and line.comment) or line.fields[0].upper() == "Q"):
                 raise self.source.error(f"line {first.number} ({kind})", "a line of this record is missing")
             cells: Row = dict(zip(layout.split(), map(plain, line.fields), strict=False))
             self._add(kind if position == 1 else f"{kind} {position}", line, cells)

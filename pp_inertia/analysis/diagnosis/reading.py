@@ -10,9 +10,11 @@ from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.shortfalls import NOISE, Shortfall
-from pp_inertia.model.accounts import alpha_mw, node_injections
+from pp_inertia.model.accounts import node_injections
 from pp_inertia.model.build import Model
+from pp_inertia.model.expr import total
 from pp_inertia.model.network import Network
+from pp_inertia.model.products import services
 
 _HELD_BACK = (
     "; the capacity is there, but minimum outputs, minimum times, ramps or stored energy hold it back"
@@ -26,13 +28,13 @@ def read_shortfalls(model: Model, name: str, x: Floats) -> Iterator[Shortfall]:
     if name in ("branch", "n-1"):
         yield from _overloads(model, name, x)
         return
-    amounts = {
-        "energy": {"energy": system.deficit, "surplus": system.surplus},
-        "reserve": {"reserve": system.alpha_short * alpha_mw(case) + system.reserve_short},
-        "inertia": {"inertia": system.inertia_short},
-        "rocof": {"rocof": system.rocof_excess},
-        "nadir": {"nadir": system.nadir_excess},
-    }[name]
+    if name == "energy":
+        amounts = {"energy": system.balance.deficit, "surplus": system.balance.surplus}
+    elif system.frequency is not None and name in system.frequency.excess:
+        amounts = {name: system.frequency.excess[name]}
+    else:
+        short = [own.worth(case) * system.short[own.name] for own in services() if own.line == name]
+        amounts = {name: total(short, short[0].shape)}
     units, inertia = case.units, name == "inertia"
     inert = case.island_of(units)[(units.et == "ext_grid") & ~units.inertia_mws.any(axis=0)]
     for kind, expr in amounts.items():
@@ -76,7 +78,7 @@ def _has_capacity(case: Case) -> Bools:
 
 
 def _overloads(model: Model, name: str, x: Floats) -> Iterator[Shortfall]:
-    grid, over = model.case.grid, model.system.overload.value(x)
+    grid, over = model.case.grid, model.system.balance.overload.value(x)
     causes = _outages(model, x) if name == "n-1" and over.max() > NOISE else np.full(over.shape, "")
     for t, b in np.argwhere(over > NOISE):
         island = grid.island[grid.from_node[b]]

@@ -12,8 +12,8 @@ from pp_inertia.analysis.diagnosis.reading import read_shortfalls
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.shortfalls import NOISE, Shortfall
-from pp_inertia.model.accounts import alpha_mw
 from pp_inertia.model.build import Model, build
+from pp_inertia.model.products import LINES, services
 from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mip.search import solve_on_highs
@@ -46,7 +46,7 @@ class Rounds:
         for name in strict:
             if name == "n-1" and "branch" not in holding:
                 continue
-            short = self._round(_only(case, holding | {name}), name, pinned)
+            short = self._round(case, holding | {name}, name, pinned)
             found += short or []
             if short == []:
                 holding.add(name)
@@ -55,10 +55,16 @@ class Rounds:
         return found
 
     def _round(
-        self, case: Case, name: str, pinned: Bools | None, local: bool = False
+        self, case: Case, kept: set[str], name: str, pinned: Bools | None, local: bool = False
     ) -> list[Shortfall] | None:
         status = None if pinned is None else (pinned, case.units.available)
-        model = build(case, status=status, pinned=pinned, elastic="branch" if name == "n-1" else name)
+        model = build(
+            _only(case, kept),
+            status=status,
+            pinned=pinned,
+            elastic="branch" if name == "n-1" else name,
+            dropped=set(LINES) - kept,
+        )
         if local:
             _discourage_transfers(model)
         x = self.least(model.program, name)
@@ -70,7 +76,7 @@ class Rounds:
             and not self.notes
             and len(case.storage) + len(case.links)
         ):
-            return self._round(case, name, pinned, local=True) or short
+            return self._round(case, kept, name, pinned, local=True) or short
         return short
 
 
@@ -91,37 +97,25 @@ def _requirements(case: Case) -> tuple[list[str], set[str]]:
         "energy": True,
         "branch": limited,
         "n-1": limited and "n-1" in options.secure,
-        "reserve": bool(alpha_mw(case).any() or case.requirements.reserve_mw.any()),
-        "inertia": options.inertia != "none",
-        "rocof": "rocof" in options.secure,
-        "nadir": "nadir" in options.secure,
+        **{
+            line: any(own.enforced(case).any() for own in services() if own.line == line)
+            for line in LINES[1:]
+        },
+        **{limit: limit in options.secure for limit in ("rocof", "nadir", "zenith")},
     }
-    penalties = {
-        "reserve": options.penalty_reserve_eur_per_mwh,
-        "inertia": options.penalty_inertia_eur_per_mws_h,
+    soft = {
+        line
+        for line in LINES[1:]
+        if all(own.penalty(case) is not None for own in services() if own.line == line and own.row)
     }
-    soft = {name for name, penalty in penalties.items() if penalty is not None}
     return [name for name in applies if applies[name] and name not in soft], soft
 
 
 def _only(case: Case, names: set[str]) -> Case:
-    """The case with just these requirements."""
+    """The case with just these of its branch and security limits."""
     secure = tuple(name for name in case.options.secure if name in names)
-    case = case.with_options(secure=secure, inertia=case.options.inertia if "inertia" in names else "none")
+    case = case.with_options(secure=secure)
     if "branch" not in names:
         unlimited = np.full_like(case.grid.limit_mw, np.inf)
         case = dataclasses.replace(case, grid=dataclasses.replace(case.grid, limit_mw=unlimited))
-    if "reserve" not in names:
-        errors = (
-            "reserve_mw",
-            "reserve_down_mw",
-            "error_mean_mw",
-            "error_std_mw",
-            "margin_up_mw",
-            "margin_down_mw",
-        )
-        calm = dataclasses.replace(
-            case.requirements, **dict.fromkeys(errors, np.zeros_like(case.requirements.load_mw))
-        )
-        case = dataclasses.replace(case, requirements=calm)
     return case

@@ -12,12 +12,13 @@ from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.analysis.monte_carlo import violations
 from pp_inertia.analysis.monte_carlo.forecast_errors import GivenErrors, NormalErrors, source_islands
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
+from pp_inertia.analysis.stored import stored_result
 from pp_inertia.core.arrays import Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import total_cost, transition_costs, unit_costs
-from pp_inertia.results.read import stored_result
+from pp_inertia.model.accounts import transition_costs
+from pp_inertia.model.costs import provider_costs, total_cost
 
 CHUNK = 500_000  # numbers in the largest array of one batch of samples
 
@@ -57,7 +58,9 @@ def monte_carlo(
     tables = [table for table in tables if len(table)] or tables[:1]
     constraints = with_rates(pd.concat(tables, ignore_index=True), samples)
     expected = total_cost(case, schedule)
-    running = (unit_costs(case, schedule) - transition_costs(case, schedule.on)).sum()
+    running = (
+        provider_costs(case, schedule)[:, case.span("units")] - transition_costs(case, schedule.on)
+    ).sum()
     return MonteCarlo(
         constraints=with_verdicts(constraints.astype({"element": "Int64"}), samples, case.options.epsilon),
         branches=with_rates(tally.branch_table(), samples),

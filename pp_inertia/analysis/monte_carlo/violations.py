@@ -35,9 +35,12 @@ class Limit:
 def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
     """The physical limits, which are the same whichever formulation made the schedule."""
     units, storage, options = case.units, case.storage, case.options
-    alpha, net_mw = schedule.storage_alpha, schedule.discharge_mw - schedule.charge_mw
-    held_mw = 2 * schedule.storage_mws * options.rocof_max_hz_per_s / case.f_hz
-    held_mwh = 2 * schedule.storage_mws * options.nadir_max_hz / case.f_hz / 3600
+    alpha, net_mw = (
+        schedule.sold["reserve"][:, case.span("storage")],
+        schedule.discharge_mw - schedule.charge_mw,
+    )
+    held_mw = 2 * schedule.sold["inertia"][:, case.span("storage")] * options.rocof_max_hz_per_s / case.f_hz
+    held_mwh = 2 * schedule.sold["inertia"][:, case.span("storage")] * options.nadir_max_hz / case.f_hz / 3600
     drain, fill = (
         case.step_h * alpha / storage.discharge_efficiency,
         -case.step_h * alpha * storage.charge_efficiency,
@@ -72,7 +75,7 @@ def inertia_violations(case: Case, schedule: Schedule, samples: int, rng: np.ran
     plants, islands = case.renewables, case.grid.n_islands
     parts = (
         (schedule.on * case.units.inertia_mws, case.units),
-        (schedule.storage_mws, case.storage),
+        (schedule.sold["inertia"][:, case.span("storage")], case.storage),
         ((plants.h_s - plants.h_error_mean_s) * plants.base_mw, plants),
     )
     mean = np.sum([sum_by(mws, case.island_of(elements), islands) for mws, elements in parts], axis=0)
@@ -93,7 +96,9 @@ def realised_running_cost(case: Case, schedule: Schedule, step: int, shortfall: 
 def participation(case: Case, schedule: Schedule) -> Floats:
     """The share of its island's shortfall that each node makes up, (steps, nodes)."""
     of_units = sum_by(schedule.alpha, case.units.node, case.grid.n_nodes)
-    return of_units + sum_by(schedule.storage_alpha, case.storage.node, case.grid.n_nodes)
+    return of_units + sum_by(
+        schedule.sold["reserve"][:, case.span("storage")], case.storage.node, case.grid.n_nodes
+    )
 
 
 class Branches:

@@ -1,4 +1,4 @@
-"""Storage: power and energy, and what it holds back for reserve and inertia."""
+"""Storage: power and energy, and what it holds back for the products it sells."""
 
 from dataclasses import dataclass
 
@@ -6,73 +6,76 @@ import numpy as np
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
-from pp_inertia.core.requirements import quantile
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.expr import Expr
+from pp_inertia.model.products import PARTICIPATION
 from pp_inertia.model.program import Program
-from pp_inertia.model.resources.units import has_errors
+from pp_inertia.model.resources.sales import Dispatch, Sales, always_on
 
 
 @dataclass(frozen=True, eq=False)
-class StorageVars:
+class StorageVars(Dispatch):
     charge: Expr
     discharge: Expr
     energy: Expr
-    alpha: Expr  # on net output
-    alpha_charge: Expr  # the paper's factor for charging; that for discharging is the sum of the two
-    inertia: Expr
+    alpha_charge: Expr  # the paper's factor for charging, which counts against the one that is sold
 
-    @staticmethod
-    def fixed(schedule: Schedule) -> "StorageVars":
-        power = (schedule.charge_mw, schedule.discharge_mw, schedule.energy_mwh)
-        held = (schedule.storage_alpha, schedule.storage_alpha_charge, schedule.storage_mws)
-        return StorageVars(*(Expr.of(values) for values in (*power, *held)))
+    def sold(self, name: str) -> Expr:
+        return self.sales[name] - self.alpha_charge if name == PARTICIPATION.name else self.sales[name]
 
 
 def add_storage(program: Program, case: Case) -> StorageVars:
-    storage, options, k = case.storage, case.options, case.storage.charge_efficiency
-    island, paper = case.island_of(storage), options.formulation == "paper"
-    takes_part = has_errors(case)[:, island] & storage.available
+    storage, on = case.storage, always_on(case.storage.charge_max)
     least = np.tile(storage.e_min, (case.n_steps, 1))
     least[-1] = np.maximum(storage.e_min, storage.e_final)
-    counts = options.inertia != "none" or bool({"rocof", "nadir"} & set(options.secure))
+    charge = program.variables(0.0, storage.charge_max, name="charge_mw")
+    discharge = program.variables(0.0, storage.discharge_max, name="discharge_mw")
+    sales, paper = Sales(program, case, "storage", on), case.options.formulation == "paper"
+    takes_part = case.at(PARTICIPATION.enforced(case), storage) & storage.available & paper
+    alpha_charge = program.variables(0.0, takes_part, name="alpha_charge", size=1.0)
+    energy = program.variables(least, storage.e_max, name="stored_mwh")
+    store = StorageVars(discharge - charge, on, sales, charge, discharge, energy, alpha_charge)
 
-    charge, discharge = (program.variables(0.0, most) for most in (storage.charge_max, storage.discharge_max))
-    alpha_out, alpha_in = program.variables(0.0, takes_part), program.variables(0.0, takes_part & paper)
-    energy = program.variables(least, storage.e_max)
-    inertia = program.variables(0.0, counts * storage.h_max_s * storage.discharge_max)
-    store = StorageVars(charge, discharge, energy, alpha_out - alpha_in, alpha_in, inertia)
-
-    mean = case.requirements.error_mean_mw[:, island]
-    gain = k * (charge + mean * alpha_in) - (discharge + mean * alpha_out) * (1 / k)
-    program.equal(energy, energy.earlier(before=storage.e_initial) + case.step_h * gain)
-    for room, per_mws in _rooms(case, store):
-        program.at_most(per_mws * inertia, room)
+    taken = charge + case.at(case.requirements.error_mean_mw, storage) * alpha_charge
+    given = discharge + sales.take("mean_mw")
+    gain = storage.charge_efficiency * taken - given * (1 / storage.discharge_efficiency)
+    program.equal(energy, energy.earlier(before=storage.e_initial) + case.step_h * gain, name="stored_energy")
+    for name, (room, _) in _rooms(case, store).items():
+        program.at_most(-room, 0.0, name=name)
     # Without losses, charging and discharging at once does nothing, and the two are netted afterwards.
-    program.never_both(charge, discharge, k < 1)
+    program.never_both(charge, discharge, storage.charge_efficiency * storage.discharge_efficiency < 1)
     return store
 
 
-def _rooms(case: Case, store: StorageVars) -> list[tuple[Expr, float]]:
-    """The room left in power and energy, both ways, each with what one MW·s of inertia takes of it."""
-    storage, options, needs = case.storage, case.options, case.requirements
-    island, paper = case.island_of(storage), options.formulation == "paper"
-    power = 2 * options.rocof_max_hz_per_s / case.f_hz
-    energy = 2 * options.nadir_max_hz / case.f_hz / (1 if paper else 3600)
-    alpha_out = store.alpha + store.alpha_charge
-    alpha_in = store.alpha_charge if paper else store.alpha
-    swing = store.alpha * (
-        0 if paper else case.step_h * quantile(options.epsilon) * needs.error_std_mw[:, island]
-    )
-    return [
-        (storage.discharge_max - store.discharge - needs.margin_up_mw[:, island] * alpha_out, power),
-        (storage.charge_max - store.charge - needs.margin_down_mw[:, island] * alpha_in, power),
-        (store.energy - swing * (1 / storage.charge_efficiency) - storage.e_min, energy),
-        (storage.e_max - store.energy - swing * storage.charge_efficiency, energy),
-    ]
+def scheduled_storage(program: Program, case: Case, schedule: Schedule, held: list[str]) -> StorageVars:
+    """Storage at its schedule. It may sell the products that are not `held` within the room that is left."""
+    sold = {name: schedule.sold[name][:, case.span("storage")] for name in held}
+    sold[PARTICIPATION.name] = sold[PARTICIPATION.name] + schedule.storage_alpha_charge
+    on = always_on(schedule.charge_mw)
+    values = (schedule.charge_mw, schedule.discharge_mw, schedule.energy_mwh, schedule.storage_alpha_charge)
+    p = Expr.of(schedule.discharge_mw - schedule.charge_mw)
+    store = StorageVars(p, on, Sales(program, case, "storage", on, sold), *map(Expr.of, values))
+    for name, (room, _) in _rooms(case, store).items():
+        program.at_most(-room, (-room.const).clip(0), name=name)  # the schedule may miss by rounding
+    return store
+
+
+def _rooms(case: Case, store: StorageVars) -> dict[str, tuple[Expr, str]]:
+    """The room that is left in power and energy, both ways, each with the field of an offer that takes it."""
+    storage, take = case.storage, store.sales.take
+    reserved = case.at(case.requirements.margin_down_mw, storage) * store.alpha_charge
+    return {
+        "max_discharge": (storage.discharge_max - store.discharge - take("up_mw", "gross"), "up_mw"),
+        "max_charge": (storage.charge_max - store.charge - reserved - take("down_mw", "gross"), "down_mw"),
+        "min_stored": (store.energy - take("up_mwh") - storage.e_min, "up_mwh"),
+        "max_stored": (storage.e_max - store.energy - take("down_mwh"), "down_mwh"),
+    }
 
 
 def spare_inertia(case: Case, store: StorageVars, x: Floats) -> Floats:
     """The most inertia that each storage has room for at the point x."""
-    limits = [room.value(x) / per_mws for room, per_mws in _rooms(case, store)]
-    return np.min([case.storage.h_max_s * case.storage.discharge_max, *limits], axis=0).clip(0)
+    sold = store.sales["inertia"].value(x)
+    if (offer := store.sales.offers.get("inertia")) is None:
+        return sold
+    limits = [sold + room.value(x) / getattr(offer, field) for room, field in _rooms(case, store).values()]
+    return np.minimum(offer.most, np.min(limits, axis=0)).clip(0)

@@ -13,13 +13,13 @@ from pp_inertia.core.case import Case
 from pp_inertia.model.accounts import initial_offline_h
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Program
+from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.units import (
     State,
     UnitVars,
     add_output,
     add_running_cost,
     padded,
-    power_limits,
 )
 
 
@@ -81,8 +81,8 @@ def add_units(
     must, may = status_bounds(case)
     if bounds is not None:
         must, may = must | bounds[0], may & bounds[1]
-    on = program.variables(must & may, may, integer=True)
-    program.at_most(Expr.of(must), on, must & ~may)  # a contradiction makes the programme infeasible
+    on = program.variables(must & may, may, name="on", integer=True)
+    program.at_most(Expr.of(must), on, must & ~may, name="must_run")  # makes the programme infeasible
     start, stop = _add_logic(program, case, on)
     unit = add_output(program, case, on, pinned)
     unit = _add_edge_limits(program, case, unit, start, stop)
@@ -100,12 +100,14 @@ def _add_logic(program: Program, case: Case, on: Expr) -> tuple[Expr, Expr]:
     before = on.earlier(before=status > 0)
     least, most = (on.value(bound) for bound in (program.lower, program.upper))
     least_before, most_before = (before.value(bound) for bound in (program.lower, program.upper))
-    start = program.variables(linked * least * (1 - most_before), linked * most * (1 - least_before))
+    start = program.variables(
+        linked * least * (1 - most_before), linked * most * (1 - least_before), name="start", size=1.0
+    )
     stop = start - (on - before) * linked
     up, down = minimum_steps(case)
-    program.at_most(-stop, 0.0)
-    program.at_most(start.recent(0, up), on)
-    program.at_most(stop.recent(0, down), 1.0 - on)
+    program.at_most(-stop, 0.0, name="logic")
+    program.at_most(start.recent(0, up), on, name="min_up")
+    program.at_most(stop.recent(0, down), 1.0 - on, name="min_down")
     return start, stop
 
 
@@ -129,14 +131,14 @@ def _add_edge_limits(program: Program, case: Case, unit: UnitVars, start: Expr, 
         return p_max * unit.on - total([(p_max - limit) * state for limit, state in states], p_max.shape)
 
     # A run is at least `up` steps long, so of the events in each row at most one can happen.
-    held = unit.p + unit.reserve
+    held = unit.highest
     limited_start, limited_stop = (ramp.start < p_max).any(axis=0), (ramp.stop < p_max).any(axis=0)
     brief = limited_start & (up == 1)
     edges = after_start(np.maximum(up - 1, 1)) + before_stop(~brief * 1)
-    program.at_most(held, most(edges), limited_start | limited_stop)
-    program.at_most(held, most(before_stop(up)[:1]), brief & limited_stop)
+    program.at_most(held, most(edges), limited_start | limited_stop, name="startup_ramp")
+    program.at_most(held, most(before_stop(up)[:1]), brief & limited_stop, name="shutdown_ramp")
     slow = (ramp.stop + ramp.down < p_max).any(axis=0) & (up > 1)
-    program.at_most(unit.p, most(before_stop(up)), slow, lazy=True)
+    program.at_most(unit.p, most(before_stop(up)), slow, name="shutdown_ramp", lazy=True)
     steady = unit.on - total([state for _, state in edges], p_max.shape)
     return replace(unit, states=[(p_max, steady), *edges])
 
@@ -152,20 +154,22 @@ def _add_ramps(program: Program, case: Case, unit: UnitVars, start: Expr, stop: 
     least_before, most_before = previous(p_min, initial), previous(p_max, initial)
     rise = ramp.up * stays + np.minimum(ramp.start, p_max) * start - np.maximum(least_before, -ramp.up) * stop
     may_rise = (p_max - least_before > ramp.up) | (least_before < 0)
-    program.at_most(unit.p + unit.reserve - before, rise, known & may_rise, lazy=True)
+    program.at_most(unit.highest - before, rise, known & may_rise, name="ramp_up", lazy=True)
     last = previous(ramp.stop, ramp.stop[0])
     fall = ramp.down * stays + np.minimum(last, most_before) * stop - np.maximum(p_min, -ramp.down) * start
     may_fall = (most_before - p_min > ramp.down) | (p_min < 0)
-    program.at_most(before - unit.p, fall, known & may_fall, lazy=True)
+    program.at_most(before - unit.lowest, fall, known & may_fall, name="ramp_down", lazy=True)
     too_high = np.zeros(p_min.shape, dtype=bool)
     too_high[0] = (
-        known[0] & (units.initial_status_h > 0) & (initial + units.initial_reserve_mw > last[0] + 1e-6)
+        known[0]
+        & (units.initial_status_h > 0)
+        & (initial + units.initial_reserve_mw > last[0] + 1e-8 * case.base_mw)
     )
-    program.at_most(stop, 0.0, too_high)
+    program.at_most(stop, 0.0, too_high, name="shutdown_ramp")
 
 
 def _add_startup_costs(program: Program, case: Case, start: Expr, stop: Expr) -> None:
-    """Charge the hottest start, and a surcharge for each stage of cooling unless a recent stop spares it."""
+    """The hottest start, and a surcharge for each stage of cooling unless a recent stop spares it."""
     units, down = case.units, minimum_steps(case)[1]
     may_start = start.value(program.upper) > 0
     since_initial = initial_offline_h(units) + np.arange(case.n_steps)[:, None] * case.step_h
@@ -176,6 +180,6 @@ def _add_startup_costs(program: Program, case: Case, start: Expr, stop: Expr) ->
         still_warm = (units.initial_status_h < 0) & (since_initial < after_h - 1e-9)
         due, stage = may_start & (surcharge > 0) & ~still_warm, whole_steps(after_h, case.step_h)
         avoidable = due & (stage > down) & (np.arange(case.n_steps)[:, None] >= down)
-        cold = program.variables(0.0, avoidable)
-        program.at_most(start - stop.recent(down, stage), cold, avoidable, lazy=True)
+        cold = program.variables(0.0, avoidable, name="cold_start", size=1.0)
+        program.at_most(start - stop.recent(down, stage), cold, avoidable, name="startup_stage", lazy=True)
         program.add_cost(surcharge * (cold + (due & ~avoidable) * start))

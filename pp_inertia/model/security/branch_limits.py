@@ -97,7 +97,7 @@ class BranchLimits:
         fixed = weights @ self._injection.const.ravel() + sign * (mix @ self._network.shift_flow)[kind]
         limit = self._limit[branch] * [(self._emergency or 1.0) if w.opened else 1.0 for w in watches]
         matrix = weights @ self._matrix - self._overload_matrix[step * n_branches + branch]
-        rows = Rows(sparse.csr_array(matrix), np.full(len(watches), -np.inf), limit - fixed)
+        rows = Rows(sparse.csr_array(matrix), np.full(len(watches), -np.inf), limit - fixed, "branch_limit")
         self._weights[rows] = weights
         return rows
 

@@ -15,9 +15,11 @@ from pp_inertia.core.schedule import Schedule
 from pp_inertia.frequency.planes import full_response_mw
 from pp_inertia.frequency.swing import governor_kinds
 from pp_inertia.model.expr import Expr, total
-from pp_inertia.model.program import TOLERANCE, Duals, Family, Program, Rows
-from pp_inertia.model.resources.units import RESPONSE_LEVELS, UnitVars, power_limits, response_widths
+from pp_inertia.model.program import TOLERANCE, Duals, Program, Rows
+from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.fleet import Resources
 from pp_inertia.model.security.envelope import Facets, facets_at
+from pp_inertia.model.security.headroom import RESPONSE_LEVELS, response_widths
 from pp_inertia.model.security.trips import NO_UNIT, Fleet, fleet_of, worst_trips
 
 _ROUGH = 1.01  # the share of the limit that a point may reach if it is no candidate
@@ -43,17 +45,18 @@ class NadirLimits:
     """A separator. `lost` is the inertia that each trip takes; `excess` lets it exceed the tolerable loss."""
 
     def __init__(
-        self, program: Program, case: Case, unit: UnitVars, firm: Expr, lost: Expr, excess: Expr
+        self, program: Program, case: Case, resources: Resources, firm: Expr, lost: Expr, excess: Expr
     ) -> None:
-        self._program, self._case, self._unit = program, case, unit
+        self._program, self._case, self._unit = program, case, resources.units
+        self._headroom = resources.headroom
         self._firm, self._lost, self._excess = firm, lost, excess
         self._island, self._p_max = case.island_of(case.units), power_limits(case)[1]
         # Like governors have like slopes, so a row needs only the sum of their headroom.
         kinds = np.column_stack([self._island, governor_kinds(case.units)[0]])
         _, self._first, group = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
-        self._pooled = [_named(program, held.sum_by(group, len(self._first))) for held in unit.response]
+        self._pooled = [_named(program, held.sum_by(group, len(self._first))) for held in self._headroom]
         self._layers: list[_Layer] = []
-        self._families: list[tuple[Facets, Family]] = []
+        self._families: list[tuple[Facets, Rows]] = []
         self._kept: Fleet | None = None
         self._quiet = 0  # calls since a simulation last found a fault
 
@@ -127,11 +130,11 @@ class NadirLimits:
         case, unit, island, facets = self._case, self._unit, self._island, layer.facets
         response = _weighted(facets.slopes[..., self._first], self._pooled)
         whole = response.sum_by(island[self._first], case.grid.n_islands) + facets.per_mws * self._firm
-        own = _weighted(facets.slopes, unit.response) + facets.per_mws[:, island] * self._lost
+        own = _weighted(facets.slopes, self._headroom) + facets.per_mws[:, island] * self._lost
         allowed = (whole + facets.fixed_mw + self._excess).take(island) - own
-        rows = self._program.rows_of(unit.p - allowed, -np.inf, layer.forgiven_mw, where)
+        rows = self._program.rows_of(unit.p - allowed, -np.inf, layer.forgiven_mw, where, name="nadir")
         layer.waiting[where] = False
-        self._families.append((facets, Family(rows, where)))
+        self._families.append((facets, rows))
         return rows
 
     def prices(self, duals: Duals) -> Floats:

@@ -10,7 +10,7 @@ from pp_inertia.solve.mip.rounding import Columns, rounding_cuts
 
 class CutSeparator:
     def __init__(self, program: Program) -> None:
-        self._program, width, knapsack = program, program.n_cols, program.knapsack
+        self._program, width, knapsack = program, program.n_cols, program.knapsack and program.knapsack()
         self._lift, self._const = sparse.eye_array(width, format="csr"), np.zeros(width)
         self._capacity = stack([], width)
         if knapsack is not None:

@@ -1,0 +1,74 @@
+"""The result that is stored on a net: put its tables there, and take them back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pp_inertia.converters.inputs.record import record_run, recorded_case, require_result
+from pp_inertia.converters.inputs.stored import FORMAT_VERSION, stored_table
+from pp_inertia.core.case import Case
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.model.costs import penalty_cost
+from pp_inertia.results.layout import COLUMNS, empty_table, product_columns
+from pp_inertia.results.market import market_tables
+from pp_inertia.results.read import damaged_result, read_schedule
+from pp_inertia.results.schedule import schedule_tables
+from pp_inertia.results.verdict import confirm
+from pp_inertia.solve.clock import relative_gap
+
+
+def result_tables(
+    net: Any, profiles: Any, case: Case, commitment: Commitment, prices: dict[str, Prices]
+) -> dict[str, pd.DataFrame]:
+    schedule = commitment.schedule
+    tables = schedule_tables(case, schedule)
+    system = tables["res_iauc_system"]
+    worst = (system[column].to_numpy() for column in ("rocof_hz_per_s", "nadir_hz"))
+    run = {
+        "format_version": FORMAT_VERSION,
+        "status": commitment.status,
+        "cost_eur": commitment.cost_eur,
+        "bound_eur": commitment.bound_eur,
+        "gap": relative_gap(commitment.cost_eur, commitment.bound_eur),
+        "solver": commitment.solver,
+        "penalty_eur": penalty_cost(case, schedule),
+        "secure": confirm(case, schedule, *worst),
+    }
+    tables["res_iauc_run"] = pd.DataFrame([run])
+    return tables | market_tables(case, schedule, prices) | record_run(net, case, profiles)
+
+
+def replace_results(net: Any, tables: Mapping[str, pd.DataFrame]) -> None:
+    """The one moment at which a run changes the net: a single update, which Ctrl-C cannot cut in two."""
+    left_over = [name for name in net if name.startswith("res_iauc_") and name not in tables]
+    dict.update(net, tables)
+    for name in left_over:
+        del net[name]
+
+
+def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
+    """Every ``res_iauc_*`` table, with the empty ones that ``to_excel`` leaves out. They may be stale.
+
+    A result from before a product existed holds none of it.
+    """
+    require_result(net)
+    if stored_table(net, "res_iauc_run", ()).empty:
+        raise damaged_result("res_iauc_run", "is missing")
+    tables = {name: table for name, table in net.items() if name.startswith("res_iauc_")}
+    for name, columns in COLUMNS.items():
+        table = tables.get(name)
+        if not isinstance(table, pd.DataFrame) or table.empty:
+            tables[name] = empty_table(name)
+        elif lost := [column for column in columns.split() if column not in table]:
+            raise damaged_result(name, f"has lost its column {', '.join(lost)}")
+        elif newer := [column for column in product_columns(name) if column not in table]:
+            tables[name] = table.assign(**dict.fromkeys(newer, 0.0))
+    return tables
+
+
+def stored_result(net: Any) -> tuple[Case, Schedule]:
+    """Raises `InputError` if there is no result, if it is damaged, or if the inputs have changed since."""
+    tables, case = stored_tables(net), recorded_case(net)
+    return case, read_schedule(case, tables)

@@ -1,0 +1,72 @@
+"""The names of the programme's variables and rows, each with the set that it runs over and its meaning.
+
+Every family also runs over the steps. A name that is added several times, such as `cost_curve` for each
+segment, has that count as a further index. The sets are the case's resources, "links", "providers",
+"nodes", "islands" and "branches"; "" stands for a plain count.
+"""
+
+from pp_inertia.core.case import RESOURCES
+from pp_inertia.model.products import services
+
+_VARIABLES = {
+    "on": ("units", "1 while the unit is online"),
+    "start": ("units", "1 in the step in which it starts"),
+    "above_minimum": ("units", "Its output above its least"),
+    "curve_cost": ("units", "The hourly cost above the first segment of its curve"),
+    "cold_start": ("units", "1 for a start after the hours of one stage of `startup_cost_after`"),
+    "headroom_mw": ("units", "One level of the headroom that its governor can use"),
+    "renewable_mw": ("", "The output above the least, of plants that are curtailed alike"),
+    "charge_mw": ("storage", "The power taken"),
+    "discharge_mw": ("storage", "The power given"),
+    "stored_mwh": ("storage", "The energy at the end of the step"),
+    "alpha_charge": ("storage", "The paper's participation factor for charging"),
+    "bid_mw": ("loads", "The power of a load that bids, into the grid"),
+    "link_forward": ("links", "1 while a lossy link sends from its from-bus"),
+    "sent_ahead_mw": ("links", "The power sent from the from-bus"),
+    "sent_back_mw": ("links", "The power that a lossy link sends from its to-bus"),
+    "unserved_mw": ("nodes", "Load that is not served"),
+    "firm_mws": ("islands", "The firm inertia"),
+}
+_ROWS = {
+    "must_run": ("units", "A unit that must be online cannot be"),
+    "logic": ("units", "A unit that comes online starts"),
+    "min_up": ("units", "A unit that started within its minimum up time is online"),
+    "min_down": ("units", "A unit that stopped within its minimum down time is offline"),
+    "max_output": ("units", "Output and what is held upward fit under Pmax"),
+    "min_output": ("units", "Output less what is held downward stays above Pmin"),
+    "sells_while_online": ("units", "A unit sells a product only while online"),
+    "startup_ramp": ("units", "Output is limited just after a start and just before a stop"),
+    "shutdown_ramp": ("units", "Output is limited before a stop"),
+    "ramp_up": ("units", "Output and spinning reserve rise no faster than the ramp"),
+    "ramp_down": ("units", "Output falls no faster than the ramp"),
+    "cost_curve": ("units", "The cost lies above one segment of the curve"),
+    "startup_stage": ("units", "A start is cold unless the unit stopped recently"),
+    "headroom_while_online": ("units", "A unit has headroom only while online"),
+    "governor_headroom": ("units", "Output and headroom fit under Pmax"),
+    "max_renewable": ("renewables", "Output and what is held upward fit under the available power"),
+    "min_renewable": ("renewables", "Output less what is held downward stays above its least"),
+    "stored_energy": ("storage", "The energy follows from the step before"),
+    "max_discharge": ("storage", "Discharge and what is held upward fit under the rating"),
+    "max_charge": ("storage", "Charge and what is held downward fit under the rating"),
+    "min_stored": ("storage", "The energy covers what is held upward"),
+    "max_stored": ("storage", "There is room for the energy of what is held downward"),
+    "link_direction": ("links", "A lossy link sends one way at a time"),
+    "balance": ("islands", "Supply meets demand"),
+    "branch_limit": ("", "A branch's flow stays within its limit, also after an outage under N-1"),
+    "firm_inertia": ("islands", "The firm inertia is the sum over the providers"),
+    "rocof": ("units", "The loss keeps the RoCoF within its limit"),
+    "nadir": ("units", "The loss keeps the nadir within its limit"),
+}
+
+
+def families() -> dict[str, tuple[str, str]]:
+    """By name, the set and the meaning. Those of the products come from their declarations."""
+    known = _VARIABLES | _ROWS
+    for product in services():
+        known |= {
+            f"{own}_{product.column}": (own, f"The `{product.column}` that it chooses to sell")
+            for own in RESOURCES
+        }
+        known[product.row] = ("islands", product.meaning)
+        known[product.short_column] = ("islands", f"By how much `{product.row}` falls short")
+    return {name: family for name, family in known.items() if name}

@@ -1,0 +1,69 @@
+"""Reserve: participation in the forecast error, and a fixed spinning reserve."""
+
+import numpy as np
+
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.requirements import quantile
+from pp_inertia.model.products.product import Offer, Product
+from pp_inertia.model.ratings import power_limits
+
+
+class Reserve(Product):
+    def penalty(self, case: Case) -> float | None:
+        return case.options.penalty_reserve_eur_per_mwh
+
+
+class Participation(Reserve):
+    """The share α of its island's renewable shortfall that a provider makes up."""
+
+    name, column, price_column, short_column = "reserve", "alpha", "reserve_eur_per_h", "alpha_short"
+    row, meaning, exact = "participation", "The participation factors add up to 1", True
+
+    def offers(self, case: Case) -> dict[str, Offer]:
+        required, storage, paper = case.requirements, case.storage, case.options.formulation == "paper"
+        errors = (self.required(case), required.margin_up_mw, required.margin_down_mw, required.error_mean_mw)
+        needed, up, down, mean = (case.at(values, case.units) for values in errors)
+        p_min, p_max = power_limits(case)
+        units = Offer(needed * (p_max > p_min), up_mw=up.clip(0), down_mw=down.clip(0), mean_mw=mean)
+        needed, up, down, mean = (case.at(values, storage) for values in errors)
+        # The paper holds no energy for it, and gives charging a factor of its own.
+        swing = (
+            case.step_h
+            * quantile(case.options.epsilon)
+            * case.at(required.error_std_mw, storage)
+            * (not paper)
+        )
+        stores = Offer(
+            needed * storage.available,
+            up_mw=up,
+            down_mw=down * (not paper),
+            up_mwh=swing / storage.discharge_efficiency,
+            down_mwh=swing * storage.charge_efficiency,
+            mean_mw=mean,
+            gross=True,
+        )
+        return {"units": units, "storage": stores}
+
+    def required(self, case: Case) -> Floats:
+        return 1.0 * ((case.requirements.error_mean_mw != 0) | (case.requirements.error_std_mw != 0))
+
+    def worth(self, case: Case) -> Floats:
+        return np.maximum(case.requirements.margin_up_mw, case.requirements.margin_down_mw)
+
+    def size(self, case: Case) -> float:
+        return 1.0
+
+
+class Spinning(Reserve):
+    name, column, price_column = "spinning", "reserve_mw", "spinning_eur_per_mwh"
+    short_column, row, meaning = "reserve_short_mw", "spinning_reserve", "Spinning reserve meets `reserve_mw`"
+
+    def offers(self, case: Case) -> dict[str, Offer]:
+        p_min, p_max = power_limits(case)
+        return {
+            "units": Offer((p_max - p_min) * case.at(self.enforced(case), case.units), up_mw=1.0, ramped=True)
+        }
+
+    def required(self, case: Case) -> Floats:
+        return case.requirements.reserve_mw

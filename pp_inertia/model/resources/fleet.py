@@ -1,0 +1,61 @@
+"""All resources of a programme, and their quantities side by side as those of the providers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from pp_inertia.core.arrays import Bools
+from pp_inertia.core.case import Case
+from pp_inertia.model.expr import Expr, beside
+from pp_inertia.model.products import services
+from pp_inertia.model.program import Program
+from pp_inertia.model.resources.links import LinkVars, add_links
+from pp_inertia.model.resources.loads import add_loads
+from pp_inertia.model.resources.renewables import add_injections, add_renewables
+from pp_inertia.model.resources.sales import Dispatch
+from pp_inertia.model.resources.storage import StorageVars, add_storage
+from pp_inertia.model.resources.units import UnitVars
+from pp_inertia.model.security.headroom import add_headroom
+
+
+@dataclass(frozen=True, eq=False)
+class Resources:
+    units: UnitVars
+    renewables: Dispatch
+    storage: StorageVars
+    injections: Dispatch
+    loads: Dispatch
+    links: LinkVars
+    headroom: list[Expr]  # of the governors, by level; empty unless the nadir is secured
+
+    @property
+    def parts(self) -> list[Dispatch]:
+        """In the order of the case's providers."""
+        return [self.units, self.renewables, self.storage, self.injections, self.loads, self.links]
+
+    @cached_property
+    def power(self) -> Expr:
+        return beside([part.p for part in self.parts])
+
+    @cached_property
+    def on(self) -> Expr:
+        return beside([part.on for part in self.parts])
+
+    @cached_property
+    def sold(self) -> dict[str, Expr]:
+        return {
+            product.name: beside([part.sold(product.name) for part in self.parts]) for product in services()
+        }
+
+
+def add_resources(
+    program: Program,
+    case: Case,
+    units: UnitVars,
+    direction: Bools | None = None,
+    storage: StorageVars | None = None,
+) -> Resources:
+    """The other resources, beside these units. No row so far ties two elements together."""
+    headroom, renewables = add_headroom(program, case, units), add_renewables(program, case)
+    storage = storage or add_storage(program, case)
+    fixed, loads = add_injections(program, case), add_loads(program, case)
+    return Resources(units, renewables, storage, fixed, loads, add_links(program, case, direction), headroom)
