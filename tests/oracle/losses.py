@@ -47,12 +47,12 @@ def _losses(model):
             share, name = float(any(element is unit for unit in model.system.units)), None
         elif element["et"] == "load" and not {"trip_share", "trip_group"} & set(element):
             share = 0.0
-        elif element["et"] == "dcline":
+        elif element["et"] == "dcline":  # at most one joins two islands
             ends = {model.key(t, element[end]) for end in ("bus", "to_bus")}
             if len(ends) == 1:
                 continue
             if "response_max_mw" in element:  # what it delivers here, it draws from the other end
-                drawn = sold["response_mw"] / (1 - element.get("loss_percent", 0) / 100)
+                drawn = sold["response_mw"]
                 yield (ends - {key}).pop(), drawn, {id(element): 1.0}, 0 * ONE
         if share:
             members[key, name or id(element)].append((id(element), share, power, on))

@@ -4,6 +4,8 @@ import numpy as np
 
 from tests.model.exact.enumeration import ONE
 
+_REPLACED = ("h_s", "deload", "h_error_mean_s", "h_error_std_s")  # by h_max_s
+
 
 def _power_for(model, mws):
     return 2 * mws * model.options["rocof_max_hz_per_s"] / model.system.f_hz
@@ -20,7 +22,7 @@ def _add_plants_of_island(model, t, island, plants):
     options, lp, z = model.options, model.lp, model.z
 
     def column(name):
-        return np.array([plant.get(name, 0.0) for plant in plants])
+        return np.array([0.0 if "h_max_s" in p and name in _REPLACED else p.get(name, 0.0) for p in plants])
 
     up = np.array([model.series(plant, "in_service", 1)[t] for plant in plants])
     power = up * [plant["p_mw"][t] for plant in plants]
@@ -32,7 +34,7 @@ def _add_plants_of_island(model, t, island, plants):
     else:  # the margin is shared by variance
         firm = (h - hm) * base - z * (hs * base) ** 2 / (np.linalg.norm(hs * base) or 1)
     for k, plant in enumerate(plants):
-        most = power[k] * (1 - plant.get("deload", 0))
+        most = power[k] * (1 - column("deload")[k])
         p = lp.variable(min(plant.get("min_p_mw", 0), most) if plant.get("curtailable", 1) else most, most)
         chosen = lp.variable(0, plant["h_max_s"] * base[k]) if "h_max_s" in plant else 0 * ONE
         response = model.response(plant)

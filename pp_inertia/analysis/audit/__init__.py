@@ -6,13 +6,15 @@ from pandapower import pandapowerNet
 from pp_inertia.analysis.audit.branches import check_branches
 from pp_inertia.analysis.audit.findings import Findings
 from pp_inertia.analysis.audit.grid import read_grid
-from pp_inertia.analysis.audit.injections import add_demand, check_links
+from pp_inertia.analysis.audit.injections import check_demand
+from pp_inertia.analysis.audit.limits import check_limits
+from pp_inertia.analysis.audit.links import check_links
+from pp_inertia.analysis.audit.losses import check_losses
 from pp_inertia.analysis.audit.plants import check_plants
 from pp_inertia.analysis.audit.storage import check_storage
 from pp_inertia.analysis.audit.system import check_system
 from pp_inertia.analysis.audit.tables import Run, Unreadable
 from pp_inertia.analysis.audit.totals import Totals
-from pp_inertia.analysis.audit.trips import check_trips
 from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.analysis.audit.units import check_units
 from pp_inertia.converters.inputs.record import stale_inputs
@@ -25,8 +27,9 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
     """Recompute every constraint and the cost of the stored result. The net is not changed.
 
     Returns a row per violation (``check, step, et, element, amount, unit, detail``), so an empty table
-    means that all is well. An excess counts if it is above ``tolerance·(1 + |limit|/100)``. A stale result
-    gets a row for each changed input and is not checked further. Raises `InputError` if there is no result.
+    means that all is well. An excess counts if it is above ``tolerance·(size + |limit|/100)``, where the
+    size of a power is a tenth of the net's typical source. A stale result gets a row for each changed input
+    and is not checked further. Raises `InputError` if there is no result.
     """
     if not isinstance(tolerance, int | float) or not 0 <= tolerance < float("inf"):
         raise InputError(f"tolerance: got {tolerance!r}, expected a number ≥ 0")
@@ -36,21 +39,21 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
             found.note("stale", f"changed since the run: {change}")
         return found.table()
     try:
-        _audit(Run(net), found)
+        run = Run(net)
+        found = Findings(tolerance, *run.sizes())
+        _audit(Totals(run, read_grid(run), found))
     except Unreadable as fault:
         found.note("missing", str(fault))
     return found.table()
 
 
-def _audit(run: Run, found: Findings) -> None:
-    totals = Totals(run, read_grid(run), found)
-    add_demand(totals)
+def _audit(totals: Totals) -> None:
+    check_demand(totals)
     check_plants(totals)  # their errors set the margins of units and storage
-    fleet = read_units(run)
-    for units in fleet:
+    for units in read_units(totals.run):
         check_units(totals, units)
     check_storage(totals)
     check_links(totals)
     check_system(totals)
-    check_branches(totals)
-    check_trips(totals, fleet)
+    check_limits(totals, check_branches(totals))
+    check_losses(totals)

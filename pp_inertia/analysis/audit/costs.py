@@ -1,7 +1,6 @@
 """Cost curves, straight from `poly_cost` and `pwl_cost`."""
 
 import re
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,30 +10,51 @@ from pp_inertia.analysis.audit.tables import Rows
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import UNLIMITED
 
+# As in rundcopp, their constant is subtracted, and a curve whose slopes fall is taken at −p_mw and negated.
+_DRAWING = ("load", "storage", "dcline")
+_ROUNDING = 1e-5  # a fall in slope that moves the cost by less than this share may have been levelled
+
 
 def _entries(rows: Rows, name: str) -> pd.DataFrame:
     table = rows.run.net[name]
     table = table[(table["et"] == rows.et) & table["element"].isin(rows.index)]
-    return (table[table["power_type"] != "q"] if "power_type" in table else table).set_index("element")
+    return table[table["power_type"] != "q"] if "power_type" in table else table
 
 
 def has_cost(rows: Rows) -> Bools:
-    return np.isin(rows.index, [*_entries(rows, "poly_cost").index, *_entries(rows, "pwl_cost").index])
+    return np.isin(
+        rows.index, [*_entries(rows, "poly_cost")["element"], *_entries(rows, "pwl_cost")["element"]]
+    )
 
 
-def hourly_cost(rows: Rows, mean_mw: Floats, std_mw: Floats) -> tuple[Floats, Floats]:
-    """The expected cost of an hour online, and by how much levelling a curve may have moved it."""
-    poly = Rows(rows.run, "poly_cost", _entries(rows, "poly_cost").reindex(rows.index))
-    c, b, a = (poly.number(name, 0.0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"))
-    cost, leeway = a * (mean_mw**2 + std_mw**2) + b * mean_mw + c, np.zeros(len(rows.index))
-    for element, points in _entries(rows, "pwl_cost")["points"].items():
-        place = rows.table.index.get_loc(element)
-        segments = _segments(points)
-        cost[:, place] += segments[0][2] * mean_mw[:, place]
-        for (_, _, before), (start, _, slope) in pairwise(segments):
-            cost[:, place] += (slope - before) * np.maximum(mean_mw[:, place] - start, 0.0)
-            leeway[place] += max(before - slope, 0.0) * min(segments[-1][1] - segments[0][0], UNLIMITED)
+def hourly_cost(rows: Rows, mean_mw: Floats, std_mw: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """The expected cost of an hour at the table's own ``p_mw``, and how far levelling may have moved it."""
+    drawing, costs = rows.et in _DRAWING, _entries(rows, "poly_cost")
+    poly, place = Rows(rows.run, "poly_cost", costs), rows.table.index.get_indexer(costs["element"])
+    c, b, a = np.zeros((3, *mean_mw.shape))
+    for term, name in ((c, "cp0_eur"), (b, "cp1_eur_per_mw"), (a, "cp2_eur_per_mw2")):
+        term[:, place] = poly.timed(name, 0.0)
+    cost = np.abs(a) * (mean_mw**2 + std_mw**2) + b * mean_mw + (-c if drawing else c)
+    leeway = np.zeros(len(rows.index))
+    for element, points in _entries(rows, "pwl_cost")[["element", "points"]].itertuples(index=False):
+        at, segments = rows.table.index.get_loc(element), _segments(points)
+        starts, ends, slopes = segments.T
+        sign = -1 if drawing and (np.diff(slopes) <= _ROUNDING * np.abs(slopes).max()).all() else 1
+        power, rises = sign * mean_mw[:, at], np.diff(slopes)
+        cost[:, at] += sign * (slopes[0] * power + (power[:, None] - starts[1:]).clip(0) @ rises)
+        widths = (ends - starts).clip(0, UNLIMITED)
+        falls = (np.maximum.accumulate(sign * slopes) - sign * slopes) @ widths
+        leeway[at] = (
+            falls if falls <= _ROUNDING * (abs(starts[0] * slopes[0]) + np.abs(slopes) @ widths) else 0
+        )
     return cost, leeway
+
+
+def running_cost(rows: Rows, p_mw: Floats) -> tuple[Floats, Floats]:
+    """The same for whole steps, of elements that bear their curve while in service."""
+    hours = rows.in_service * rows.run.step_h
+    cost, leeway = hourly_cost(rows, p_mw)
+    return hours * cost, hours * leeway
 
 
 def _segments(points: Any) -> Floats:

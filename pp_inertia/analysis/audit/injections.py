@@ -1,21 +1,56 @@
-"""Demand, fixed injections and HVDC links."""
+"""Demand, loads that bid or respond, and fixed injections."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.tables import Rows
+from pp_inertia.analysis.audit.costs import has_cost, running_cost
+from pp_inertia.analysis.audit.offers import check_response, response_cost
+from pp_inertia.analysis.audit.tables import Rows, Run
 from pp_inertia.analysis.audit.totals import Totals
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import DEMAND_TABLES
 
 
-def add_demand(totals: Totals) -> None:
-    for et in DEMAND_TABLES:
-        rows = totals.run.rows(et)
-        if len(rows.index):
-            np.add.at(
-                totals.demand_mw.T, totals.grid.nodes(rows), np.where(rows.in_service, _drawn(rows), 0).T
-            )
+def bids(loads: Rows) -> Bools:
+    return (
+        (loads.number("controllable") == 1)
+        & has_cost(loads)
+        & np.isfinite(loads.timed("max_p_mw")).all(axis=0)
+    )
+
+
+def fixed_demand(run: Run) -> list[tuple[Rows, Floats]]:
+    """The rows of each table that draw a given power, with that power."""
+    tables = [rows.where(~bids(rows)) if rows.et == "load" else rows for rows in map(run.rows, DEMAND_TABLES)]
+    return [(rows, np.where(rows.in_service, _drawn(rows), 0.0)) for rows in tables if len(rows.index)]
+
+
+def check_demand(totals: Totals) -> None:
+    for rows, drawn in fixed_demand(totals.run):
+        np.add.at(totals.demand_mw.T, totals.grid.nodes(rows), drawn.T)
+    loads, found = totals.run.rows("load"), totals.found
+    rows = loads.where(bids(loads))
+    p, on, high = rows.result("p_mw"), rows.in_service, rows.timed("max_p_mw")
+    low = np.nan_to_num(rows.timed("min_p_mw"), neginf=0.0)
+    found.at_most("bid", rows, p, on * high, "MW", "takes more than it bids for")
+    found.at_least("bid", rows, p, on * low, "MW", "takes less than its least")
+    cost, leeway = running_cost(rows, p)
+    totals.add_cost(rows, cost + _add_loads(totals, rows, p, bid_mw=p), leeway)
+    fixed = loads.where(~bids(loads))
+    responds = fixed.timed("response_max_mw", 0.0).any(axis=0)
+    for rows, listed in ((fixed.where(responds), True), (fixed.where(~responds), False)):
+        p = rows.in_service * rows.set_point
+        totals.cost_eur += _add_loads(totals, rows, p, listed, supplied=False).sum()
+
+
+def _add_loads(totals: Totals, rows: Rows, p: Floats, listed: bool = True, **more: Any) -> Floats:
+    """Returns the cost of their response. Only those that are `listed` have results."""
+    response = check_response(totals, rows) if listed else 0 * p
+    totals.found.at_most("response", rows, response, p.clip(0), "MW", "more response than demand")
+    totals.add(rows, -p, table_mw=p, response_mw=response, trips=0.0, **more)
+    return response_cost(rows, response)
 
 
 def _drawn(rows: Rows) -> Floats:
@@ -50,24 +85,6 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     p = rows.result("p_mw")
     given = np.where(rows.in_service, rows.set_point, 0.0)
     totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
-    totals.inject(rows, sign * p)
-
-
-def check_links(totals: Totals) -> None:
-    rows, found = totals.run.rows("dcline", ("from_bus", "to_bus")), totals.found
-    sent, p_from = (
-        totals.run.result("branch", c, rows.index, et="dcline") for c in ("p_set_mw", "p_from_mw")
+    totals.add(
+        rows, sign * p, table_mw=p, trips=0.0, **{"converter_mw" if sign > 0 else "storage_mw": sign * p}
     )
-    on, most = rows.in_service, rows.timed("max_p_mw")
-    held = np.isnan(most)
-    high = np.where(held, rows.timed("p_mw"), most)
-    low = np.where(held, high, rows.timed("min_p_mw", -most))
-    found.at_most("link", rows, sent, np.where(on, high, 0.0), "MW", "sends more than its limit")
-    found.at_least("link", rows, sent, np.where(on, low, 0.0), "MW", "sends less than its limit")
-    received = np.abs(sent) * (1 - rows.number("loss_percent", 0.0) / 100) - on * rows.number("loss_mw", 0.0)
-    at_from, at_to = np.where(sent > 0, -sent, received), np.where(sent > 0, received, sent)
-    found.equal(
-        "link", rows, p_from, -at_from, "MW", "p_from_mw does not follow from p_set_mw and the losses"
-    )
-    totals.inject(rows, at_from, "from_bus")
-    totals.inject(rows, at_to, "to_bus")

@@ -2,72 +2,98 @@
 
 import numpy as np
 
-from pp_inertia.analysis.audit.tables import Rows, Unreadable
+from pp_inertia.analysis.audit.findings import Subjects
+from pp_inertia.analysis.audit.injections import bids, fixed_demand
+from pp_inertia.analysis.audit.tables import Unreadable
 from pp_inertia.analysis.audit.totals import Totals
+from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.core.arrays import Floats
 
 
 def check_system(totals: Totals) -> None:
-    run, options, found = totals.run, totals.run.options, totals.found
-    load, required = totals.load_mw, _requirement(totals)
-    unserved = _add_unserved(totals)
-    alpha_short, reserve_short, inertia_short = map(
-        totals.stored, ("alpha_short", "reserve_short_mw", "inertia_short_mws")
+    run, options, found, energised = totals.run, totals.run.options, totals.found, totals.energised
+    required, firm = _requirement(totals) * energised, totals.sum("inertia_mws")
+    unserved, excess = (_add_at_buses(totals, name, sign) for name, sign in (("unserved", 1), ("excess", -1)))
+    alpha_short, inertia_short = totals.stored("alpha_short"), totals.stored("inertia_short_mws")
+    supply, demand = (totals.by_island(mw, totals.grid.island) for mw in (totals.supply_mw, totals.demand_mw))
+    found.equal("balance", totals, supply, demand, "MW", "supply does not meet demand")
+    found.equal(
+        "reserve", totals, totals.sum("alpha") + alpha_short, totals.uncertain, "", "alpha adds up wrongly"
     )
-    supply = totals.by_island(totals.supply_mw, totals.grid.island)
-    found.equal("balance", totals, supply, load, "MW", "supply does not meet demand")
-    found.equal("reserve", totals, totals.alpha + alpha_short, totals.uncertain, "", "alpha adds up wrongly")
-    spinning = run.per_step(options.reserve_mw)
-    found.at_least(
-        "spinning_reserve", totals, totals.reserve_mw + reserve_short, spinning, "MW", "too little"
-    )
+    margin = np.maximum(totals.margin_up_mw, totals.margin_down_mw)
+    penalty = _penalty(totals, "reserve_eur_per_mwh", alpha_short * margin, "MW")
+    for check, name in (("spinning_reserve", "reserve"), ("reserve_down", "reserve_down")):
+        short, least = totals.stored(f"{name}_short_mw", 0.0), run.per_step(getattr(options, f"{name}_mw"))
+        found.at_least(check, totals, totals.sum(f"{name}_mw") + short, least * energised, "MW", "too little")
+        penalty += _penalty(totals, "reserve_eur_per_mwh", short, "MW")
     if options.inertia != "none":
-        found.at_least("inertia", totals, totals.firm_mws + inertia_short, required, "MW·s", "too little")
+        found.at_least("inertia", totals, firm + inertia_short, required, "MW·s", "too little")
     for column, expected, unit in (
-        ("load_mw", load, "MW"),
-        ("inertia_mws", totals.firm_mws, "MW·s"),
+        ("load_mw", totals.load_mw, "MW"),
+        ("inertia_mws", firm, "MW·s"),
         ("required_mws", required, "MW·s"),
         ("error_mean_mw", totals.mean_mw, "MW"),
         ("error_std_mw", totals.std_mw, "MW"),
-        ("units_online", totals.online, ""),
+        (
+            "units_online",
+            totals.by_island(totals.flat("unit") * totals.flat("on"), totals.flat("island")),
+            "",
+        ),
         ("unserved_mw", unserved, "MW"),
     ):
         found.equal("reported", totals, totals.stored(column), expected, unit, f"{column} is wrong")
-    margin = np.maximum(totals.margin_up_mw, totals.margin_down_mw)
-    penalty = (
-        _penalty(totals, "load_eur_per_mwh", unserved, "MW")
-        + _penalty(totals, "reserve_eur_per_mwh", alpha_short * margin, "MW")
-        + _penalty(totals, "reserve_eur_per_mwh", reserve_short, "MW")
-        + _penalty(totals, "inertia_eur_per_mws_h", inertia_short, "MW·s")
-    )
-    _check_totals(totals, penalty)
+    penalty += _penalty(totals, "load_eur_per_mwh", unserved, "MW")
+    penalty += _penalty(totals, "excess_eur_per_mwh", excess, "MW")
+    _check_totals(totals, penalty + _penalty(totals, "inertia_eur_per_mws_h", inertia_short, "MW·s"))
 
 
 def _requirement(totals: Totals) -> Floats:
     options = totals.run.options
     if options.min_inertia_mws is not None:
         return totals.run.per_step(options.min_inertia_mws)
-    base = totals.load_mw.max(axis=0).clip(0) if options.p_sys_mw is None else options.p_sys_mw
-    return totals.run.per_step(options.h_min_s) * base
+    return totals.run.per_step(options.h_min_s) * (
+        _peak_mw(totals) if options.p_sys_mw is None else options.p_sys_mw
+    )
 
 
-def _add_unserved(totals: Totals) -> Floats:
+def _peak_mw(totals: Totals) -> Floats:
+    """The most that the nodes of each island draw in the whole profile, with all that bids."""
+    run, grid = totals.run.whole, totals.grid
+    loads = run.rows("load")
+    loads = loads.where(bids(loads))
+    drawn = [*fixed_demand(run), (loads, loads.in_service * loads.timed("max_p_mw"))]
+    for units in (units for units in read_units(run) if units.rows.et != "ext_grid"):
+        only_draws = units.rows.in_service & (units.p_max <= 0).all(axis=0) & np.isfinite(units.p_min)
+        drawn.append((units.rows, np.where(only_draws, -units.p_min, 0.0)))
+    demand = np.zeros((run.n_steps, grid.island.shape[1]))
+    for rows, mw in drawn:
+        known = rows.table["bus"].isin(grid.node.index).to_numpy()
+        np.add.at(demand.T, grid.nodes(rows.where(known)), mw.T[known])
+    peak = np.zeros(totals.mean_mw.shape)
+    for topology in grid.topologies:
+        peak[topology.steps] = totals.by_island(demand, topology.island).max(axis=0).clip(0)
+    return peak
+
+
+def _add_at_buses(totals: Totals, name: str, sign: int) -> Floats:
+    """Load that is shed (+1) or power that is let go (−1)."""
     run, grid = totals.run, totals.grid
-    table, shed = run.net.get("res_iauc_unserved", ()), np.zeros_like(totals.demand_mw)
+    table, mw = run.net.get(f"res_iauc_{name}", ()), np.zeros_like(totals.demand_mw)
     if len(table):  # Excel leaves out an empty table
         step, bus, p = (numbers_in(table, column) for column in ("step", "bus", "p_mw"))
         if not (np.isin(step, range(run.n_steps)) & np.isin(bus, grid.node.index) & np.isfinite(p)).all():
-            raise Unreadable("res_iauc_unserved has a row with an unknown step, bus or p_mw")
-        np.add.at(shed, (step.astype(int), grid.node[bus.astype(int)].to_numpy()), p)
+            raise Unreadable(f"res_iauc_{name} has a row with an unknown step, bus or p_mw")
+        np.add.at(mw, (step.astype(int), grid.node[bus.astype(int)].to_numpy()), p)
     node = grid.node.drop_duplicates()
-    buses, at_bus = Rows(run, "bus", node.to_frame()), shed[:, node]
-    totals.found.at_least("unserved", buses, at_bus, 0.0, "MW", "negative unserved load")
-    totals.found.at_most(
-        "unserved", buses, at_bus, totals.demand_mw[:, node].clip(0), "MW", "above the demand"
+    buses, most = (
+        Subjects("bus", node.index.to_numpy()),
+        totals.demand_mw[:, node].clip(0) if sign > 0 else np.inf,
     )
-    totals.supply_mw += shed
-    return totals.by_island(shed, grid.island)
+    totals.found.at_least(name, buses, mw[:, node], 0.0, "MW", "p_mw is negative")
+    totals.found.at_most(name, buses, mw[:, node], most, "MW", "above the demand")
+    totals.supply_mw += sign * mw
+    return totals.by_island(mw, grid.island)
 
 
 def _penalty(totals: Totals, name: str, short: Floats, unit: str) -> float:
@@ -85,7 +111,7 @@ def _check_totals(totals: Totals, penalty: float) -> None:
         raise Unreadable("res_iauc_run does not have exactly one row")
     cost, penalised, bound, gap = (numbers_in(table, column)[0] for column in columns)
     total = totals.cost_eur + penalty
-    leeway = found.tolerance * (1 + abs(total) / 100) + totals.cost_leeway_eur
+    leeway = found.allowed("€", total) + totals.cost_leeway_eur
     for column, reported, expected in (("cost_eur", cost, total), ("penalty_eur", penalised, penalty)):
         if not abs(reported - expected) <= leeway:
             found.note(
@@ -93,7 +119,7 @@ def _check_totals(totals: Totals, penalty: float) -> None:
             )
     if bound > total + leeway:
         found.note("bound", "the lower bound is above the cost", bound - total, "€")
-    elif cost - bound > gap * max(abs(cost), 1.0) + leeway:
+    elif cost - bound > gap * max(abs(cost), found.sizes["€"]) + leeway:
         found.note(
             "bound", "the gap is smaller than cost and bound allow", cost - bound - gap * abs(cost), "€"
         )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
+from pp_inertia.converters.inputs.horizon import pick_horizon
 from pp_inertia.converters.inputs.memory import without_step
-from pp_inertia.converters.inputs.record import recorded_options, recorded_profiles
+from pp_inertia.converters.inputs.profiles import collect_profiles
+from pp_inertia.converters.inputs.record import call_profiles, recorded_options, recorded_profiles
+from pp_inertia.converters.inputs.rows import terminals
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
+from pp_inertia.core.problems import Problems
 
 
 class Unreadable(Exception):
@@ -22,23 +27,46 @@ class Unreadable(Exception):
 class Run:
     """The net as the stored run saw it, with that run's options and profiles."""
 
-    def __init__(self, net: pandapowerNet) -> None:
-        self.net = without_step(net)
-        self.options = recorded_options(net)
-        self.profiles = recorded_profiles(net)
+    def __init__(self, net: pandapowerNet, *, whole: bool = False) -> None:
+        """With `whole`, the profiles are not cut to `start` and `end`."""
+        self.net, self.options = without_step(net), recorded_options(net)
+        self.profiles = collect_profiles(net, call_profiles(net)) if whole else recorded_profiles(net)
         self.n_steps = max((len(frame) for frame in self.profiles.values()), default=1)
         self.step_h = self.options.step_h
         self.paper = self.options.formulation == "paper"
 
-    def rows(self, et: str, ends: tuple[str, ...] = ("bus",)) -> "Rows":
+    @cached_property
+    def whole(self) -> "Run":
+        return self if self.options.start is None and self.options.end is None else Run(self.net, whole=True)
+
+    def rows(self, et: str) -> "Rows":
         """The elements that are in service at some time, at buses in service."""
         rows = Rows(self, et, self.net[et])
         live = self.net.bus.index[numbers_in(self.net.bus, "in_service") == 1]
-        at_live_bus = np.all([rows.table[end].isin(live) for end in ends], axis=0)
+        at_live_bus = np.all([rows.table[end].isin(live) for end in terminals(et)], axis=0)
         return rows.where(at_live_bus & rows.in_service.any(axis=0))
 
+    def sizes(self) -> tuple[float, float]:
+        """A power and a price that are small for this net, of which tolerances are shares."""
+        sources = [self.rows(et) for et in ("gen", "ext_grid", "sgen", "storage")]
+        most = np.hstack(
+            [np.fmax(rows.timed("max_p_mw"), rows.timed("p_mw")).max(axis=0) for rows in sources]
+        )
+        demand = np.abs(self.rows("load").set_point).sum(axis=1).max()
+        cost = np.nan_to_num(numbers_in(self.stored("run"), "cost_eur")).sum()
+        size = max(_typical(most), demand / 100) or 1.0
+        prices = Rows(self, "poly_cost", self.net.poly_cost).timed("cp1_eur_per_mw")
+        return size / 10, (
+            _typical(np.abs(prices)) or abs(cost) / self.n_steps / max(demand, size) or 1.0
+        ) / 10
+
     def per_step(self, value: Any) -> Floats:
-        """An option as (steps, 1); 0 if it is unset."""
+        """An option or a bound as (steps, 1); 0 if it is unset."""
+        if np.size(value) > self.n_steps:
+            steps = next(iter(self.whole.profiles.values())).index
+            value = pick_horizon(
+                steps, {"start": self.options.start, "end": self.options.end}, Problems()
+            ).cut(value)
         return np.zeros((self.n_steps, 1)) + np.reshape(0.0 if value is None else value, (-1, 1))
 
     def stored(self, name: str, *columns: str) -> pd.DataFrame:
@@ -50,11 +78,21 @@ class Run:
         return table
 
     def result(
-        self, name: str, column: str, index: Ints, key: str = "element", et: str = "", gaps: bool = False
+        self,
+        name: str,
+        column: str,
+        index: Ints,
+        key: str = "element",
+        et: str = "",
+        needed: Bools | bool = True,
+        default: Any = None,
     ) -> Floats:
-        """A column of a long result table. Its cells must be finite unless `gaps` is set."""
-        if not len(index):
-            return np.zeros((self.n_steps, 0))
+        """A column of a long result table, with one finite number wherever it is `needed`.
+
+        A column that older results lack has a `default`.
+        """
+        if not len(index) or (default is not None and column not in self.stored(name)):
+            return np.zeros((self.n_steps, len(index))) + (0.0 if default is None else default)
         table = self.stored(name, "step", key, column, *(["et"] if et else []))
         table = table[table["et"] == et] if et else table
         step = pd.RangeIndex(self.n_steps).get_indexer(table["step"])
@@ -63,10 +101,10 @@ class Run:
         values, count = np.zeros((2, self.n_steps, len(index)))
         values[step[known], place[known]] = numbers_in(table, column)[known]
         np.add.at(count, (step[known], place[known]), 1)
-        for at, which in np.argwhere((count != 1) | ~(gaps | np.isfinite(values)))[:1]:
+        for at, which in np.argwhere(needed & ((count != 1) | ~np.isfinite(values)))[:1]:
             who = f"{et or key} {index[which]}"
             raise Unreadable(f"res_iauc_{name} does not have exactly one {column} for {who} in step {at}")
-        return values
+        return np.nan_to_num(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +153,14 @@ class Rows:
         )
         return np.array([bool(pattern.search(text.lower())) for text in self.texts("type")], dtype=bool)
 
-    def result(self, column: str) -> Floats:
-        return self.run.result(self.et, column, self.index)
+    def result(self, column: str, default: Any = None) -> Floats:
+        name, et = ("branch", "dcline") if self.et == "dcline" else (self.et, "")
+        return self.run.result(name, column, self.index, et=et, default=default)
+
+
+def _typical(values: Floats) -> float:
+    usable = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(usable)) if len(usable) else 0.0
 
 
 def _filled(values: Floats, default: Any) -> Floats:

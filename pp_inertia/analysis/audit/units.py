@@ -3,25 +3,45 @@
 import numpy as np
 
 from pp_inertia.analysis.audit.costs import hourly_cost, startup_cost
+from pp_inertia.analysis.audit.offers import check_reserves, check_response, response_cost
 from pp_inertia.analysis.audit.totals import Totals
-from pp_inertia.analysis.audit.unit_data import Units
+from pp_inertia.analysis.audit.unit_data import Units, governor
 from pp_inertia.core.arrays import Bools, Floats
 
 
 def check_units(totals: Totals, units: Units) -> None:
-    rows, on = units.rows, units.on
+    rows = units.rows
     if not len(rows.index):
         return
-    was_on, hours = _history(units, totals.run.step_h)
+    on, p, (was_on, hours) = units.on, units.p_mw, _history(units, totals.run.step_h)
     _check_status(totals, units, was_on, hours)
-    _check_output(totals, units)
-    _check_ramps(totals, units, was_on)
-    _check_cost(totals, units, was_on, hours)
-    inertia = on * units.inertia_mws
+    (reserve, lower), response = check_reserves(totals, rows, np.inf), check_response(totals, rows)
+    alpha, inertia = rows.result("alpha"), on * units.inertia_mws
+    _check_output(totals, units, alpha, reserve, lower, response)
+    _check_ramps(totals, units, was_on, p - lower, p + reserve)
+    mean = p + alpha * totals.at(totals.mean_mw, rows)
+    co2_t = totals.run.step_h * rows.number("co2_t_per_mwh", 0.0) * mean
+    cost, leeway = _cost(units, mean, alpha * totals.at(totals.std_mw, rows), was_on, hours)
+    cost += response_cost(rows, response) + (totals.run.options.co2_price_eur_per_t or 0.0) * co2_t
+    totals.add_cost(rows, cost, leeway)
     totals.found.equal("reported", rows, rows.result("inertia_mws"), inertia, "MW·s", "inertia_mws is wrong")
-    totals.inject(rows, units.p_mw)
-    totals.firm_mws += totals.total(rows, inertia)
-    totals.online += totals.total(rows, on.astype(float))
+    totals.found.equal("reported", rows, rows.result("co2_t", co2_t), co2_t, "t", "co2_t is wrong")
+    unrated = (rows.et == "ext_grid") & np.isinf(units.p_max) & np.isnan(rows.number("h_base_mva"))
+    sold = {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
+    room = {"up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
+    kind = {"unit": 1.0, "unrated": unrated, "trips": ~unrated}
+    totals.add(
+        rows,
+        p,
+        table_mw=p,
+        on=on,
+        inertia_mws=inertia,
+        co2_t=co2_t,
+        **sold,
+        **room,
+        **kind,
+        **governor(units),
+    )
 
 
 def _history(units: Units, step_h: float) -> tuple[Bools, Floats]:
@@ -42,7 +62,10 @@ def _check_status(totals: Totals, units: Units, was_on: Bools, hours: Floats) ->
     found.at_least("status", rows, on, units.always_on, "", "offline though it must run")
     found.equal("reported", rows, rows.result("startup"), start, "", "startup does not follow from on")
     found.equal("reported", rows, rows.result("shutdown"), stop, "", "shutdown does not follow from on")
-    for name, change, verb in (("min_up", stop, "stops"), ("min_down", start, "starts")):
+    # A stop that an outage forces owes no minimum time, before or after.
+    last_stop = np.maximum.accumulate(np.where(stop, np.arange(len(on))[:, None], -1), axis=0)
+    forced = (last_stop >= 0) & ~np.take_along_axis(rows.in_service, last_stop, axis=0)
+    for name, change, verb in (("min_up", stop & ~forced, "stops"), ("min_down", start & ~forced, "starts")):
         least = rows.number(f"{name}_h", 0.0)
         found.at_least(name, rows, np.where(change, hours, np.nan), least, "h", f"{verb} too soon")
     added = rows.result("rmr") != 0
@@ -53,35 +76,39 @@ def _check_status(totals: Totals, units: Units, was_on: Bools, hours: Floats) ->
     )
 
 
-def _check_output(totals: Totals, units: Units) -> None:
+def _check_output(
+    totals: Totals, units: Units, alpha: Floats, reserve: Floats, lower: Floats, response: Floats
+) -> None:
     rows, on, p, found = units.rows, units.on, units.p_mw, totals.found
-    alpha, reserve, island = rows.result("alpha"), rows.result("reserve_mw"), totals.islands(rows)
     low, high = np.where(on, units.p_min, 0.0), np.where(on, units.p_max, 0.0)
     found.at_most("p_max", rows, p, high, "MW", "above its most output")
     found.at_least("p_min", rows, p, low, "MW", "below its least output")
     found.at_least("alpha", rows, alpha, 0.0, "", "alpha is negative")
-    found.at_most("alpha", rows, alpha, on * totals.uncertain[:, island], "", "alpha is too high")
-    found.at_least("spinning_reserve", rows, reserve, 0.0, "MW", "reserve_mw is negative")
-    up, down = alpha * totals.margin_up_mw[:, island], alpha * totals.margin_down_mw[:, island]
-    found.at_most(
-        "chance", rows, np.where(up > 0, p + up, np.nan), high, "MW", "no room to follow a shortfall"
-    )
+    found.at_most("alpha", rows, alpha, on * totals.at(totals.uncertain, rows), "", "alpha is too high")
+    up, down = alpha * totals.at(totals.margin_up_mw, rows), alpha * totals.at(totals.margin_down_mw, rows)
+    top = p  # each of these stands on those before it
+    for check, held, detail in (
+        ("chance", up.clip(0), "no room to follow a shortfall"),
+        ("spinning_reserve", reserve, "no room for its reserve"),
+        ("response", response, "no room for its response"),
+    ):
+        top = top + held
+        found.at_most(check, rows, np.where(held > 0, top, np.nan), high, "MW", detail)
     found.at_least("chance", rows, np.where(down > 0, p - down, np.nan), low, "MW", "no room for a surplus")
-    top = np.where(reserve > 0, p + up.clip(0) + reserve, np.nan)
-    found.at_most("spinning_reserve", rows, top, high, "MW", "no room for its reserve")
-    totals.alpha += totals.total(rows, alpha)
-    totals.reserve_mw += totals.total(rows, reserve)
+    bottom = np.where(lower > 0, p - down.clip(0) - lower, np.nan)
+    found.at_least("reserve_down", rows, bottom, low, "MW", "no room for its downward reserve")
 
 
-def _check_ramps(totals: Totals, units: Units, was_on: Bools) -> None:
+def _check_ramps(totals: Totals, units: Units, was_on: Bools, bottom: Floats, top: Floats) -> None:
+    """`bottom` and `top` are the output with its reserve called, downward and upward."""
     rows, on, p, found = units.rows, units.on, units.p_mw, totals.found
     rise, fall = (rows.number(f"ramp_{way}_mw_per_h", np.inf) * totals.run.step_h for way in ("up", "down"))
     first = np.where(was_on[0], rows.number("initial_p_mw"), 0.0)
     first[np.isnan(rows.number("initial_status_h", rows.number("initial_p_mw")))] = np.nan
-    before, top = np.vstack([first, p[:-1]]), p + rows.result("reserve_mw")
+    before = np.where(rows.in_service, np.vstack([first, p[:-1]]), np.nan)
     if totals.run.paper:
         found.at_most("ramp_up", rows, top - before, rise, "MW", "rises too fast")
-        found.at_most("ramp_down", rows, before - p, fall, "MW", "falls too fast")
+        found.at_most("ramp_down", rows, before - bottom, fall, "MW", "falls too fast")
         return
     starting = rows.number("startup_ramp_mw", np.maximum(units.p_min, rise))
     stopping = rows.number(
@@ -89,28 +116,24 @@ def _check_ramps(totals: Totals, units: Units, was_on: Bools) -> None:
     )
     for check, where, value, limit, detail in (
         ("ramp_up", was_on, top - before, rise, "rises too fast"),
-        ("ramp_down", on, before - p, fall, "falls too fast"),
+        ("ramp_down", on, before - bottom, fall, "falls too fast"),
         ("startup_ramp", on & ~was_on, top, starting, "starts too high"),
-        ("shutdown_ramp", was_on & ~on, np.vstack([first, top[:-1]]), stopping, "stops from too high"),
+        (
+            "shutdown_ramp",
+            was_on & ~on & rows.in_service,
+            np.vstack([first, top[:-1]]),
+            stopping,
+            "stops from too high",
+        ),
     ):
         found.at_most(check, rows, np.where(where, value, np.nan), limit, "MW", detail)
 
 
-def _check_cost(totals: Totals, units: Units, was_on: Bools, hours: Floats) -> None:
-    rows, on, net = units.rows, units.on, totals.run.net
-    alpha, island = rows.result("alpha"), totals.islands(rows)
-    mean = units.p_mw + alpha * totals.mean_mw[:, island]
-    hourly, leeway = hourly_cost(rows, mean, alpha * totals.std_mw[:, island])
+def _cost(units: Units, mean: Floats, std: Floats, was_on: Bools, hours: Floats) -> tuple[Floats, Floats]:
+    rows, on, net = units.rows, units.on, units.rows.run.net
+    hourly, leeway = hourly_cost(rows, mean, std)
     if net.poly_cost.empty and (net.pwl_cost["power_type"] == "q").all():
         hourly = mean
-    cost = on * totals.run.step_h * (hourly + rows.number("no_load_cost_eur_per_h", 0.0))
-    cost += (on & ~was_on) * startup_cost(rows, hours) + (was_on & ~on) * rows.number(
-        "shutdown_cost_eur", 0.0
-    )
-    leeway = on * totals.run.step_h * leeway
-    reported = rows.result("cost_eur")
-    totals.found.equal(
-        "cost", rows, reported, reported.clip(cost - leeway, cost + leeway), "€", "cost_eur is wrong"
-    )
-    totals.cost_eur += cost.sum()
-    totals.cost_leeway_eur += leeway.sum()
+    cost = on * rows.run.step_h * (hourly + rows.number("no_load_cost_eur_per_h", 0.0))
+    cost += (on & ~was_on) * startup_cost(rows, hours)
+    return cost + (was_on & ~on) * rows.number("shutdown_cost_eur", 0.0), on * rows.run.step_h * leeway
