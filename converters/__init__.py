@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from pp_inertia.core.lazy import lazy_getattr
 
 if TYPE_CHECKING:
+    from pp_inertia.converters.files.limits import read_limits
     from pp_inertia.converters.files.template import read_workbook, write_template
     from pp_inertia.converters.formats.matpower import from_matpower
     from pp_inertia.converters.formats.pglib_uc import from_pglib_uc
@@ -15,6 +16,7 @@ __all__ = [
     "from_matpower",
     "from_pglib_uc",
     "from_powermodels",
+    "read_limits",
     "read_workbook",
     "to_powermodels",
     "write_template",
@@ -26,6 +28,7 @@ __getattr__ = lazy_getattr(
         "from_matpower": "pp_inertia.converters.formats.matpower",
         "from_pglib_uc": "pp_inertia.converters.formats.pglib_uc",
         "from_powermodels": "pp_inertia.converters.formats.powermodels_in",
+        "read_limits": "pp_inertia.converters.files.limits",
         "read_workbook": "pp_inertia.converters.files.template",
         "to_powermodels": "pp_inertia.converters.formats.powermodels_out",
         "write_template": "pp_inertia.converters.files.template",

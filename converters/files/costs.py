@@ -1,21 +1,28 @@
 """The coefficients of ``poly_cost``, handled as if they were columns of the element's own table."""
 
-from math import inf
+from dataclasses import replace
 
 import pandas as pd
 from pandapower import create_poly_costs, pandapowerNet
 
 from pp_inertia.converters.files.reading import FileReading
-from pp_inertia.core.columns import UNIT_TABLES, Column
+from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.core.column_spec import Column
+from pp_inertia.core.columns import POLY_COLUMNS, UNIT_TABLES, columns_of
 from pp_inertia.core.problems import listing
 
-_TABLES = (*UNIT_TABLES, "storage", "dcline")
-COST_COLUMNS = (
-    Column("cp0_eur", _TABLES, "€/h", "The constant term of `poly_cost`", 0.0, low=-inf, ours=False),
-    Column("cp1_eur_per_mw", _TABLES, "€/MWh", "Its linear term", 0.0, low=-inf, ours=False),
-    Column("cp2_eur_per_mw2", _TABLES, "€/MW²h", "Its quadratic term", 0.0, ours=False),
-)
-COST_NAMES = [column.name for column in COST_COLUMNS]
+COST_TABLES = (*UNIT_TABLES, "storage", "dcline", "load")
+COST_NAMES = POLY_COLUMNS[::-1]
+
+
+def file_columns(et: str) -> dict[str, Column]:
+    """The columns that a file may set."""
+    if et not in COST_TABLES:
+        return columns_of(et)
+    costs = {name: columns_of("poly_cost")[name] for name in COST_NAMES}
+    if et in UNIT_TABLES:
+        costs["cp2_eur_per_mw2"] = replace(costs["cp2_eur_per_mw2"], low=0.0)
+    return columns_of(et) | costs
 
 
 def with_costs(net: pandapowerNet, et: str) -> pd.DataFrame:
@@ -24,14 +31,32 @@ def with_costs(net: pandapowerNet, et: str) -> pd.DataFrame:
     return net[et].assign(**{name: costs[name].reindex(net[et].index) for name in COST_NAMES})
 
 
-def set_cost(reading: FileReading, source: str, et: str, name: str, values: dict[int, float | str]) -> None:
+def costs_by_element(net: pandapowerNet, profiles: Profiles) -> Profiles:
+    """With the profiles of ``poly_cost`` under their elements' tables and indices."""
+    found = {key: frame for key, frame in profiles.items() if key[0] != "poly_cost"}
+    for name in (name for et, name in profiles if et == "poly_cost"):
+        frame = profiles["poly_cost", name]
+        for et, rows in net.poly_cost.loc[frame.columns].groupby("et"):
+            rows = rows[rows["element"].isin(net[et].index if et in COST_TABLES else ())]
+            if len(rows := rows.drop_duplicates("element")):
+                found[et, name] = frame[rows.index].set_axis(rows["element"].astype(int), axis=1)
+    return found
+
+
+def cost_rows(reading: FileReading, source: str, et: str, name: str, elements: set[int]) -> pd.Series:
+    """The element of each of their rows in ``poly_cost``. One that has no cost yet gets one of zero."""
     net = reading.draft
-    if both := sorted(values.keys() & set(net.pwl_cost["element"][net.pwl_cost["et"] == et])):
-        reading.fault(source, f"{et} {listing(both)} has a pwl_cost, so leave {name} empty or drop that cost")
-        return
+    if both := elements & set(net.pwl_cost["element"][net.pwl_cost["et"] == et]):
+        why = f"{et} {listing(sorted(both))} has a pwl_cost, so leave {name} empty or drop that cost"
+        reading.fault(source, why)
     costs = reading.own("poly_cost")
-    if new := sorted(values.keys() - set(costs["element"][costs["et"] == et])):
+    if new := sorted(elements - both - set(costs["element"][costs["et"] == et])):
         create_poly_costs(net, new, et, 0.0, check=False)
     costs = net.poly_cost
-    rows = (costs["et"] == et) & costs["element"].isin(values)
-    costs[name] = costs[name].astype(float).mask(rows, costs["element"].map(values))
+    return costs["element"][(costs["et"] == et) & costs["element"].isin(elements)]
+
+
+def set_cost(reading: FileReading, source: str, et: str, name: str, values: dict[int, float | str]) -> None:
+    given = cost_rows(reading, source, et, name, set(values)).map(values).astype(float)
+    costs = reading.draft.poly_cost
+    costs[name] = costs[name].astype(float).mask(costs.index.isin(given.index), given)

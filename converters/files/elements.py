@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.labels import at_bus, fold, nearest, split_unit
 from pp_inertia.converters.inputs.columns import as_texts
+from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.problems import listing
 
 Element = tuple[str, int]
@@ -19,6 +20,15 @@ _SPELT_OUT = re.compile(r"(index|name) ?= ?(.+)")
 
 class NoMatch(Exception):
     """A label that means no element, or more than one."""
+
+
+def _names(net: pandapowerNet, et: str) -> list[str]:
+    """A cost goes by the name of its element."""
+    table = net[et]
+    if et == "poly_cost":
+        owners = Elements(net, set(table["et"]) & set(ELEMENT_TABLES)).names
+        return [owners.get(owner, "") for owner in zip(table["et"], table["element"], strict=True)]
+    return as_texts(table["name"]).tolist() if "name" in table else [""] * len(table)
 
 
 class Elements:
@@ -33,9 +43,7 @@ class Elements:
             "index": defaultdict(list),
         }
         for et in self.tables:
-            table = net[et]
-            names = as_texts(table["name"]) if "name" in table else [""] * len(table)
-            for index, name in zip(table.index, map(str, names), strict=True):
+            for index, name in zip(net[et].index, _names(net, et), strict=True):
                 self.names[et, int(index)] = name
                 self._by["index"][str(index)].append((et, int(index)))
                 if name:
@@ -69,7 +77,7 @@ class Elements:
             kind = self.tables[0] if len(self.tables) == 1 else "element"
             raise NoMatch(f"no {kind} has the name or index {label!r}{hint}")
         if len({et for et, _ in found}) > 1:
-            advice = "say which table with `et=`"
+            advice = "say which table, in a column et or with `et=`"
         else:
             advice = f"write index={min(found)[1]}" + (f" or name={label}" if named and indexed else ", say")
         raise NoMatch(f"{label!r} could be {listing(f'{et} {i}' for et, i in sorted(found))}: {advice}")

@@ -14,8 +14,9 @@ _MONEY = "eur|usd|gbp|krw|won|[€$£₩원]"
 _ATOM = rf"[kmg]?(?:w|va|var)[·. ]?2?[hs]?2?|s|sec|ms|min|h|hrs?|hours?|hz|p\.?u\.?|%|k?(?:{_MONEY})"
 _UNIT = re.compile(
     rf"-|(?:{_ATOM})(?:\s*/\s*\(?(?:{_ATOM})(?:[· ]h)?\)?)*|[dmyhs]{{2,4}}(?:[-./: ][dmyhs]{{2,4}})+|utc"
+    rf"|(?:t|k?g|lbs?)(?: ?co2)?/[km]wh|k?(?:{_MONEY})/(?:a|yr|year)|m?hz"
 )
-_OTHER_SCALE = re.compile(rf"\b(?:[kg]?(?:w|va)2?[hs]?2?|ms|min)\b|\bk(?:{_MONEY})|%")
+_OTHER_SCALE = re.compile(rf"\b(?:[kg]?(?:w|va)2?[hs]?2?|ms|min|k?g|lbs?|mhz)\b|\bk(?:{_MONEY})|%")
 _AT_BUS = re.compile(r"(?:bus|load|gen) (\d+) #(\w+) (mw|mvar)", re.IGNORECASE)
 
 
@@ -55,8 +56,10 @@ def is_unit(text: str) -> bool:
 def unit_fault(stated: str, column: str) -> str | None:
     """Why numbers in the ``stated`` unit cannot go into ``column``, whose name ends in its unit."""
     unit, is_power = fold(stated), bool(re.search(r"_(mw|mva|mvar)(_|$)", column))
-    if column.endswith("_percent"):
-        fits = unit in ("", "-", "%")
+    if "_percent" in column:
+        fits = unit in ("", "-", "%", "%/h" if column.endswith("_per_h") else "%")
+    elif unit in ("s", "sec", "h", "hr", "hours"):
+        fits = not column.endswith("_h" if unit[0] == "s" else "_s")
     elif re.fullmatch(r"p\.?u\.?", unit):
         fits = not (is_power or column.endswith("_mwh"))
     elif unit in ("mw", "mwh"):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.converters.files.costs import file_columns
 from pp_inertia.converters.files.elements import Elements, NoMatch
 from pp_inertia.converters.files.labels import as_text, at_bus, split_unit, unit_fault
 from pp_inertia.converters.files.lone_column import is_general, meant, shares
@@ -21,7 +22,6 @@ from pp_inertia.converters.files.values import BadValue, out_of_range, to_value
 from pp_inertia.converters.inputs.frames import Key
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.core.arrays import Floats
-from pp_inertia.core.columns import columns_of
 from pp_inertia.core.errors import InputError
 
 Sources = dict[int, dict[int, float]]  # for each element, its share of each column
@@ -187,7 +187,7 @@ class ProfileTable:
 
     def _values(self, element: int, column: int, decimal: str) -> Floats | None:
         (et, variable), rows = self.key, self.table.rows
-        spec, values = columns_of(et)[variable], np.empty(len(rows))
+        spec, values = file_columns(et)[variable], np.empty(len(rows))
         try:
             for step, row in enumerate(rows):
                 values[step] = to_value(row.at(column), spec, decimal)

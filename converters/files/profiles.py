@@ -1,23 +1,22 @@
 """Read profiles from CSV files and Excel workbooks."""
 
 import datetime as dt
-import re
 from collections.abc import Iterable
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.files.costs import COST_NAMES, cost_rows
 from pp_inertia.converters.files.elements import Elements
-from pp_inertia.converters.files.labels import fold
+from pp_inertia.converters.files.profile_keys import FILE_KEYS, profile_key
 from pp_inertia.converters.files.profile_table import ProfileTable, Spelling
 from pp_inertia.converters.files.reading import FileReading, reading_into
 from pp_inertia.converters.files.sheet import Sheet
 from pp_inertia.converters.files.source import only_one, open_sheets
 from pp_inertia.converters.files.spacing import find_zone
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.inputs.frames import KEYS, Key, may_vary
+from pp_inertia.converters.inputs.frames import TABLES, Key, may_vary
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import Problems, suggestion
 
@@ -46,7 +45,7 @@ def read_profile(
     Several share a power in proportion to their present ones, and each take any other value as it is.
     """
     spelling = Spelling(decimal, dayfirst, find_zone(timezone))
-    if et is not None and (variable is not None or et not in ELEMENT_TABLES):
+    if et is not None and (et, variable) not in FILE_KEYS and (variable is not None or et not in TABLES):
         may_vary(et, variable, problems := Problems())
         problems.raise_any()
 
@@ -55,7 +54,7 @@ def read_profile(
         return key if key and et in (None, key[0]) and variable in (None, key[1]) else None
 
     with reading_into(net) as reading:
-        names = Elements(net, [et] if et else ELEMENT_TABLES).names.values()
+        names = Elements(net, [et] if et else TABLES).names.values()
         sheets = open_sheets(path, sheet=sheet, prefer=wanted, encoding=encoding, names=names)
         tables = [ProfileTable(reading, each, key) for each in sheets if (key := wanted(each.title))]
         if not tables:
@@ -64,13 +63,6 @@ def read_profile(
         elif sheet is None and variable is None:
             reading.notes += _misspelt_titles(sheets[0])
         store_profiles(reading, [(table, table.read(spelling, elements=elements)) for table in tables])
-
-
-def profile_key(name: str) -> Key | None:
-    """The table and column in a name such as ``load.p_mw``, ``Load p_mw`` or ``2030_load_p_mw.csv``."""
-    text = fold(name)
-    found = [key for key in KEYS if re.search(rf"(?<![a-z]){key[0]}[._ -]{key[1]}(?![a-z])", text)]
-    return max(found, key=lambda key: len(key[0]), default=None)
 
 
 def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.DataFrame | None]]) -> None:
@@ -87,7 +79,10 @@ def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.Dat
             other = seen[key, twice[0]].title
             reading.fault(sheet.source, f"{key[0]} {twice[0]} is also in {other!r}; choose one with `sheet=`")
     reading.raise_faults()
-    for (et, variable), _, frame in read:
+    for (et, variable), sheet, frame in read:
+        if variable in COST_NAMES and et != "poly_cost":
+            rows = cost_rows(reading, sheet.source, et, variable, set(frame))
+            et, frame = "poly_cost", frame[rows.tolist()].set_axis(rows.index, axis=1)
         if not frame.empty:
             reading.own(et)
             set_profile(reading.draft, et, variable, frame)
@@ -107,7 +102,7 @@ def _untitled(reading: FileReading, sheets: list[Sheet], key: Key | None, *, cho
 
 
 def _misspelt_titles(sheet: Sheet) -> list[str]:
-    known = [".".join(key) for key in KEYS]
+    known = [".".join(key) for key in FILE_KEYS]
     return [
         f"{sheet.path}: sheet {title!r} was not read, since it names no profile{suggestion(title, known)}"
         for title in sheet.titles

@@ -5,15 +5,18 @@ import math
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.costs import COST_NAMES, with_costs
+from pp_inertia.converters.files.costs import COST_NAMES, COST_TABLES, file_columns, with_costs
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
 from pp_inertia.converters.files.labels import fold, split_unit
+from pp_inertia.converters.files.limit_sheet import HEADINGS
+from pp_inertia.converters.files.limits import LIMITS
+from pp_inertia.converters.files.profile_keys import FILE_KEYS, title_of
 from pp_inertia.converters.files.sheet import check_cell_count
 from pp_inertia.converters.files.time_columns import time_role
-from pp_inertia.converters.files.unit_table import RESOURCE_TABLES, file_columns
 from pp_inertia.converters.files.workbook_out import Page, Value, check_page_size
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
-from pp_inertia.converters.inputs.frames import KEYS, Profiles
+from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.core.columns import Column
 
 GUIDE = "guide"
@@ -32,6 +35,7 @@ _FIRST = {
         "error_mean",
         "error_std",
     ),
+    "load": ("in_service", "p_mw", "scaling", "controllable", "min_p_mw", "max_p_mw", *COST_NAMES),
     "storage": (
         "in_service",
         "min_p_mw",
@@ -50,12 +54,13 @@ _INTRODUCTION = (
     "A sheet such as load.p_mw is a profile, with a row per step. Fill a column whole or leave it empty.",
     "Steps are an hour long. For another length, head the first column 'time' and give it timestamps.",
     "For another profile, add a sheet named after its table and column, such as gen.in_service.",
+    "The sheet limits holds rules such as an interface or a fuel budget, with a row for each element in one.",
 )
 
 
 def unit_pages(net: pandapowerNet) -> list[Page]:
     pages = []
-    for et in (et for et in RESOURCE_TABLES if len(net[et])):
+    for et in (et for et in COST_TABLES if len(net[et])):
         table, specs = with_costs(net, et), file_columns(et)
         order = dict.fromkeys([*_FIRST.get(et, _USUALLY_FIRST), *specs])
         shown = [specs[name] for name in order if name in specs and name not in _LEFT_OUT]
@@ -74,7 +79,7 @@ def unit_pages(net: pandapowerNet) -> list[Page]:
 def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str) -> list[Page]:
     keys = [
         key
-        for key in dict.fromkeys([*_ALWAYS_SHOWN, *KEYS])
+        for key in dict.fromkeys([*_ALWAYS_SHOWN, *FILE_KEYS])
         if key in profiles or (key in _ALWAYS_SHOWN and len(net[key[0]]))
     ]
     steps = next((len(frame) for frame in profiles.values()), steps)
@@ -89,8 +94,30 @@ def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str)
         elements, spec = Elements(net, [et]), file_columns(et)[variable]
         columns = _time_column(frame.index, elements)
         columns |= {_heading(elements, (et, int(index))): _cells(frame.get(index), spec) for index in indices}
-        pages.append(Page(f"{et}.{variable}", columns, frozen=1))
+        pages.append(Page(title_of((et, variable)), columns, frozen=1))
     return pages
+
+
+def limits_page(net: pandapowerNet) -> Page:
+    rows: list[dict[str, Value]] = []
+    for limit in stored_limits(net):
+        bounds = {"low": limit.low, "high": limit.high}
+        rule = {"quantity": limit.quantity, "over": limit.over}
+        fixed = {side: bound for side, bound in bounds.items() if isinstance(bound, float)}
+        own: list[dict[str, Value]] = []
+        for et, weights in limit.elements.items():
+            elements = Elements(net, [et])
+            own += [
+                {"et": et, "element": _heading(elements, (et, k)), "weight": w} for k, w in weights.items()
+            ]
+        own[0] |= rule | fixed
+        for side, bound in bounds.items():
+            own += [
+                {"step": t, side: value} for t, value in enumerate(bound if isinstance(bound, tuple) else ())
+            ]
+        rows += [{"name": limit.name, **row} for row in own]
+    columns = {heading: [row.get(heading, "") for row in rows] for heading in HEADINGS}
+    return Page(LIMITS, columns, frozen=1, hints=HEADINGS)
 
 
 def guide_page(unit_sheets: list[Page]) -> Page:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from pp_inertia.converters.files.costs import COST_COLUMNS
+from pp_inertia.converters.files.costs import COST_TABLES, file_columns
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
 from pp_inertia.converters.files.labels import as_text, fold, nearest, split_unit, unit_fault
 from pp_inertia.converters.files.numerals import find_decimal
@@ -13,10 +13,9 @@ from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.files.sheet import Row, Sheet
 from pp_inertia.converters.files.table import find_table
 from pp_inertia.converters.files.values import BadValue, out_of_range, to_text, to_value
-from pp_inertia.core.columns import UNIT_TABLES, Column, columns_of
+from pp_inertia.converters.inputs.hints import near_miss
 from pp_inertia.core.errors import InputError
 
-RESOURCE_TABLES = (*UNIT_TABLES, "storage", "dcline")
 UnitValues = dict[tuple[str, str], dict[int, float | str]]  # by table and column, then by element
 
 _KEY_ROLES = {
@@ -28,17 +27,12 @@ _KEY_ROLES = {
 _SURELY_MISSPELT = 0.7
 
 
-def file_columns(et: str) -> dict[str, Column]:
-    """The columns that a file may set."""
-    return {**columns_of(et), **{cost.name: cost for cost in COST_COLUMNS if et in cost.tables}}
-
-
 class UnitTable:
-    """With no ``et``, a column says each row's table, or its name is looked for in all of them."""
+    """With no ``et``, a column says each row's table, or its name is looked for in all, the loads last."""
 
     def __init__(self, reading: FileReading, sheet: Sheet, et: str | None) -> None:
-        self.reading, tables = reading, [et] if et else RESOURCE_TABLES
-        self.elements = Elements(reading.net, tables, sheet.may_be_garbled)
+        self.reading, tables = reading, [et] if et else COST_TABLES
+        self.elements = Elements(reading.net, [et] if et else COST_TABLES[:-1], sheet.may_be_garbled)
         self.within = {name: Elements(reading.net, [name], sheet.may_be_garbled) for name in tables}
         self.specs = {name: file_columns(name) for name in tables}
         self.known = {name: spec for specs in self.specs.values() for name, spec in specs.items()}
@@ -95,16 +89,26 @@ class UnitTable:
                     reading.fault(place, why)
             elif column in self.keys.values() or table.is_empty(column):
                 continue
-            elif name not in theirs and (near := nearest(name, self.known, cutoff=_SURELY_MISSPELT)):
-                reading.fault(place, f"there is no such column (did you mean {near!r}?)")
+            elif name not in theirs and nearest(name, self.known, cutoff=_SURELY_MISSPELT):
+                reading.fault(place, f"there is no such column; did you mean {self._meant(name)}?")
             else:
-                near = None if name in theirs else nearest(name, self.known, cutoff=0.5)
-                hint = f" (the nearest is {near!r})" if near else ""
+                hint = (
+                    f"; the nearest is {near}"
+                    if (near := self._meant(name, guess=name not in theirs))
+                    else ""
+                )
                 reading.notes.append(f"{place}: ignored, since it is not an input column{hint}")
         if not self.matched:
             reading.fault(
                 table.sheet.where(table.header), "no heading is an input column, such as h_s or max_p_mw"
             )
+
+    def _meant(self, name: str, *, guess: bool = True) -> str | None:
+        """With its unit, since the values may need converting as well."""
+        if meant := next(filter(None, (near_miss(et, name) for et in self.specs)), None):
+            return meant
+        near = nearest(name, self.known, cutoff=0.5) if guess else None
+        return near and f"{near!r}" + f" (in {self.known[near].unit})" * bool(self.known[near].unit)
 
     def _rows(self) -> dict[Element, Row]:
         found: dict[Element, Row] = {}
@@ -128,6 +132,12 @@ class UnitTable:
         if et and fold(et) not in self.within:
             raise NoMatch(f"expected the table {' or '.join(self.within)}, got {et!r}")
         elements = self.within[fold(et)] if et else self.elements
+        if (
+            not (et or elements.knows(index or name or either))
+            and "load" in self.within
+            and self.within["load"].is_name(name or either)
+        ):
+            elements = self.within["load"]
         if not index:
             if name and (elements.is_name(name) or not either):
                 return elements.find(name, "name" if elements.is_name(name) else numbering)

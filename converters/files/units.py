@@ -6,21 +6,21 @@ import re
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.costs import COST_NAMES, set_cost, with_costs
+from pp_inertia.converters.files.costs import COST_NAMES, COST_TABLES, set_cost, with_costs
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.converters.files.labels import fold
-from pp_inertia.converters.files.profiles import profile_key
+from pp_inertia.converters.files.limits import is_limits
+from pp_inertia.converters.files.profile_keys import profile_key
 from pp_inertia.converters.files.reading import FileReading, reading_into
 from pp_inertia.converters.files.source import only_one, open_sheets
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.files.unit_table import RESOURCE_TABLES, UnitTable
+from pp_inertia.converters.files.unit_table import UnitTable
+from pp_inertia.converters.files.values import SAME_NUMBER
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in, set_column
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
-
-SAME_NUMBER = 1e-14  # a spreadsheet keeps 15 digits
 
 
 def read_unit_data(
@@ -53,7 +53,7 @@ def read_unit_data(
         tables = [UnitTable(reading, each, wanted(each.title)) for each in sheets if wanted(each.title)]
         if not tables:
             table = et or table_named(re.sub(r"\.\w+$", "", sheets[0].names[-1]))
-            free = [each for each in sheets if sheet is not None or not _is_taken(each.title or "")]
+            free = [each for each in sheets if sheet is not None or not is_taken(each.title or "")]
             tables = [UnitTable(reading, each, table) for each in free]
             likely = tables if len(tables) == 1 else [each for each in tables if each.matched and each.keys]
             tables = [only_one(likely, sheets[0], f"{table or 'unit'} data")]
@@ -64,11 +64,11 @@ def read_unit_data(
 def table_named(name: str) -> str | None:
     """The table that a title such as ``gen`` or ``Ext grid`` names."""
     table = fold(name).replace(" ", "_")
-    return table if table in (*RESOURCE_TABLES, "load") else None
+    return table if table in COST_TABLES else None
 
 
-def _is_taken(title: str) -> bool:
-    return bool(table_named(title) or profile_key(title))
+def is_taken(title: str) -> bool:
+    return bool(table_named(title) or profile_key(title) or is_limits(title))
 
 
 def store_unit_data(reading: FileReading, table: UnitTable, decimal: str | None) -> None:

@@ -7,6 +7,7 @@ from pp_inertia.converters.files.numerals import to_number, why_not_a_number
 from pp_inertia.converters.files.sheet import Cell, Percent, Uncomputed
 from pp_inertia.core.columns import Column
 
+SAME_NUMBER = 1e-14  # a spreadsheet keeps 15 digits
 _FLAGS = {
     **dict.fromkeys(("1", "true", "yes", "y", "on", "x", "wahr", "ja", "vrai", "예"), 1.0),
     **dict.fromkeys(("0", "false", "no", "n", "off", "falsch", "nein", "faux", "아니오"), 0.0),
@@ -35,7 +36,7 @@ def to_value(cell: Cell, spec: Column, decimal: str) -> float:
         if math.isnan(number) or not spec.unlimited:
             raise BadValue(why_not_a_number(cell, decimal))
     if isinstance(number, Percent) and spec.unit:
-        if spec.unit != "%":
+        if not spec.unit.startswith("%"):
             raise BadValue(f"expected {spec.unit}, got the percentage {100 * number:g}%")
         return round(100 * number, 12)
     return float(number)

@@ -60,7 +60,7 @@ def _write_page(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
         sheet.set_column(column, column, min(max(9, *map(len, texts)) + 2, _WIDEST))
         if hint := page.hints.get(heading):
             prompt = {"validate": "any", "input_title": heading[:32], "input_message": hint[:255]}
-            sheet.data_validation(top, column, last, column, prompt)
+            sheet.data_validation(top, column, max(last, top + 1), column, prompt)
     if page.frozen:
         sheet.freeze_panes(top + 1, page.frozen)
 

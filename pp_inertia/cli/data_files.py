@@ -1,4 +1,4 @@
-"""The CSV and Excel files named by --workbook, --units and --profile."""
+"""The CSV and Excel files named by --workbook, --units, --profile and --limits."""
 
 import os
 import re
@@ -6,9 +6,10 @@ from argparse import Namespace
 from typing import Any, NamedTuple
 
 import pp_inertia as ppi
+from pp_inertia.converters.files.limits import read_limits
 from pp_inertia.converters.files.template import read_workbook
 
-DATA_FLAGS = ("workbook", "units", "profile")
+DATA_FLAGS = ("workbook", "units", "profile", "limits")
 
 
 class DataFile(NamedTuple):
@@ -34,6 +35,8 @@ def read_data(net: Any, arguments: Namespace) -> None:
         ppi.read_profile(
             net, path, et or None, variable or None, elements=elements, sheet=sheet, **cells, **times
         )
+    for path, sheet, _, _ in map(_named, arguments.limits):
+        read_limits(net, path, sheet=sheet, **cells)
 
 
 def _named(text: str) -> DataFile:

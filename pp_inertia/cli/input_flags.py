@@ -38,6 +38,7 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
             "A row per step, as in load.p_mw=demand.csv or a.xlsx#Winter. One column may stand for elements: "
             "load.p_mw@North,South=region.csv or load.p_mw@all=total.csv",
         ),
+        ("--limits", "FILE", "Rules such as an interface or a budget: a row per element of each"),
     ):
         add(name, action="append", default=[], metavar=form, help=meaning)
     add("--encoding", metavar="NAME", help="The code page of CSV files, such as cp1250")

@@ -72,6 +72,8 @@ def _help(name: str) -> str:
     text = re.sub(r"`(.*?)`", lambda match: flag(match[1]) if match[1] in FLAGGED else match[1], rule.meaning)
     if rule.kind == "choices":
         text += f": any of {','.join(rule.choices)}"
+    if rule.kind == "moment":
+        text += ": a step from 0, or a time such as 2030-01-31 or 2030-01-31T06:00"
     if rule.kind == "per_step":
         text += '. One number, or one per step as in "10 20 30"'
     if default is not None and default is not False and default != ():

@@ -127,9 +127,19 @@ def test_awkward_names_stay_text_and_find_their_elements(net, path, names):
 def test_the_guide_explains_every_column(net, path):
     write_template(net, path)
     book = openpyxl.load_workbook(path)
-    assert book.sheetnames == ["guide", "gen", "ext_grid", "sgen", "storage", "load.p_mw", "sgen.p_mw"]
+    assert book.sheetnames == [
+        "guide",
+        "gen",
+        "ext_grid",
+        "sgen",
+        "storage",
+        "load",
+        "load.p_mw",
+        "sgen.p_mw",
+        "limits",
+    ]
     explained = {(row[0], et) for row in book["guide"].values if row[3] for et in row[1].split(", ")}
-    used = {(cell.value, et) for et in book.sheetnames[1:5] for cell in book[et][1][2:]}
+    used = {(cell.value, et) for et in book.sheetnames[1:6] for cell in book[et][1][2:]}
     assert explained - used == {("Column", "Sheets")}
     assert used <= explained
 
