@@ -9,8 +9,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.converters.formats.curves import Cost
+from pp_inertia.converters.formats.curves import Cost, as_pandapowers
 from pp_inertia.converters.formats.network import Frames, Network
+from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.core.columns import columns_of
 
@@ -33,6 +34,7 @@ _SET_POINTS = (
     ("dcline", "from_bus", "vm_from_pu"),
     ("dcline", "to_bus", "vm_to_pu"),
 )
+_FREE = ("dcline", "storage")  # a cost of zero says nothing about these
 _blank = cache(pp.create_empty_network)
 
 
@@ -61,7 +63,7 @@ def add_elements(net: pp.pandapowerNet, et: str, frame: pd.DataFrame) -> None:
         return
     frame = frame.dropna(axis=1, how="all")
     ours = [name for name, column in columns_of(et).items() if column.ours and name in frame]
-    theirs = frame.drop(columns=[*ours, "cost"], errors="ignore")
+    theirs = frame.drop(columns=[*ours, "cost", WEIGHTS], errors="ignore")
     if et in _CREATE_ONE:
         for index, row in theirs.to_dict("index").items():
             _CREATE_ONE[et](net, index=index, **row)
@@ -72,7 +74,11 @@ def add_elements(net: pp.pandapowerNet, et: str, frame: pd.DataFrame) -> None:
         set_column(net, et, name, frame[name])
     if "cost" in frame:
         costs = frame["cost"].dropna().to_dict()
-        _add_costs(net, et, {i: cost for i, cost in costs.items() if et != "dcline" or cost != Cost()})
+        _add_costs(
+            net,
+            et,
+            {i: as_pandapowers(et, cost) for i, cost in costs.items() if cost != Cost() or et not in _FREE},
+        )
 
 
 def _add_costs(net: pp.pandapowerNet, et: str, costs: Mapping[int, Cost]) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_inertia.converters.formats.curves import SAME
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
-from pp_inertia.converters.formats.powermodels_fields import TABLE, WIDEST_ANGLE
+from pp_inertia.converters.formats.powermodels_fields import LOADING, TABLE, WIDEST_ANGLE
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
@@ -58,8 +58,8 @@ def branch_frames(network: Network) -> Frames:
     }
 
 
-def _loading(rate: Floats) -> Floats:
-    return np.where(rate > 0, 100.0, np.nan)
+def _loading(rows: Records) -> Floats:
+    return np.where(rows.number("rate_a") > 0, rows.number(LOADING, 100.0), np.nan)
 
 
 def _lines(rows: Records, network: Network) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def _lines(rows: Records, network: Network) -> pd.DataFrame:
         c_nf_per_km=2 * rows.number("b_fr") / ohm / (2 * pi * network.f_hz) * 1e9,
         g_us_per_km=2 * rows.number("g_fr") / ohm * 1e6,
         max_i_ka=np.where(rate > 0, rate, UNRATED_MVA) / (sqrt(3) * kv),
-        max_loading_percent=_loading(rate),
+        max_loading_percent=_loading(rows),
         in_service=in_service(rows, "br_status"),
     )
 
@@ -102,7 +102,7 @@ def _trafos(rows: Records, base_mva: float) -> pd.DataFrame:
         pfe_kw=0.0,
         i0_percent=0.0,
         shift_degree=np.where(down, shift, -shift),
-        max_loading_percent=_loading(rate),
+        max_loading_percent=_loading(rows),
         in_service=in_service(rows, "br_status"),
     )
 
@@ -123,6 +123,7 @@ def _charging(rows: Records, base_mva: float) -> pd.DataFrame:
 def _impedances(rows: Records, base_mva: float) -> pd.DataFrame:
     sn_mva = np.where(rows.number("rate_a") > 0, rows.number("rate_a"), UNRATED_MVA)
     ratio = sn_mva / base_mva
+    rows.note(rows.given(LOADING), "an impedance's rating cannot vary, so that of the first step holds")
     return frame_of(
         rows,
         "impedance",

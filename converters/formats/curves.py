@@ -1,6 +1,7 @@
 """Cost curves of other formats, as pandapower's polynomials and segments."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,28 @@ class Cost(NamedTuple):
     b: float = 0.0
     c: float = 0.0
     segments: tuple[tuple[float, float, float], ...] = ()
+
+    def mirrored(self) -> "Cost":
+        """The same cost as a function of −p."""
+        segments = tuple((-upper, -lower, -slope) for lower, upper, slope in reversed(self.segments))
+        rises = sum(after[0] * (after[2] - before[2]) for before, after in pairwise(self.segments))
+        return Cost(self.a, -self.b, self.c - rises, segments)
+
+
+def as_pandapowers(et: str, cost: Cost) -> Cost:
+    """A cost on an element's own ``p_mw``, in the terms that pandapower reads as that cost.
+
+    Where power is drawn it subtracts `c`, and takes falling slopes for a curve on −p. A piecewise cost has no
+    offset there, so it is written from the end at which it needs none.
+    """
+    if et not in ("load", "storage", "dcline"):
+        return cost
+    if not cost.segments:
+        return cost._replace(c=-cost.c)
+    other = cost.mirrored()
+    if abs(other.c) >= ROUNDING * abs(cost.c):
+        return cost
+    return Cost(segments=tuple((lower, upper, -slope) for lower, upper, slope in other.segments))
 
 
 def piecewise(mw: Floats, cost: Floats) -> Cost:

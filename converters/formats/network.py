@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import columns_of
@@ -18,12 +19,13 @@ _ASSUMED_HZ = 60.0
 _ASSUMED_KV = 100.0
 # Fields that are read, or noted where they matter, or that only repeat others or hold a solution.
 _FIELDS = """
-    index name type source_id status pp_table pp_index sn_mva min_e_mwh available_mw
+    index name type source_id status pp_table pp_index pp_limits sn_mva min_e_mwh available_mw
     bus_i bus_type base_kv area zone vm va vmin vmax load_bus pd qd shunt_bus gs bs
     gen_bus gen_status gentype genfuel pg qg vg mbase pmin pmax qmin qmax pc1 pc2 qc1min qc1max qc2min qc2max
     apf ramp_agc ramp_10 ramp_30 ramp_q model ncost cost startup shutdown
     f_bus t_bus br_status br_r br_x b_fr b_to g_fr g_to tap shift transformer angmin angmax
     rate_a rate_b rate_c c_rating_a c_rating_b c_rating_c pf pt qf qt vf vt loss0 loss1 mp_pmin mp_pmax
+    max_loading_percent
     pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt psw qsw state thermal_rating current_rating
     storage_bus ps qs energy energy_rating charge_rating discharge_rating r x p_loss q_loss standby_loss
     charge_efficiency discharge_efficiency
@@ -67,11 +69,11 @@ def frame_of(rows: Records, et: str, /, **columns: Any) -> pd.DataFrame:
                 rows.refuse(column.refuses(values), name, column.allowed)
             own = pd.Series(values, index=rows.index)
             frame[name] = own.where(own.notna(), frame[name]) if name in frame else own
-    return frame
+    return frame.assign(**{WEIGHTS: rows.raw(WEIGHTS)}) if WEIGHTS in rows else frame
 
 
 def note_unknown(rows: Records) -> None:
-    tables = ("gen", "sgen") if rows.kind == "gen" else (rows.kind,)
+    tables = ("gen", "sgen", "load") if rows.kind == "gen" else (rows.kind,)
     ours = [name for et in tables for name, column in columns_of(et).items() if column.ours]
     for name in map(str, rows.cells.columns.difference([*_FIELDS.split(), *ours], sort=False)):
         if not name.startswith(("mu_", "lam_")):

@@ -1,28 +1,28 @@
 """Cost curves as PowerModels' `model`, `ncost` and `cost`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pp_inertia.converters.formats.curves import ROUNDING
 from pp_inertia.converters.inputs.curves import Curve
 from pp_inertia.core.arrays import Floats
 
 
-def cost_fields(curves: list[Curve], least: Floats, most: Floats, cost_mw: float) -> dict[str, Any]:
-    terms = [
-        _points(curve, low, high, cost_mw)
-        if curve.kinks
-        else [curve.a * cost_mw**2, curve.b * cost_mw, curve.c]
-        for curve, low, high in zip(curves, least, most, strict=True)
-    ]
-    model = np.array([1 if curve.kinks else 2 for curve in curves], dtype=int)
-    return {
-        "model": model,
-        "ncost": np.array([len(each) for each in terms], dtype=int) // (3 - model),
-        "cost": pd.Series([[float(term) for term in each] for each in terms], dtype=object),
-    }
+def cost_fields(costs: Mapping[str, Any], p_min: Floats, p_max: Floats, cost_mw: float) -> dict[str, Any]:
+    """From the cost fields of a `Resource`. `cost` has a row for each step only if it varies."""
+    a, b, c = np.broadcast_arrays(*(np.atleast_2d(costs[f"cost_{term}"]) for term in "abc"))
+    terms, ncost = np.empty(a.shape, dtype=object), np.zeros(a.shape[1], dtype=int)
+    for t, k in np.ndindex(a.shape):
+        curve = Curve(a[t, k], b[t, k], c[t, k], costs["kinks"][k])
+        if curve.kinks:
+            terms[t, k] = _points(curve, p_min[:, k].min(), p_max[:, k].max(), cost_mw)
+        else:
+            terms[t, k] = [float(curve.a * cost_mw**2), float(curve.b * cost_mw), float(curve.c)]
+        ncost[k] = len(terms[t, k]) // (2 if curve.kinks else 1)
+    model = np.array([1 if kinks else 2 for kinks in costs["kinks"]], dtype=int)
+    return {"model": model, "ncost": ncost, "cost": terms}
 
 
 def _points(curve: Curve, least: float, most: float, cost_mw: float) -> list[float]:

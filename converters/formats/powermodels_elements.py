@@ -9,8 +9,7 @@ import numpy as np
 from pp_inertia.converters.formats.powermodels_costs import cost_fields
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
-from pp_inertia.converters.inputs.curves import Curve
-from pp_inertia.converters.inputs.demand import drawn_mw
+from pp_inertia.converters.inputs.demand import drawn_mw, is_bid, read_bids
 from pp_inertia.converters.inputs.plants import is_pv_or_wind, read_renewables, sort_sgens
 from pp_inertia.converters.inputs.rows import Reading, Rows
 from pp_inertia.converters.inputs.storage import read_storage, sort_storage
@@ -37,6 +36,7 @@ class Part:
     index: Ints
     fields: dict[str, Any]
     numbers: Ints | None = None  # the components' numbers, where they are settled
+    limited_as: str | None = ""  # its table in limits, if that is not `et`; None if it is in none
 
 
 def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str]) -> Iterator[Part]:
@@ -48,13 +48,15 @@ def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str
     costs = Costs(reading)
     sgen_units, plants, fixed_sgens = sort_sgens(every("sgen"), costs)
     batteries, fixed_storage = sort_storage(every("storage"), costs)
-    for rows in (*map(every, DEMAND_TABLES), fixed_sgens, fixed_storage):
+    bids = is_bid(every("load"), costs)
+    for rows in (every("load").where(~bids), *map(every, DEMAND_TABLES[1:]), fixed_sgens, fixed_storage):
         if len(rows):
             yield _demand(rows, buses, notes)
     for rows in (every("gen"), every("ext_grid"), sgen_units):
         yield _units(rows, costs, buses, cost_mw)
+    yield _bids(every("load").where(bids), costs, buses, cost_mw)
     yield _renewables(plants, costs, buses, cost_mw)
-    yield _storage(batteries, costs, buses)
+    yield _storage(batteries, costs, buses, cost_mw)
     yield _links(every("dcline"), costs, buses, cost_mw)
 
 
@@ -73,8 +75,9 @@ def _as_given(rows: Rows, name: str, kind: str) -> np.ndarray:
 
 def _part(kind: str, rows: Rows, status: str, **fields: Any) -> Part:
     own: dict[str, Any] = {"name": rows.text("name"), status: rows.in_service().astype(int)}
-    for name, column in columns_of(rows.et).items() if kind in ("gen", "storage") else ():
-        if (column.ours or name in ("type", "sn_mva")) and name not in _IN_STANDARD_FIELDS:
+    for name, column in columns_of(rows.et).items():
+        carried = column.group == "security" if kind == "load" else column.ours or name in ("type", "sn_mva")
+        if carried and name not in _IN_STANDARD_FIELDS:
             own[name] = rows.text(name) if column.kind == "text" else _as_given(rows, name, column.kind)
     return Part(kind, rows.et, rows.index, own | fields)
 
@@ -92,7 +95,7 @@ def _demand(rows: Rows, buses: Ints, notes: list[str]) -> Part:
     power = {"pd": factor * rows.timed("p_mw"), "qd": factor * np.nan_to_num(rows.timed("q_mvar"))}
     part = _part("load", rows, "status", load_bus=bus, **power)
     # As a load, storage would count towards the peak demand that sets the inertia requirement.
-    return replace(part, et="sgen") if rows.et == "storage" else part
+    return replace(part, et="sgen", limited_as="storage") if rows.et == "storage" else part
 
 
 def _gens(rows: Rows, buses: Ints, **fields: Any) -> Part:
@@ -107,19 +110,24 @@ def _gens(rows: Rows, buses: Ints, **fields: Any) -> Part:
         "qmin": _raw(rows, "min_q_mvar", q_mvar if held else -UNLIMITED),
         "qmax": _raw(rows, "max_q_mvar", q_mvar if held else UNLIMITED),
     }
-    return _part("gen", rows, "gen_status", **common, **fields)
+    return _part("gen", rows, "gen_status", **common | fields)
 
 
 def _units(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     units = read_units(rows, costs)
-    curves = [
-        Curve(*terms) for terms in zip(units.cost_a, units.cost_b, units.cost_c, units.kinks, strict=True)
-    ]
-    fields = cost_fields(curves, units.p_min.min(axis=0), units.p_max.max(axis=0), cost_mw)
+    fields = cost_fields(vars(units), units.p_min, units.p_max, cost_mw)
     fields |= {"startup": units.startup_eur, "shutdown": units.shutdown_eur}
     fields |= {} if rows.et == "ext_grid" else {"must_run": [bool(must) or None for must in units.must_run]}
     fields |= {"committable": True} if rows.et == "sgen" else {}
     return _gens(rows, buses, pmin=units.p_min, pmax=units.p_max, **fields)
+
+
+def _bids(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+    """As MATPOWER's dispatchable loads: gens with negative limits."""
+    bids, q_mvar = read_bids(rows, costs), -_raw(rows, "q_mvar", 0)
+    fields = cost_fields(vars(bids), bids.p_min, bids.p_max, cost_mw)
+    fields |= {"pg": -_raw(rows, "p_mw", 0), **dict.fromkeys(("qg", "qmin", "qmax"), q_mvar)}
+    return _gens(rows, buses, pmin=bids.p_min, pmax=bids.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
 def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
@@ -127,7 +135,7 @@ def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     implied = (kept > 0) & np.isclose(plants.p_max, kept * plants.available_mw, rtol=1e-12, atol=0).all(
         axis=0
     )
-    fields = cost_fields([Curve(b=b) for b in plants.cost_b], plants.p_min[0], plants.p_max[0], cost_mw)
+    fields = cost_fields(vars(plants), plants.p_min, plants.p_max, cost_mw)
     fields |= {
         "curtailable": rows.flag("curtailable", is_pv_or_wind(rows)),
         "available_mw": np.where(implied, np.nan, plants.available_mw),
@@ -135,12 +143,9 @@ def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=plants.p_min, pmax=plants.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
-def _storage(rows: Rows, costs: Costs, buses: Ints) -> Part:
-    stores, charge, discharge = (
-        read_storage(rows, costs),
-        rows.timed("max_p_mw"),
-        np.abs(rows.timed("min_p_mw")),
-    )
+def _storage(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+    stores, charge = read_storage(rows, costs), rows.timed("max_p_mw")
+    discharge = np.abs(rows.timed("min_p_mw"))
     fields = {
         "storage_bus": buses[rows.bus()],
         "ps": _raw(rows, "p_mw", 0),
@@ -156,6 +161,8 @@ def _storage(rows: Rows, costs: Costs, buses: Ints) -> Part:
         "qmin": _raw(rows, "min_q_mvar", 0),
         "qmax": _raw(rows, "max_q_mvar", 0),
     }
+    if costs.given(rows).any():
+        fields |= cost_fields(vars(stores), -charge, discharge, cost_mw)
     return _part("storage", rows, "status", **fields, **dict.fromkeys(("r", "x", "p_loss", "q_loss"), 0.0))
 
 
@@ -164,7 +171,7 @@ def _links(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     most = np.where(free, rows.timed("max_p_mw"), sent)
     least = np.where(free, np.where(rows.given("min_p_mw"), rows.timed("min_p_mw"), -most), sent)
     fixed, share = rows.number("loss_mw"), rows.number("loss_percent") / 100
-    fields = cost_fields(costs.curves(rows), least.min(axis=0), most.max(axis=0), cost_mw)
+    fields = cost_fields(costs.fields(rows, least, most), least, most, cost_mw)
     fields |= {"loss0": fixed, "loss1": share, "pf": sent, "pminf": least, "pmaxf": most}
     fields |= {name: fixed - (1 - share) * p for name, p in (("pt", sent), ("pmint", most), ("pmaxt", least))}
     for end in ("from", "to"):

@@ -11,11 +11,11 @@ from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
 from pp_inertia.converters.formats.assemble import empty_net
 from pp_inertia.converters.formats.powermodels_elements import Part
-from pp_inertia.converters.formats.powermodels_fields import WIDEST_ANGLE
+from pp_inertia.converters.formats.powermodels_fields import LOADING, WIDEST_ANGLE
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
-from pp_inertia.converters.inputs.rows import Reading, terminals
+from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.columns import BRANCH_TABLES
 from pp_inertia.core.problems import Problems
@@ -29,22 +29,25 @@ def bus_numbers(net: pp.pandapowerNet) -> Ints:
     return index + max(1 - index.min(), 0)
 
 
-def grid_parts(net: pp.pandapowerNet, buses: Ints, notes: list[str]) -> Iterator[Part]:
+def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Part]:
     """A three-winding transformer becomes a bus at its star point and three branches."""
+    net = reading.net
     bare, stars = _all_connected(net), buses.max() + 1 + np.arange(len(net.trafo3w))
     yield _buses(net, buses)
     star = {"bus_i": stars, "bus_type": 1, "base_kv": numbers_in(bare.bus, "vn_kv")[bare.trafo3w["hv_bus"]]}
-    yield Part("bus", "trafo3w", net.trafo3w.index.to_numpy(), _BUS | star, stars)
-    reading = Reading(bare, {}, 1, Problems())
-    grid, _ = build_grid(reading, read_branches(reading), np.arange(len(buses)))
+    yield Part("bus", "trafo3w", net.trafo3w.index.to_numpy(), _BUS | star, stars, limited_as=None)
+    ratings = {key: frame for key, frame in reading.profiles.items() if key[1] == LOADING}
+    rated = Reading(bare, ratings, reading.n_steps, Problems())
+    grid, _ = build_grid(rated, read_branches(rated), np.arange(len(buses)))
     model, start = _pi_model(bare, notes), 0
     for et in BRANCH_TABLES:
         table, at = net[et].loc[bare[et].index], [buses[bare[et][end]] for end in _ends(et)]
         legs = [(None, *at)]
         if et == "trafo3w":
             legs = [("hv_bus", at[0], stars), ("mv_bus", stars, at[1]), ("lv_bus", stars, at[2])]
-        limits = grid.limit_mw[grid.et == et].reshape(-1, len(legs)).T
-        for (winding, f_bus, t_bus), limit in zip(legs, limits, strict=True):
+        limits = grid.limit_mw[..., grid.et == et]
+        for leg, (winding, f_bus, t_bus) in enumerate(legs):
+            limit = limits[..., leg :: len(legs)]
             fields = {
                 **{name: values[start : start + len(table)] for name, values in model.items()},
                 "f_bus": f_bus,
@@ -52,11 +55,11 @@ def grid_parts(net: pp.pandapowerNet, buses: Ints, notes: list[str]) -> Iterator
                 "rate_a": np.where(np.isfinite(limit), limit, np.nan),
                 "angmin": -WIDEST_ANGLE,
                 "angmax": WIDEST_ANGLE,
-                "br_status": _carries(net, et, table, winding).astype(int),
+                "br_status": _carries(reading, et, table, winding).astype(int),
                 "transformer": et.startswith("trafo"),
                 "name": as_texts(table["name"]),
             }
-            yield Part("branch", et, table.index.to_numpy(), fields)
+            yield Part("branch", et, table.index.to_numpy(), fields, limited_as=None if leg else "")
             start += len(table)
     yield _switches(net, net.switch[net.switch["et"] == "b"].drop(bare.switch.index), buses)
 
@@ -124,14 +127,15 @@ def _pi_model(bare: pp.pandapowerNet, notes: list[str]) -> dict[str, np.ndarray]
     }
 
 
-def _carries(net: pp.pandapowerNet, et: str, table: pd.DataFrame, end: str | None) -> Bools:
+def _carries(reading: Reading, et: str, table: pd.DataFrame, end: str | None) -> Bools:
     """In service, with no open switch at either end, or at a winding's one `end`."""
     if et == "switch":
         return numbers_in(table, "closed") == 1
+    net = reading.net
     opened = net.switch[(net.switch["et"].map(SWITCHED) == et) & (numbers_in(net.switch, "closed") == 0)]
     if end is not None:
         opened = opened[opened["bus"].to_numpy() == table[end].reindex(opened["element"]).to_numpy()]
-    return (numbers_in(table, "in_service") == 1) & ~table.index.isin(opened["element"])
+    return Rows(reading, et, np.arange(len(table))).in_service() & ~table.index.isin(opened["element"])
 
 
 def _switches(net: pp.pandapowerNet, table: pd.DataFrame, buses: Ints) -> Part:

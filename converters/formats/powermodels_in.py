@@ -4,31 +4,22 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import assemble
 from pp_inertia.converters.formats.json_file import Data, open_json
-from pp_inertia.converters.formats.network import Frames, frequency, positive
+from pp_inertia.converters.formats.network import frequency, positive
 from pp_inertia.converters.formats.powermodels_fields import FORMAT_VERSION, KINDS, OWN
+from pp_inertia.converters.formats.powermodels_limits import add_limits
+from pp_inertia.converters.formats.powermodels_series import add_profiles, rated_alike
 from pp_inertia.converters.formats.powermodels_step import read_step
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.options import set_options
-from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.core.columns import columns_of
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
 
 _KNOWN = (*KINDS, OWN, "nw", "time_series")
-# What a schedule decides, so that its values in later steps say nothing.
-_DECIDED = {
-    "gen": ("p_mw", "vm_pu"),
-    "ext_grid": ("vm_pu",),
-    "storage": ("p_mw", "q_mvar", "soc_percent"),
-    "dcline": ("p_mw", "vm_from_pu", "vm_to_pu"),
-}
 
 
 def from_powermodels(
@@ -48,11 +39,13 @@ def powermodels_net(data: Data, source: Source, f_hz: float | None, ramps: str |
     options, steps = _options(data, source), list(_steps(data, source))
     first = steps[0][0]
     hertz = frequency(f_hz, first.get("f_hz"), source)
-    networks, frames = zip(*(read_step(step, place, hertz, ramps) for step, place in steps), strict=True)
+    alike = zip(rated_alike([step for step, _ in steps]), steps, strict=True)
+    networks, frames = zip(*(read_step(step, place, hertz, ramps) for step, (_, place) in alike), strict=True)
     net = assemble(frames[0], networks[0], str(first.get("name") or Path(source.name).stem))
     if isinstance(data.get("currency"), str):
         net["currency"] = data["currency"]
-    _add_profiles(net, frames, source)
+    add_profiles(net, frames, source)
+    add_limits(net, data.get(OWN, {}).get("limits", []), frames[0], source)
     hours = {positive(step.get("time_elapsed", 1), "time_elapsed", place) for step, place in steps}
     if len(hours) > 1:
         raise source.error("time_elapsed", f"got {listing(sorted(hours))}, expected steps of one length")
@@ -107,26 +100,3 @@ def _overlaid(base: Any, series: Any, step: int, n_steps: int, place: Source) ->
     if not isinstance(series, list) or len(series) != n_steps:
         raise place.error("", f"expected a list of {n_steps} values, for a component that exists")
     return series[step]
-
-
-def _add_profiles(net: pandapowerNet, steps: tuple[Frames, ...], source: Source) -> None:
-    for et, first in steps[0].items():
-        frames = [step[et] for step in steps]
-        if any(not frame.index.equals(first.index) for frame in frames):
-            raise source.error(
-                "nw", f"the steps differ in what becomes net.{et}; switch elements off by status"
-            )
-        for column in first.columns.difference(_DECIDED.get(et, ())) if len(first) else ():
-            values = pd.DataFrame(
-                np.array([f.get(column, first[column]) for f in frames]), columns=first.index
-            )
-            varies = ((values != values.iloc[0]) & ~(values.isna() & values.iloc[0].isna())).any()
-            if et == "sgen" and column == "max_p_mw":  # only a profile caps a renewable
-                varies |= values.notna().all() & ~first["controllable"].astype(bool)
-            spec = columns_of(et).get(column)
-            if varies.any() and spec is not None and spec.profile:
-                series = values.loc[:, varies].astype(float)
-                set_profile(net, et, column, series.fillna(np.inf if column == "max_p_mw" else spec.default))
-            elif varies.any():
-                elements = listing(first.index[varies])
-                source.notes.append(f"{et} {elements}: {column} cannot vary, so that of the first step holds")

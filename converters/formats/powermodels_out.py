@@ -20,11 +20,14 @@ from pp_inertia.converters.formats.powermodels_fields import (
     per_unit_bases,
 )
 from pp_inertia.converters.formats.powermodels_grid import bus_numbers, grid_parts
+from pp_inertia.converters.formats.powermodels_limits import rule_fields, with_weights
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.converters.inputs.horizon import pick_horizon
+from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import stored_options
-from pp_inertia.converters.inputs.profiles import gather
+from pp_inertia.converters.inputs.profiles import ProfileSet, gather
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.core.arrays import Ints
 from pp_inertia.core.columns import UNLIMITED
@@ -36,31 +39,36 @@ def to_powermodels(
 ) -> dict[str, Any]:
     """The net as a PowerModels dict, which is also written to `path` as JSON if one is given.
 
-    A net with profiles becomes a multinetwork with a network for each step. Our columns and the stored
+    A net with profiles becomes a multinetwork with a network for each step. Our columns, limits and stored
     options are carried along, so `from_powermodels` gives back a net with the same optimum.
     """
     case = read_case(net)
     net, source, base_mva = without_step(net), Source("to_powermodels"), float(net.sn_mva)
     # Elements that are out of service are written too, unchecked, so this reading's problems are dropped.
-    reading = Reading(net, gather(net, None, Problems(), [], rolling=False), case.n_steps, Problems())
+    profiles = gather(net, None, Problems(), [], rolling=False)
+    labels = ProfileSet(net, None, Problems(), []).steps
+    reading, limits = Reading(net, profiles, max(len(labels), 1), Problems()), stored_limits(net)
     buses = bus_numbers(net)
-    steps: list[dict[str, Any]] = [{kind: {} for kind in KINDS} for _ in range(case.n_steps)]
+    steps: list[dict[str, Any]] = [{kind: {} for kind in KINDS} for _ in range(reading.n_steps)]
     parts = [
-        *grid_parts(net, buses, source.notes),
+        *grid_parts(reading, buses, source.notes),
         *element_parts(reading, buses, base_mva if per_unit else 1.0, source.notes),
     ]
     for kind in KINDS:
-        if alike := [part for part in parts if part.kind == kind and len(part.index)]:
+        if alike := [with_weights(part, limits) for part in parts if part.kind == kind and len(part.index)]:
             for part, numbers in zip(alike, _numbers(alike), strict=True):
                 _add(steps, part, numbers, per_unit_bases(kind, base_mva) if per_unit else {})
     options = {name: list(v) if isinstance(v, tuple) else v for name, v in stored_options(net).items()}
+    horizon = pick_horizon(labels, options, Problems())  # the steps lose their times
+    options |= {name: getattr(horizon, name) for name in ("start", "end") if options.get(name) is not None}
+    own = {"format_version": FORMAT_VERSION, "options": options}
     shared = {"per_unit": bool(per_unit), "baseMVA": base_mva}
     networks = [{**shared, "time_elapsed": case.step_h, **step} for step in steps]
     data = {
         "name": str(net.name or ""),
         "source_type": "pandapower",
         "f_hz": case.f_hz,
-        OWN: {"format_version": FORMAT_VERSION, "options": options},
+        OWN: own | ({"limits": [rule_fields(limit) for limit in limits]} if limits else {}),
         "multinetwork": len(networks) > 1,
         **shared,
     }
@@ -112,4 +120,4 @@ def _is_empty(cell: Any) -> bool:
 
 
 def _copy(cell: Any) -> Any:
-    return list(cell) if isinstance(cell, list) else cell
+    return cell.copy() if isinstance(cell, list | dict) else cell

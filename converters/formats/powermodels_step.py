@@ -10,7 +10,7 @@ from pp_inertia.converters.formats.json_file import Data, records_at
 from pp_inertia.converters.formats.network import Frames, Network, note_unknown, positive
 from pp_inertia.converters.formats.powermodels_fields import INDEX, KINDS, TABLE, per_unit_bases
 from pp_inertia.converters.formats.records import Records, Source
-from pp_inertia.converters.formats.tables import element_frames, load_frame, unit_frame
+from pp_inertia.converters.formats.tables import bid_frame, element_frames, load_frame, unit_frame
 
 _BUS_FIELDS = ("load_bus", "shunt_bus", "gen_bus", "storage_bus", "f_bus", "t_bus")
 _KIND_OF = {"line": "branch", "trafo": "branch", "impedance": "branch"}
@@ -32,13 +32,15 @@ def read_step(data: Data, source: Source, f_hz: float, ramps: str | None) -> tup
     network = _renumbered(Network(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps))
     gens, loads = network["gen"], network["load"]
     home, is_sgen = gens.text(TABLE), loads.text(TABLE) == "sgen"
-    plain = {"gen": gens.where((home != "sgen") & (home != "ext_grid")), "load": loads.where(~is_sgen)}
+    plain = {"gen": gens.where(~np.isin(home, ("sgen", "ext_grid", "load"))), "load": loads.where(~is_sgen)}
     frames = element_frames(replace(network, tables=network.tables | plain))
     frames["ext_grid"] = unit_frame(gens.where(home == "ext_grid"), network, "ext_grid").drop(columns="p_mw")
     for et, frame in frames.items():
-        if et != "bus":
+        if et not in ("bus", "load"):
             rows = gens if et == "ext_grid" else network[_KIND_OF.get(et, et)]
             frames[et] = _reindexed(frame, _former(rows, et).reindex(frame.index))
+    bids, fixed = gens.where(home == "load"), plain["load"]
+    frames["load"] = _joined("load", (frames["load"], fixed), (bid_frame(bids, network), bids))
     frames["sgen"] = _sgens(gens.where(home == "sgen"), loads.where(is_sgen), network)
     return network, frames
 
@@ -96,7 +98,7 @@ def _sgens(gens: Records, loads: Records, network: Network) -> pd.DataFrame:
     unit, kept = gens.number("committable", 0.0) == 1, 1 - gens.number("deload", 0.0)
     available = gens.number("available_mw", frame["max_p_mw"].to_numpy() / np.where(kept > 0, kept, 1))
     frame = frame.assign(
-        controllable=unit,
+        controllable=unit | np.array([bool(cost and cost.c) for cost in frame["cost"]], dtype=bool),
         p_mw=np.where(unit, frame["p_mw"], available),
         max_p_mw=frame["max_p_mw"].where(unit | gens.given("available_mw")),
         curtailable=np.where(unit, np.nan, gens.number("curtailable", 1.0)),
@@ -106,10 +108,14 @@ def _sgens(gens: Records, loads: Records, network: Network) -> pd.DataFrame:
     )
     fixed = load_frame(loads, network).assign(controllable=False)
     fixed[["p_mw", "q_mvar"]] *= -1
-    if fixed.empty:
-        return _reindexed(frame, _former(gens, "sgen"))
-    both = pd.concat(
-        [part.dropna(axis=1, how="all") for part in (frame, fixed) if len(part)], ignore_index=True
-    )
-    former = np.append(_former(gens, "sgen"), _former(loads, "sgen"))
-    return _reindexed(both.fillna({"q_mvar": 0.0}), pd.Series(former))
+    return _joined("sgen", (frame, gens), (fixed, loads))
+
+
+def _joined(et: str, first: tuple[pd.DataFrame, Records], more: tuple[pd.DataFrame, Records]) -> pd.DataFrame:
+    """One table's rows from two kinds of component."""
+    if more[0].empty:
+        return _reindexed(first[0], _former(first[1], et))
+    frames = [frame.dropna(axis=1, how="all") for frame, _ in (first, more) if len(frame)]
+    both = pd.concat(frames, ignore_index=True).fillna({"q_mvar": 0.0})
+    former = np.append(_former(first[1], et), _former(more[1], et))
+    return _reindexed(both.assign(controllable=both["controllable"].eq(True)), pd.Series(former))

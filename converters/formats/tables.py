@@ -61,6 +61,27 @@ def load_frame(rows: Records, network: Network) -> pd.DataFrame:
     return frame_of(rows, "load", bus=network.bus_of(rows, "load_bus"), **power, in_service=in_service(rows))
 
 
+def bid_frame(gens: Records, network: Network) -> pd.DataFrame:
+    """Loads that were written as gens with negative limits."""
+    return frame_of(
+        gens,
+        "load",
+        bus=network.bus_of(gens, "gen_bus"),
+        p_mw=-gens.number("pg", 0.0),
+        q_mvar=-gens.number("qg", 0.0),
+        min_p_mw=-_limit(gens, "pmax", None),
+        max_p_mw=-_limit(gens, "pmin", None),
+        in_service=in_service(gens, "gen_status"),
+        controllable=True,
+        cost=_on_drawn_power(gens, network),
+    )
+
+
+def _on_drawn_power(rows: Records, network: Network) -> pd.Series:
+    costs = read_costs(rows, network.cost_mw)
+    return pd.Series([cost and cost.mirrored() for cost in costs], rows.index, dtype=object)
+
+
 def _shunts(rows: Records, network: Network) -> pd.DataFrame:
     power = {"p_mw": rows.number("gs", 0.0), "q_mvar": -rows.number("bs", 0.0)}
     return frame_of(
@@ -92,15 +113,17 @@ def unit_frame(rows: Records, network: Network, et: str = "gen") -> pd.DataFrame
 
 
 def _storage(rows: Records, network: Network) -> pd.DataFrame:
-    into, out_of = (rows.number(f"{way}_efficiency", 1.0) for way in ("charge", "discharge"))
-    for way, share in (("charge", into), ("discharge", out_of)):
+    ways = {way: rows.number(f"{way}_efficiency", 1.0) for way in ("charge", "discharge")}
+    into, out_of = ways.values()
+    for way, share in ways.items():
         rows.refuse((share <= 0) | (share > 1), f"{way}_efficiency", "a number above 0 and at most 1")
-    rows.note(into != out_of, "one efficiency for both ways, with the same round trip")
     rows.note(rows.nonzero("r", "p_loss", "standby_loss"), "converter and standby losses are not modelled")
     rows.note(rows.nonzero("current_rating"), "current ratings are not used")
     converter, capacity = _limit(rows, "thermal_rating", UNLIMITED), rows.number("energy_rating")
+    # Where the two are equal, `efficiency` alone holds them, and stays the one to change.
+    apart = {f"{way}_efficiency": np.where(into == out_of, np.nan, share) for way, share in ways.items()}
     return frame_of(
-        rows,
+        rows.assign(**apart),
         "storage",
         bus=network.bus_of(rows, "storage_bus"),
         p_mw=rows.number("ps", 0.0),
@@ -112,9 +135,10 @@ def _storage(rows: Records, network: Network) -> pd.DataFrame:
         min_p_mw=-np.minimum(_limit(rows, "discharge_rating", None), converter),
         min_q_mvar=_limit(rows, "qmin"),
         max_q_mvar=_limit(rows, "qmax"),
-        efficiency=np.sqrt(into * out_of),
+        efficiency=np.where(into == out_of, into, np.nan),
         in_service=in_service(rows),
         controllable=True,
+        cost=_on_drawn_power(rows, network),
     )
 
 

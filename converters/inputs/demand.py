@@ -15,8 +15,7 @@ def demand_rows(reading: Reading, costs: Costs) -> tuple[list[Rows], Rows]:
     """The rows of each table whose demand is fixed, and the loads that bid."""
     loads = reading.elements("load")
     controllable, priced = loads.flag("controllable"), costs.given(loads)
-    bids = controllable & priced
-    bids[bids] = np.isfinite(loads.where(bids).timed("max_p_mw")).all(axis=0)
+    bids = is_bid(loads, costs)
     needs = "held at p_mw·scaling; to bid it needs controllable, a cost and a finite max_p_mw"
     loads.note((controllable | priced) & ~bids, needs)
     others = [reading.elements(et) for et in DEMAND_TABLES[1:] if len(reading.net[et])]
@@ -25,6 +24,12 @@ def demand_rows(reading: Reading, costs: Costs) -> tuple[list[Rows], Rows]:
         summed = np.full(len(rows), rows.et.startswith("asymmetric"))
         rows.note(summed, "its phases are summed, as in runpp; rundcpp omits it")
     return [loads.where(~bids), *others], loads.where(bids)
+
+
+def is_bid(loads: Rows, costs: Costs) -> Bools:
+    bids = loads.flag("controllable") & costs.given(loads)
+    bids[bids] = np.isfinite(loads.where(bids).timed("max_p_mw")).all(axis=0)
+    return bids
 
 
 def demand_by_bus(fixed: list[Rows]) -> Floats:

@@ -76,13 +76,13 @@ def test_a_time_series_block_becomes_steps():
 
 def test_what_cannot_vary_or_is_unknown_is_named():
     data = multinetwork(1, 1)
-    data["nw"]["2"]["gen"]["2"]["cost"][1] = 2000
+    data["nw"]["2"]["gen"]["5"]["cost"][1] = 20
     data["nw"]["2"]["branch"]["4"].update(br_x=0.5, angmax=0.5, weight=3)
     data["nw"]["1"]["ne_branch"] = {"1": {}}
     with pytest.warns(ppi.IaucWarning) as caught:
         from_powermodels(data)
     (warning,) = caught
-    for words in ("gen 2: cost cannot vary", "line 4: x_ohm_per_km", "angle limits", "'weight'", "ne_branch"):
+    for words in ("gen 5: cost cannot vary", "line 4: x_ohm_per_km", "angle limits", "'weight'", "ne_branch"):
         assert words in str(warning.message)
 
 
