@@ -1,1 +1,0 @@
-"""The frequency of an island after a loss: arrays in, arrays out."""
