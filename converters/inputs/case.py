@@ -12,6 +12,7 @@ from pp_inertia.converters.inputs.assembly import assemble
 from pp_inertia.converters.inputs.frames import Key
 from pp_inertia.converters.inputs.horizon import cut_options, pick_horizon, step_length
 from pp_inertia.converters.inputs.limits import check_lengths, read_limits, stored_limits
+from pp_inertia.converters.inputs.machines import note_placeholder_ratings
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import TABLE, read_options
 from pp_inertia.converters.inputs.profiles import ProfileSet
@@ -25,8 +26,10 @@ from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def read_case(
     net: pandapowerNet,
     profiles: Mapping[Key, Any] | None = None,
@@ -63,6 +66,7 @@ def read_case(
     case = dataclasses.replace(case, limits=own + case.limits, times=horizon.times())
     if warn is not False:
         note_unconsidered_losses(reading, case)
+        note_placeholder_ratings(reading, case)
     if isinstance(warn, list):  # the caller words the warning
         warn += notes
     elif warn and notes:

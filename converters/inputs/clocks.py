@@ -57,7 +57,7 @@ def _times(index: pd.Index) -> pd.DatetimeIndex | None:
         return index.to_timestamp()
     if isinstance(index, pd.TimedeltaIndex):
         return UNDATED + index
-    if not len(index):
+    if not len(index) or index.dtype.kind in "bc":
         return None
     if (numbers := as_step_numbers(index)) is not None:  # what to_json and to_excel make of timestamps
         units = [
@@ -65,6 +65,8 @@ def _times(index: pd.Index) -> pd.DatetimeIndex | None:
         ]
         stamped = units and len(numbers) > 1 and not (numbers.min() > 19e8 and units == ["s"])  # 2030030100
         return pd.to_datetime(numbers.astype(np.int64), unit=units[0]) if stamped else None
+    if index.dtype.kind == "f":
+        return None
     if all(isinstance(label, str | datetime.date | datetime.time) for label in index):
         return _from_texts(pd.Index([str(label).strip() for label in index]))
     inferred = pd.Index(list(index))
@@ -122,7 +124,7 @@ def _from_levels(levels: list[pd.Index]) -> pd.DatetimeIndex | None:
     whole = max(dates or clocks, key=lambda times: times.nunique(), default=None)
     if whole is None or whole.is_unique:
         return whole
-    offsets = [times - UNDATED for times in clocks if dates and is_undated(times)]
+    offsets = [times - times.normalize() for times in clocks if dates and is_undated(times)]
     for part in (part for part in _PARTS[3:] if part in named):
         from_one = part == "hour" and named[part].max() == 24  # hour 1 is the one that ends at 1:00
         offsets.append(pd.to_timedelta(named[part].to_numpy() - from_one, part + "s"))

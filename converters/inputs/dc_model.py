@@ -1,7 +1,6 @@
 """pandapower's own DC branch model. This is the only module that touches its private functions."""
 
 import copy
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from pandapower.build_bus import _build_bus_ppc
 from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower.idx_brch import BR_X, F_BUS, SHIFT, T_BUS, TAP
 
+from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.rows import Rows, terminals
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
@@ -51,8 +51,7 @@ def build_dc_model(net: pandapowerNet, branches: dict[str, Rows]) -> DcModel:
         voltage_depend_loads=False,
         trafo3w_losses="hv",
     )
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         bare["_is_elements"] = _select_is_elements_numba(bare)
         ppc = _init_ppc(bare, mode="dc")
         _build_bus_ppc(bare, ppc)
@@ -83,6 +82,13 @@ def _stripped(net: pandapowerNet, branches: dict[str, Rows]) -> pandapowerNet:
         rows = branches[et]
         table = net[et].iloc[rows.positions].reset_index(drop=True)
         bare[et] = table.assign(in_service=True, **{column: rows.bus(column) for column in terminals(et)})
+    for table in (bare["trafo"], bare["trafo3w"]):
+        # Without this column pandapower looks for the splines of its version 2, and warns that it does.
+        if (
+            "tap_dependency_table" not in table
+            and not (numbers_in(table, "tap_dependent_impedance") == 1).any()
+        ):
+            table["tap_dependency_table"] = False
     switch = bare["switch"]
     element = np.full(len(switch), -1)
     for code, et in SWITCHED.items():

@@ -25,6 +25,7 @@ from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.option_checks import allowed, plain_value
 from pp_inertia.core.options import PerStep, Rule
 from pp_inertia.core.problems import Problems, suggestion
+from pp_inertia.core.threads import in_turn
 
 TABLE, SERIES, WEIGHTS = "iauc_limit", "iauc_limit_series", "iauc_limit_weights"
 COLUMNS = ("name", "quantity", "over", "low", "high", "low_series", "high_series", "in_service", "key")
@@ -43,6 +44,7 @@ _BOUND = Rule("per_step", "", low=-math.inf)
 _RESERVED = ("snsp_max", "co2_cap_t")  # the names of the limits that options make
 
 
+@in_turn
 def create_limit(
     net: pandapowerNet,
     name: str,
@@ -93,7 +95,7 @@ def create_limit(
     old = limit_table(net)
     replaced = np.array([own == name for own in limit_names(old)], dtype=bool)
     if (old["key"][replaced] != key).any():
-        warnings.warn(f"the limit {name!r} replaces an earlier one of that name", IaucWarning, stacklevel=2)
+        warnings.warn(f"the limit {name!r} replaces an earlier one of that name", IaucWarning, stacklevel=3)
     rows = [*old[~replaced].to_dict("records"), row | {"in_service": True, "key": key}]
     table = pd.DataFrame(rows, columns=COLUMNS).assign(format_version=FORMAT_VERSION)
     series_rows = join(series, [*table["low_series"], *table["high_series"]])
@@ -151,7 +153,9 @@ def _weights(
                 problems.add("limit", place, "elements", index, f"an index that is in net.{et}")
             elif index in weights.get(et, ()):
                 problems.add("limit", place, "elements", index, f"each {et} once")
-            elif not isinstance(weight, numbers.Real) or not math.isfinite(weight):
+            elif (
+                isinstance(weight, bool) or not isinstance(weight, numbers.Real) or not math.isfinite(weight)
+            ):
                 problems.add("limit", place, "elements", weight, f"a number as the weight of {et} {index}")
             else:
                 weights.setdefault(et, {})[int(index)] = float(weight)  # type: ignore[call-overload]

@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 
-from pp_inertia.converters.inputs.rows import Rows, ever
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever
 from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
 
 DEFAULT_H_S = 5.0
 DEFAULT_DROOP = 0.05
+_OVERSIZED = 10  # times the peak demand; no real fleet is so large
 # Round figures for a first look, by a word in `type`. The first that matches counts.
 TYPICAL_H_S = {
     "pv|solar|photovoltaic|wind|wp|wt|battery|inverter": 0.0,
@@ -43,6 +45,27 @@ def read_dynamics(rows: Rows, p_max: Floats) -> dict[str, Floats]:
         "rating_mw": rating,
         **_governors(rows, droop, inertia.max(axis=0), rating.max(axis=0)),
     }
+
+
+def note_placeholder_ratings(reading: Reading, case: Case) -> None:
+    """Case files often give every machine one huge ``max_p_mw``, which says nothing about its inertia."""
+    units = case.units
+    taken = np.hstack([case.loads.p_min, np.where(units.p_max <= 0, units.p_min, 0)])
+    drawn = case.demand_mw.sum(axis=1) - taken.sum(axis=1)
+    rating, peak = units.rating_mw.max(axis=0), drawn.max()
+    large = (rating > peak) & units.inertia_mws.any(axis=0)
+    if peak <= 0 or rating[large].sum() <= _OVERSIZED * peak:
+        return
+    seconds = units.inertia_mws.sum(axis=1).max() / peak
+    text = (
+        f"max_p_mw exceeds all demand and may be a placeholder; it gives an inertia of {seconds:.3g} s on "
+        "that demand, so set h_base_mva to the true rating"
+    )
+    for et in np.unique(units.et[large]).tolist():
+        rows = reading.elements(et)
+        rows.note(
+            np.isin(rows.index, units.element[large & (units.et == et)]) & ~rows.given("h_base_mva"), text
+        )
 
 
 def _governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Floats) -> dict[str, Floats]:

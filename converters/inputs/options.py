@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, require_net, stored_table
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
+from pp_inertia.core.threads import in_turn
 
 TABLE = "iauc_options"
 _COLUMNS = ("option", "part", "value")
@@ -17,6 +18,7 @@ _SINGLE = -1  # the part number of a value that is no tuple
 _PER_CELL = 1000  # numbers of up to 26 characters, in an Excel cell of 32,767
 
 
+@in_turn
 def set_options(net: pandapowerNet, **options: Any) -> None:
     """Store options on the net, beside those stored before. ``None`` resets one to its default."""
     require_net(net)

@@ -27,11 +27,13 @@ from pp_inertia.converters.inputs.sources import controller_blocks, simbench_blo
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.problems import Problems
+from pp_inertia.core.threads import in_turn
 
 TABLE = "iauc_series"
 _STRETCH = 10_000  # values read at a time, where all steps of a profile are gone through
 
 
+@in_turn
 def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame | None) -> None:
     """Store time series for a column of a table, such as ``set_profile(net, "load", "p_mw", frame)``.
 
@@ -77,6 +79,7 @@ def _names(net: pandapowerNet, key: Key) -> pd.Series:
     return names[names != ""]
 
 
+@in_turn
 def collect_profiles(
     net: pandapowerNet, profiles: Mapping[Key, Any] | None = None, options: Mapping[str, Any] | None = None
 ) -> Profiles:

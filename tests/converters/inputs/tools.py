@@ -90,8 +90,8 @@ def warning(net, profiles=None, **options):
 
 
 def reloaded(net, kind, folder):
-    path = str(folder / {"json": "net.json", "pickle": "net.p", "excel": "net.xlsx"}[kind])
-    getattr(pp, f"to_{kind}")(net, path)
+    path = str(folder / {"json": "net.json", "pickle": "net.p", "excel": "net.xlsx"}.get(kind, "net.db"))
+    getattr(pp, f"to_{kind}")(net, path, **({"include_results": True} if kind == "sqlite" else {}))
     return getattr(pp, f"from_{kind}")(path)
 
 
