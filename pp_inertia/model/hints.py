@@ -1,7 +1,7 @@
-"""A sketch of the commitment problem at the prices of its relaxation, for finding schedules fast.
+"""A surrogate of the commitment problem at the prices of its relaxation, for finding schedules fast.
 
 Each unit is paid those prices, which leaves it a cost for every step online. What the prices miss is that
-they move when supply does. *Strains* add that back: the dispatch cost of a step is convex in its units'
+they move when supply does. *Penalties* add that back: the dispatch cost of a step is convex in its units'
 status, and each other energy or inertia price gives one plane under it. Storage stays as it is dispatched,
 and branches and ramps count only through the prices.
 """
@@ -27,18 +27,20 @@ _SCARCITY = 100.0  # the price of missing inertia, likewise
 _RAMP_STEPS = 4  # how long after a start, and before a stop, a unit's ramp is taken to hold it back
 
 
-def search_hints(case: Case, offer: Resources, system: System) -> SearchHints:
+def search_hints(case: Case, resources: Resources, system: System) -> SearchHints:
     weight = np.maximum(power_limits(case)[1], 1) * np.sqrt(minimum_steps(case)[0])
-    store = offer.storage
+    store = resources.storage
     minor = np.unique(
-        np.concatenate([part.col for part in (store.charge, store.discharge, offer.sold["reserve"])])
+        np.concatenate([part.col for part in (store.charge, store.discharge, resources.sold["reserve"])])
     )
-    return SearchHints(offer.units.on.columns(), weight, minor, partial(_sketch, case, offer, system))
+    return SearchHints(
+        resources.units.on.columns(), weight, minor, partial(_surrogate, case, resources, system)
+    )
 
 
-def _sketch(case: Case, offer: Resources, system: System, visits: list[LpSolution]) -> Surrogate:
-    x, duals = visits[0]
-    units, prices, on = case.units, system.prices(duals), offer.units.on
+def _surrogate(case: Case, resources: Resources, system: System, near: list[LpSolution]) -> Surrogate:
+    x, duals = near[0]
+    units, prices, on = case.units, system.prices(duals), resources.units.on
     price, p_max = prices.energy[:, units.node], power_limits(case)[1]
     online = _net_cost(case, price, p_max)
     paid = case.step_h * prices.inertia[:, case.island_of(units)] * units.inertia_mws
@@ -51,11 +53,14 @@ def _sketch(case: Case, offer: Resources, system: System, visits: list[LpSolutio
         falling = _net_cost(case, price, np.minimum(p_max, ramp.stop + lag * ramp.down)) - online
         leaving[0, : count - lag] += rising[lag:]
         leaving[1, lag + 1 :] += falling[: count - lag - 1]
-    strains = [*_energy_strains(case, offer, system, visits), *_inertia_strains(case, offer, prices, x)]
+    penalties = [
+        *_energy_penalties(case, resources, system, near),
+        *_inertia_penalties(case, resources, prices, x),
+    ]
     at_age = _switching_costs(case)
     traits = np.column_stack([case.island_of(units), p_max.max(axis=0), units.inertia_mws.max(axis=0)])
     kind = np.unique(traits, axis=0, return_inverse=True)[1]
-    return Surrogate(staying, leaving, at_age, _initial_age(case, at_age.shape[1] - 1), kind, strains)
+    return Surrogate(staying, leaving, at_age, _initial_age(case, at_age.shape[1] - 1), kind, penalties)
 
 
 def _net_cost(case: Case, price: Floats, most_mw: Floats) -> Floats:
@@ -93,17 +98,17 @@ def _mean_price(prices: Prices) -> float:
     return float(np.abs(prices.energy).mean()) or 1.0
 
 
-def _energy_strains(
-    case: Case, offer: Resources, system: System, visits: list[LpSolution]
+def _energy_penalties(
+    case: Case, resources: Resources, system: System, near: list[LpSolution]
 ) -> list[tuple[Floats, Floats]]:
-    units, plants, unit, p_max = case.units, case.renewables, offer.units, power_limits(case)[1]
-    island, x, prices = case.island_of(units), visits[0][0], system.prices(visits[0][1])
-    output, plant_output = unit.p.value(x), offer.renewables.p.value(x)
+    units, plants, unit, p_max = case.units, case.renewables, resources.units, power_limits(case)[1]
+    island, x, prices = case.island_of(units), near[0][0], system.prices(near[0][1])
+    output, plant_output = unit.p.value(x), resources.renewables.p.value(x)
     held = unit.sales.take("up_mw").value(x)
     islands, mean = case.grid.n_islands, _mean_price(prices)
 
     def plane(price: Floats, unused: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """At other nodal prices. `unused` is what they charge for room that the branches have at x."""
+        """At other nodal prices. `unused` is what they ask for room that the branches have at x."""
         move, margin = price - prices.energy, price[:, plants.node] - plants.cost_b
         forgone = move[:, plants.node] * plant_output - np.maximum(
             margin * plants.p_min, margin * plants.p_max
@@ -113,7 +118,7 @@ def _energy_strains(
         return _net_cost(case, price[:, units.node], p_max), case.step_h * constant
 
     planes = [plane(prices.energy + mean * move) for move in (0.0, *_PRICE_MOVES, *np.negative(_PRICE_MOVES))]
-    for other, duals in visits[1:]:
+    for other, duals in near[1:]:
         price, shift = (
             system.prices(duals).energy,
             system.balance.injection.value(x) - system.balance.injection.value(other),
@@ -123,10 +128,12 @@ def _energy_strains(
     return [(slopes * (island == k), constants[..., k]) for k in np.unique(island)]
 
 
-def _inertia_strains(case: Case, offer: Resources, prices: Prices, x: Floats) -> list[tuple[Floats, Floats]]:
-    """Inertia beyond the need is worth nothing, and too little is very dear."""
-    island, strains = case.island_of(case.units), []
-    on, spare = offer.units.on.value(x), spare_inertia(case, offer.storage, x)
+def _inertia_penalties(
+    case: Case, resources: Resources, prices: Prices, x: Floats
+) -> list[tuple[Floats, Floats]]:
+    """Inertia beyond the need is worth nothing, and too little is very costly."""
+    island, penalties = case.island_of(case.units), []
+    on, spare = resources.units.on.value(x), spare_inertia(case, resources.storage, x)
     for k in np.unique(island):
         inertia, price = case.units.inertia_mws * (island == k), prices.inertia[:, k].clip(0)
         others = case.requirements.renewable_mws @ (case.island_of(case.renewables) == k)
@@ -136,5 +143,5 @@ def _inertia_strains(case: Case, offer: Resources, prices: Prices, x: Floats) ->
         need = np.where(price > 1e-9, present, np.minimum(floor, present)) - 1e-3
         if (need > 0).any():
             prices_of = case.step_h * np.array([price, np.full(len(price), -_SCARCITY * _mean_price(prices))])
-            strains.append((prices_of[:, :, None] * inertia, -prices_of * need))
-    return strains
+            penalties.append((prices_of[:, :, None] * inertia, -prices_of * need))
+    return penalties

@@ -10,7 +10,7 @@ from scipy import sparse
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.expr import Expr, Numbers
 
-BARRED = 1e13  # in a sketch, the cost of what is not allowed
+BARRED = 1e13  # in a surrogate, the cost of what is not allowed
 TOLERANCE = 1e-6  # by how much a row that is not yet in a solver may be broken
 
 
@@ -99,7 +99,7 @@ class Surrogate:
     initial_age: Ints  # per unit: + online, − offline, 0 for a free first step
     kind: Ints  # per unit: shared by those that can stand in for each other
     # Each costs max(0, slopes·on + constants) in every step, the maximum running over its first axis.
-    strains: list[tuple[Floats, Floats]]  # (planes, steps, units) and (planes, steps)
+    penalties: list[tuple[Floats, Floats]]  # (planes, steps, units) and (planes, steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class SearchHints:
     on: Ints  # (steps, units) columns; −1 where the status is fixed
     weight: Floats  # (steps, units): how much hangs on each
     minor: Ints  # columns that a search among a few decisions may hold still
-    sketch: Callable[[list[LpSolution]], Surrogate]  # near the first, and right at the others
+    surrogate: Callable[[list[LpSolution]], Surrogate]  # near the first, and right at the others
 
 
 # Gets a point and whether it is a candidate for the answer, and returns rows that the point breaks.
@@ -134,7 +134,7 @@ class Program:
         self.squares: list[Square] = []
         self.rows: list[Rows] = []
         self.pool: list[Rows] = []
-        self.groups: dict[Rows, Ints] = {}  # each pool row's element; a broken row brings in all its kin
+        self.groups: dict[Rows, Ints] = {}  # each pool row's element; a broken row brings in its whole group
         self.separators: list[Separator] = []
         self.exclusive: Ints = np.zeros((0, 2), dtype=np.int64)  # pairs of columns ≥ 0, one of which is 0
         self.hints: SearchHints | None = None

@@ -83,7 +83,7 @@ class Beam:
             return of_pool.astype(np.float32) @ sets + own.astype(np.float32)[:, None]
 
         total = by_set(cost - cost[0], np.take_along_axis(loss, pool, axis=1))
-        for slopes, constants in self._surrogate.strains:
+        for slopes, constants in self._surrogate.penalties:
             penalty = np.zeros_like(total)
             for slope, constant in zip(slopes[:, step], constants[:, step], strict=True):
                 plane = by_set(preferred @ slope + constant, np.where(pool_on, -1, 1) * slope[pool])

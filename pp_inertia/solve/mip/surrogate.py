@@ -23,7 +23,7 @@ class SurrogateSearch:
         self._state, self._hints, self._base = state, hints, state.root.value
         self._solutions: list[LpSolution] = [(state.root.x, state.relaxation.lp.duals())]
         self._random = np.random.default_rng(0)
-        self._beam = Beam(hints.sketch(self._solutions))
+        self._beam = Beam(hints.surrogate(self._solutions))
         self._status, self._estimate = self._beam.search()
         self._error, self._repairs = 0.0, 0
         self._checked: set[bytes] = set()
@@ -93,7 +93,7 @@ class SurrogateSearch:
             return False
         self._solutions.append(solution)
         unpriced = {rows: np.zeros(len(rows)) for rows in self._state.relaxation.lp.blocks}
-        self._beam = Beam(self._hints.sketch([(x, unpriced | duals) for x, duals in self._solutions]))
+        self._beam = Beam(self._hints.surrogate([(x, unpriced | duals) for x, duals in self._solutions]))
         everyone: Bools = np.ones(self._status.shape[1], dtype=bool)
         same = self._beam.search(everyone, self._status)
         self._error = point.value - self._base - same[1]

@@ -29,7 +29,7 @@ def cost_of(surrogate, on, penalised=True):
     starts = np.diff(on, axis=0, prepend=0) > 0
     if surrogate.leaving_at_age[1, 1].any() and (starts[:-1] & (on[1:] == 0)).any():
         return np.inf
-    slopes, constants = surrogate.strains[0]
+    slopes, constants = surrogate.penalties[0]
     short = ((slopes[0] * on).sum(axis=1) + constants[0]).clip(0).sum()
     return (
         (surrogate.staying[1] * on).sum()
