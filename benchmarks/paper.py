@@ -14,8 +14,9 @@ import pandas as pd
 from benchmarks.markdown import Row, markdown
 from pp_inertia.analysis.stored import stored_result
 from pp_inertia.core.shortfalls import name_steps
-from pp_inertia.frequency.response import simulate
-from pp_inertia.model.security.trips import NO_UNIT, fleet_of
+from pp_inertia.model.security.fleet import fleet_of
+from pp_inertia.model.security.trips import fixed_trip
+from pp_inertia.results.response import simulate
 from pp_inertia.studies import Study, run_paper
 
 LOSS_MW = 1500.0  # the paper's event
@@ -78,8 +79,13 @@ def loss_in(net: Any, step: int) -> tuple[float, float, float, float]:
     case, schedule = stored_result(net)
     fleet = fleet_of(case, schedule)
     unlimited = dataclasses.replace(fleet, headroom_mw=fleet.online * 100 * LOSS_MW)
-    capped, free = (simulate(case, own, step, 0, NO_UNIT, LOSS_MW, 30.0) for own in (fleet, unlimited))
-    return capped.rocof_hz_per_s, free.nadir_hz, capped.nadir_hz, fleet.headroom_mw[step].sum()
+    capped, free = (simulate(fixed_trip(case, 0, LOSS_MW), own, step, 0, 30.0) for own in (fleet, unlimited))
+    return (
+        capped.rocof_hz_per_s,
+        free.nadir_hz,
+        capped.nadir_hz,
+        fleet.headroom_mw[step, case.span("units")].sum(),
+    )
 
 
 def inertia_price(study: Study, net: str) -> Row:

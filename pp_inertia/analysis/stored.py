@@ -15,7 +15,8 @@ from pp_inertia.results.layout import COLUMNS, empty_table, product_columns
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.read import damaged_result, read_schedule
 from pp_inertia.results.schedule import schedule_tables
-from pp_inertia.results.verdict import confirm
+from pp_inertia.results.security import with_frequency_columns
+from pp_inertia.results.verdict import is_secure
 from pp_inertia.solve.clock import relative_gap
 
 
@@ -24,8 +25,6 @@ def result_tables(
 ) -> dict[str, pd.DataFrame]:
     schedule = commitment.schedule
     tables = schedule_tables(case, schedule)
-    system = tables["res_iauc_system"]
-    worst = (system[column].to_numpy() for column in ("rocof_hz_per_s", "nadir_hz"))
     run = {
         "format_version": FORMAT_VERSION,
         "status": commitment.status,
@@ -34,7 +33,7 @@ def result_tables(
         "gap": relative_gap(commitment.cost_eur, commitment.bound_eur),
         "solver": commitment.solver,
         "penalty_eur": penalty_cost(case, schedule),
-        "secure": confirm(case, schedule, *worst),
+        "secure": is_secure(case.options, case.f_hz, tables["res_iauc_system"]),
     }
     tables["res_iauc_run"] = pd.DataFrame([run])
     return tables | market_tables(case, schedule, prices) | record_run(net, case, profiles)
@@ -65,6 +64,7 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
             raise damaged_result(name, f"has lost its column {', '.join(lost)}")
         elif newer := [column for column in product_columns(name) if column not in table]:
             tables[name] = table.assign(**dict.fromkeys(newer, 0.0))
+    tables["res_iauc_system"] = with_frequency_columns(tables["res_iauc_system"], net.f_hz)
     return tables
 
 

@@ -1,0 +1,1 @@
+"""The frequency of an island after a loss: arrays in, arrays out."""

@@ -1,26 +1,30 @@
-"""Integrate many swing equations at once, each with its own step length, and stop each at its nadir.
+"""Integrate many swing equations at once, each with its own step length, until each one's nadir is known."""
 
-The method is the fourth-order exponential Runge-Kutta scheme of Cox and Matthews, which takes a short
-reheat time exactly. Little inertia needs no implicit method, because the nadir then comes just as early.
-"""
-
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.errors import SolverError
-from pp_inertia.frequency.swing import COLLAPSE, Swing
+from pp_inertia.frequency.stability import swings_grow
+from pp_inertia.frequency.stepping import take_step, zero_of_parabola
+from pp_inertia.frequency.swing import COVERED, STANDSTILL, Swing
 
 TOLERANCE = 4e-6  # the error of one step, as a share of the drop
 MOST_STEPS = 20_000
+_LATER_STEPS, _LATER_TOLERANCE = 70, 5e-4  # for the swings after the first, about three of them
+_QUICKEST_S = 2e-3  # the shortest time constant of an island that may swing
 
 
 @dataclass(frozen=True, eq=False)
 class Nadirs:
-    drop: Floats  # per unit, at most COLLAPSE
+    drop: Floats  # per unit, at most STANDSTILL
     time_s: Floats  # inf where the frequency sinks to its settling value without overshoot
     settling: Floats
+    rebound: Floats  # how far it swings back beyond f₀
+    grows: Bools  # the swings about the settling value grow, whatever `drop` says
+    started_s: Floats  # (shapes, events): when each one's clock started; inf if it never did
 
 
 class Trace:
@@ -29,124 +33,156 @@ class Trace:
     def __init__(self, swing: Swing) -> None:
         self.time_s: list[Floats] = [np.zeros(len(swing))]
         self.drop: list[Floats] = [np.zeros(len(swing))]
-        self.lag: list[Floats] = [np.zeros((len(swing.reheat_s), len(swing)))]
+        self.lag: list[Floats] = [np.zeros((len(swing.governors), len(swing)))]
 
     def add(self, events: Ints, time_s: Floats, drop: Floats, lag: Floats) -> None:
-        for history, values in ((self.time_s, time_s), (self.drop, drop), (self.lag, lag)):
+        for history, values in ((self.time_s, time_s), (self.drop, drop), (self.lag, lag.sum(axis=0))):
             history.append(history[-1].copy())
             history[-1][..., events] = values
 
 
 def find_nadirs(swing: Swing, *, tolerance: float = TOLERANCE, trace: Trace | None = None) -> Nadirs:
-    settling = swing.settling_drop()
-    drop, time_s = settling.copy(), np.full(len(swing), np.inf)
-    massless = swing.mass <= 0
-    if massless.any():
-        drop[massless], time_s[massless] = swing.select(massless).massless_drop(), 0.0
-    events = np.flatnonzero(~massless & (settling < COLLAPSE) & (settling > 0))
+    settling, instant = swing.settling_drop(), swing.inertia <= 0
+    drop, time_s, rebound = settling.copy(), np.full(len(swing), np.inf), np.zeros(len(swing))
+    started_s = np.zeros(swing.response.shape)
+    if instant.any():
+        drop[instant], time_s[instant] = swing.select(instant).instant_drop(), 0.0
+    triggered = (swing.shapes.trigger > 0).any()
+    events = np.flatnonzero(~instant & ((settling < STANDSTILL) | triggered))
     fall = _Fall(swing.select(events), events, settling[events], tolerance)
     for count in range(MOST_STEPS):
         if not fall.running.any():
-            return Nadirs(np.minimum(drop, COLLAPSE), time_s, settling)
+            grows = swings_grow(swing, settling) & ~instant
+            return Nadirs(np.minimum(drop, STANDSTILL), time_s, settling, rebound, grows, started_s)
         ended = fall.advance()
         if count % 4 == 3:
             ended |= fall.running & fall.is_held()
         if trace is not None:
             trace.add(fall.events, fall.time_s, fall.drop, fall.lag)
         if ended.any():
-            overshot = ended & (fall.drop > fall.settling)
-            drop[fall.events[overshot]] = fall.drop[overshot]
-            time_s[fall.events[overshot]] = fall.time_s[overshot]
+            done, overshot = fall.events[ended], fall.deepest > fall.settling
+            drop[done] = np.maximum(fall.deepest, fall.settling)[ended]
+            time_s[done] = np.where(overshot, fall.deepest_s, np.inf)[ended]
+            settling[done], started_s[:, done] = fall.settling[ended], fall.started_s[:, ended]
+            rebound[done] = np.where(fall.rebound > _LATER_TOLERANCE * fall.deepest, fall.rebound, 0)[ended]
             fall.retire(ended)
     raise SolverError("The frequency simulation found no nadir. Check the units' inertia and governor data.")
 
 
 class _Fall:
-    """The events whose frequency is still falling."""
+    """The events whose nadir is not yet known. Every array here runs over them last."""
 
     def __init__(self, swing: Swing, events: Ints, settling: Floats, tolerance: float) -> None:
-        self.swing, self.events, self.settling, self.tolerance = swing, events, settling, tolerance
-        self.time_s, self.drop = np.zeros(len(swing)), np.zeros(len(swing))
-        self.lag = np.zeros((len(swing.reheat_s), len(swing)))
-        self.rate = swing.loss / swing.mass
-        self.step_s = 2 * tolerance ** (1 / 3) * settling / self.rate
+        least = swing.swinging * _QUICKEST_S / 2 * (swing.damping + swing.gain.sum(axis=0))
+        self.swing = swing = dataclasses.replace(swing, inertia=np.maximum(swing.inertia, least))
+        self.events, self.tolerance, self.settling = events, tolerance, settling
+        self.time_s, self.drop, self.deepest, self.deepest_s, self.rebound = np.zeros((5, len(swing)))
+        self.lag = np.zeros((*swing.governors.weight.shape[:2], len(swing)))
+        self.rate = swing.loss / (2 * swing.inertia)
+        self.started_s = np.where(swing.shapes.trigger > 0, np.inf, np.zeros(swing.response.shape))
+        self.next_trigger = np.full(len(swing), np.inf)
+        if (swing.shapes.trigger > 0).any():
+            self._await_triggers()
+        self.step_s = 2 * tolerance ** (1 / 3) * np.where(settling > 0, settling, 0.01) / self.rate
         self.running = np.ones(len(swing), dtype=bool)
-        self.landing = np.zeros(len(swing), dtype=bool)  # the next step ends on the nadir
+        self.landing_s = np.full(len(swing), np.inf)  # if finite, the next step, which ends on the first turn
+        self.later = np.zeros(len(swing), dtype=np.int64)  # the steps from the first turn on
 
     def advance(self) -> Bools:
         """Try one step of each event, and return those that it ends."""
-        step, first = self.step_s, self.rate
-        drop, lag, middle, last = _step(self.swing, self.drop, self.lag, first, step)
+        first, landing, falling = self.rate, np.isfinite(self.landing_s), self.later == 0
+        clock_s = self.time_s - self.started_s
+        step = np.minimum(self.step_s, self.landing_s)
+        if len(clock_s):
+            step = np.minimum(step, self._until_change(clock_s))
+        drop, lag, middle, last = take_step(self.swing, clock_s, self.drop, self.lag, first, step)
         bend = first - 2 * middle + last
         # Simpson's rule against the midpoint rule sees a governor reach its cap. The second bound keeps a
         # fading rate resolved, which the first would let go.
-        allowed = np.minimum(
-            6 * self.tolerance * np.maximum(drop, self.settling) / step, 0.2 * np.maximum(first, np.abs(last))
-        )
+        scale = np.maximum(np.maximum(drop, self.deepest), np.minimum(self.settling, self.next_trigger))
+        allowed = np.minimum(6 * self.tolerance * scale / step, 0.2 * np.maximum(first, np.abs(last)))
+        allowed = np.where(falling, allowed, 6 * _LATER_TOLERANCE * scale / step)
         error = np.abs(bend) / np.maximum(allowed, 1e-100)
-        good = self.running & ((error <= 1) | self.landing)
-        passed = good & (last < 0) & ~self.landing
+        good = self.running & ((error <= 1) | landing)
+        passed = good & falling & (last < 0) & ~landing
         taken = good & ~passed
-        ended = taken & (self.landing | (last <= 0) | (drop >= COLLAPSE))
+        if not falling.all():
+            self._note_turns(taken & ~falling & (first * last < 0), step, last)
+            # Response stops at f₀, so a step that went beyond with nothing to drive it there is an error.
+            drop = np.where(
+                (self.drop >= 0) & (last >= 0) & self.swing.response.any(axis=0), drop.clip(0), drop
+            )
+
         self.time_s = self.time_s + step * taken
         self.drop, self.lag = np.where(taken, drop, self.drop), np.where(taken, lag, self.lag)
         self.rate = np.where(taken, last, first)
-        factor = np.minimum(np.maximum(0.85 / np.cbrt(error + 1e-9), 0.2), 2.5)
+        self.deepest_s = np.where(self.drop > self.deepest, self.time_s, self.deepest_s)
+        self.deepest = np.maximum(self.deepest, self.drop)
+        self.later = self.later + (taken & (landing | (last <= 0) | ~falling))
+        if (self.drop >= self.next_trigger * (1 - 1e-7)).any():
+            self._start_clocks()
+
+        wished = step * np.minimum(np.maximum(0.85 / np.cbrt(error + 1e-9), 0.2), 2.5)
+        wished = np.where(good & (step < self.step_s), np.maximum(wished, self.step_s), wished)
+        self.step_s, self.landing_s = np.where(self.running, wished, step), np.full(len(step), np.inf)
         if passed.any():
-            factor[passed] = _zero_of_parabola(first[passed], last[passed], bend[passed])
-        self.step_s, self.landing = np.where(self.running, step * factor, step), passed
-        return ended
+            share = zero_of_parabola(first[passed], last[passed], bend[passed])
+            self.landing_s[passed], self.step_s[passed] = step[passed] * share, step[passed]
+        return taken & ((self.later > _LATER_STEPS * self.swing.swinging) | (drop >= STANDSTILL))
+
+    def _until_change(self, clock_s: Floats) -> Floats:
+        """The time until a ramp starts or ends, or at the present rate a trigger is reached."""
+        shapes = self.swing.shapes
+        ahead = np.stack([shapes.delay_s - clock_s, shapes.delay_s + shapes.ramp_s - clock_s])
+        corner = ahead.min(axis=(0, 1), initial=np.inf, where=(ahead > 1e-11) & (self.swing.response > 0))
+        return np.minimum(corner, (self.next_trigger - self.drop) / np.maximum(self.rate, 1e-100))
+
+    def _start_clocks(self) -> None:
+        beyond = self.drop - self.swing.shapes.trigger
+        due = np.isinf(self.started_s) & (beyond >= -1e-7 * self.swing.shapes.trigger)
+        since_s = beyond.clip(0) / np.maximum(
+            self.rate, self.drop / np.maximum(self.time_s, 1e-100) / 100 + 1e-100
+        )
+        self.started_s = np.where(due, self.time_s - since_s, self.started_s)
+        response = self.swing.responded(self.time_s - self.started_s)
+        self.rate = self.swing.deficit(self.drop, self.lag, response) / (2 * self.swing.inertia)
+        self.later = np.maximum(self.later, self.rate <= 0)
+        self._await_triggers()
+
+    def _await_triggers(self) -> None:
+        waiting = np.isinf(self.started_s)
+        self.next_trigger = np.where(waiting, self.swing.shapes.trigger, np.inf).min(axis=0)
+        self.settling = self.swing.settling_drop(~waiting)
+
+    def _note_turns(self, turning: Bools, step: Floats, last: Floats) -> None:
+        """A later turn lies within this step, where a straight line puts the rate at zero."""
+        after_s = np.divide(step * self.rate, self.rate - last, out=np.zeros(len(step)), where=turning)
+        extreme = self.drop + self.rate * after_s / 2
+        self.deepest_s = np.where(extreme > self.deepest, self.time_s + after_s, self.deepest_s)
+        self.deepest = np.maximum(self.deepest, extreme)
+        self.rebound = np.maximum(self.rebound, -extreme * (self.drop < 0))
 
     def is_held(self) -> Bools:
-        """Whether the response so far already bars any further overshoot: it only grows until the nadir."""
+        """Whether the answer so far already bars any further overshoot: it only grows until the nadir.
+
+        That is not so in an island that may swing, which has to come to rest.
+        """
+        swing, kinds = self.swing, self.swing.governors
         ceiling = np.maximum(self.drop, self.settling) * (1 + 0.02 * self.tolerance)
-        lag = self.lag + self.swing.slow_share * (ceiling - self.drop)
-        return ~self.landing & (self.swing.deficit(ceiling, lag) <= 1e-12 * self.swing.loss)
+        lag = self.lag + kinds.weight * (kinds.sensed(ceiling) - kinds.sensed(self.drop))
+        response = swing.responded(self.time_s - self.started_s)
+        held = swing.deficit(ceiling, lag, response) <= COVERED * swing.loss
+        if swing.swinging.any():
+            near = np.abs(self.drop - self.settling) <= 1e-4 * self.deepest
+            calm = np.abs(2 * swing.inertia * self.rate) <= 1e-4 * swing.loss
+            held = np.where(swing.swinging, (near & calm) | (self.time_s > 1e6), held)
+        return held & np.isinf(self.landing_s) & (ceiling < self.next_trigger)
 
     def retire(self, ended: Bools) -> None:
         """Stop some events, and drop the stopped from the arrays once that is worth the copy."""
         self.running = keep = self.running & ~ended
         if keep.mean() < 0.7:
             self.swing = self.swing.select(keep)
-            for name in (
-                "events",
-                "settling",
-                "time_s",
-                "drop",
-                "lag",
-                "rate",
-                "step_s",
-                "running",
-                "landing",
-            ):
-                setattr(self, name, getattr(self, name).compress(keep, axis=-1))
-
-
-def _step(
-    swing: Swing, drop: Floats, lag: Floats, first: Floats, step: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The drop and lags after one step, and the rate of drop at its middle and its end."""
-    span = np.maximum(step / swing.reheat_s, 1e-100)
-    half_gone = -np.expm1(-0.5 * span)
-    half_left, half_feed = 1 - half_gone, swing.slow_share * swing.reheat_s * half_gone
-    faded, half = half_left * lag, 0.5 * step
-    early = faded + half_feed * first
-    second = swing.deficit(drop + half * first, early) / swing.mass
-    third = swing.deficit(drop + half * second, faded + half_feed * second) / swing.mass
-    late = half_left * early + half_feed * (2 * third - first)
-    fourth = swing.deficit(drop + step * third, late) / swing.mass
-
-    middle = 0.5 * (second + third)
-    bend = first - 2 * middle + fourth
-    phi1 = half_gone * (1 + half_left) / span
-    phi2 = np.where(span > 1e-4, (1 - phi1) / span, 1 / 2)  # their limits, where the quotients cancel
-    phi3 = np.where(span > 1e-4, (0.5 - phi2) / span, 1 / 6)
-    fed = phi1 * first + phi2 * (fourth - first - 2 * bend) + phi3 * (4 * bend)
-    drop, lag = drop + step * (middle + bend / 6), half_left * faded + swing.slow_share * step * fed
-    return drop, lag, middle, swing.deficit(drop, lag) / swing.mass
-
-
-def _zero_of_parabola(first: Floats, last: Floats, bend: Floats) -> Floats:
-    """The share of a step at which a rate that starts above zero and ends below it is zero."""
-    slope = last - first - 2 * bend
-    return 2 * first / (np.sqrt(np.maximum(slope**2 - 8 * bend * first, 0)) - slope)
+            for name, values in vars(self).items():
+                if isinstance(values, np.ndarray):
+                    setattr(self, name, values.compress(keep, axis=-1))

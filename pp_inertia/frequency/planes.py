@@ -1,11 +1,13 @@
-"""Tangent planes of the largest loss that an island can take within its nadir limit.
+"""Tangent planes of the largest loss that an island can take within a limit on its drop.
 
 The swing equation holds at every instant, so for any weights λ(t) that sum to 1
 
-    loss = E·∫λ·2x' + load·∫λ·D·x + Σ ∫λ·min(headroom, governor).
+    loss = E·∫λ·2x' + damping·∫λ·x + Σ ∫λ·min(headroom, governor) + Σ response·∫λ·shape.
 
 On the trajectory that just reaches the limit, with its adjoint as the weights, a change in the trajectory
-cancels to first order, and the right side is the tangent of that largest loss in all of its data.
+cancels to first order, and the right side is the tangent of that largest loss in all of its data. With no
+governors, damping or triggers the weights are even up to the nadir's time t, and the plane is the exact row
+loss·t ≤ 2E·limit + Σ response·energy(t).
 """
 
 from collections.abc import Sequence
@@ -14,119 +16,155 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.core.case import Case
-from pp_inertia.core.errors import SolverError
 from pp_inertia.frequency.adjoint import Path
 from pp_inertia.frequency.nadir import Trace, find_nadirs
-from pp_inertia.frequency.swing import Swing, governor_gain, governor_kinds
-from pp_inertia.model.security.trips import Fleet, swing_after
+from pp_inertia.frequency.stability import damping_slopes, swings_grow
+from pp_inertia.frequency.swing import Swing
 
 ROUGH, FINE = 1e-3, 2e-5  # the integrator's tolerance while searching, and on the limiting trajectory
 NEAR = 2e-3  # how near the limit that trajectory must end; the plane's error is about its square
 INSTANT_S = 0.01  # the tangent at no inertia is upright; it is taken as that of a fall this short
+_STEADY = 0.02  # the damping to aim for, as a share of what the governors that feed a swing take of it
 
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """L* ≈ per_mws·E + per_load·load + Σ slopes·(headroom in each segment), for each of n trips."""
+    """What each quantity adds to the tolerable loss. Events run along the last axis."""
 
-    loss_mw: Floats  # (n,), L* itself
-    per_mws: Floats  # (n,)
-    per_load: Floats  # (n,)
-    slopes: Floats  # (n, units, levels), non-increasing, in [0, 1]
+    per_mws: Floats
+    per_damping: Floats
+    per_response: Floats  # (shapes, events), in [0, 1]
+    per_gain: Floats  # (kinds, events): what a water column takes at first, whatever the headroom
+    per_headroom: Floats  # (levels, kinds, events), in [0, 1] and falling from level to level
+
+    def at(self, swing: Swing, limit: float, levels: Sequence[float]) -> Floats:
+        """The loss that each plane allows its own event."""
+        full = swing.gain * (limit - swing.governors.deadband).clip(0)[swing.kind]
+        segments = np.diff(np.minimum(swing.headroom, np.multiply.outer(np.r_[0, levels], full)), axis=0)
+        governors = (self.per_headroom[:, swing.kind] * segments).sum(axis=0) + self.per_gain[
+            swing.kind
+        ] * swing.gain
+        own = self.per_mws * swing.inertia + self.per_damping * swing.damping
+        return own + governors.sum(axis=0) + (self.per_response * swing.response).sum(axis=0)
 
 
-def full_response_mw(case: Case) -> Floats:
-    """What each governor would give if the frequency stayed at its limit, as (steps, units)."""
-    return governor_gain(case) * case.options.nadir_max_hz / case.f_hz
+def tolerable_loss(swing: Swing, limit: float, levels: Sequence[float]) -> Planes:
+    """The plane of each event's island. The search for it starts at the event's own loss.
 
+    Headroom counts in segments, which end at `levels` times what the governor gives if held at the limit.
+    """
+    kinds, shapes, count = swing.governors, swing.shapes, len(swing)
+    full, ends = (limit - kinds.deadband).clip(0), np.concatenate([[0.0], levels])
+    per_full = np.divide(1, full, out=np.zeros_like(full), where=full > 0)
+    fires = shapes.trigger < limit
+    # Where the settling value is the limit, all weight lies on the end of time.
+    planes = Planes(
+        np.zeros(count),
+        np.full(count, limit),
+        np.tile(fires * 1.0, count),
+        np.zeros((len(kinds), count)),
+        np.ones((len(levels), len(kinds), count)),
+    )
+    cover = swing.damping * limit + swing.governed(np.tile(full, count)).sum(axis=0)
+    cover += (swing.response * fires).sum(axis=0)
 
-def tolerable_loss(case: Case, fleet: Fleet, step: Ints, unit: Ints, levels: Sequence[float]) -> Planes:
-    """The plane of the island left by each trip. Segments end at `levels` times the full response."""
-    limit = case.options.nadir_max_hz / case.f_hz
-    swing = swing_after(case, fleet, np.asarray(step, dtype=np.int64), np.asarray(unit, dtype=np.int64))
-    ends = np.concatenate([[0.0], levels])
-    loss = _cover(swing, limit, np.full((len(swing.reheat_s), len(swing)), limit))
-    per_mws, mean_drop = np.zeros(len(swing)), np.full(len(swing), limit)
-    slopes = np.ones((len(swing.reheat_s), len(swing), len(levels)))
+    instant = swing.inertia <= 0  # here it lies on the first instant
+    planes.per_mws[instant] = 2 * limit / INSTANT_S
+    planes.per_response[:, instant] = (shapes.trigger == 0) * shapes.energy(np.array(INSTANT_S)) / INSTANT_S
+    planes.per_headroom[..., instant] = _chords(kinds.prompt[None], np.ones((1, 1)), ends)
 
-    massless = swing.mass <= 0
-    if massless.any():  # all weight lies on the first instant
-        prompt = np.repeat(1 - swing.slow_share, massless.sum(), axis=1)
-        loss[massless] = _cover(swing.select(massless), limit, limit * prompt)
-        per_mws[massless] = 2 * limit / INSTANT_S
-        slopes[:, massless] = _chords(prompt[None], np.ones((1, massless.sum())), ends)
+    settling = swing.settling_drop().clip(None, 0.99 * limit)
+    grows = swings_grow(swing, settling) & ~instant
+    if grows.any():
+        _steady(planes, swing, np.flatnonzero(grows), settling[grows], per_full, ends)
 
-    events = np.flatnonzero(~massless & (loss > 0))
-    overshoots, path = _limiting_paths(swing.with_loss(loss * (1 - 1e-6)).select(events), limit)
+    events = np.flatnonzero(~instant & ~grows & (cover > 0))
+    overshoots, path = _limiting_paths(swing.select(events), cover[events] * (1 - 1e-6), limit)
     if path is not None:
-        events = events[overshoots]
-        weight, scale = path.weights(), limit / path.drop[-1]  # scaled to end on the limit exactly
-        per_mws[events] = 2 * scale * (weight * path.rate()).sum(axis=0)
-        mean_drop[events] = scale * (weight * path.drop).sum(axis=0)
-        slopes[:, events] = _chords(path.governor / path.drop[-1], weight, ends)
-        response = np.minimum(scale * path.wanted, path.swing.headroom).sum(axis=1)
-        loss[events] = (
-            per_mws[events] * path.swing.mass / 2
-            + mean_drop[events] * path.swing.damping
-            + (weight * response).sum(axis=0)
-        )
-    kind = governor_kinds(case.units)[0]
-    return Planes(loss, per_mws, case.options.load_damping * mean_drop, slopes.transpose(1, 0, 2)[:, kind])
+        events, scale = events[overshoots], limit / path.drop[-1]  # scaled to end on the limit exactly
+        planes.per_mws[events] = 2 * scale * (path.weight * path.rate).sum(axis=0).clip(0)
+        planes.per_damping[events] = scale * (path.weight * path.drop).sum(axis=0)
+        planes.per_response[:, events] = path.mean_shapes().clip(0, 1) * fires
+        planes.per_gain[:, events] = scale * (path.weight[:, None] * path.output.clip(None, 0)).sum(axis=0)
+        planes.per_headroom[..., events] = _chords(scale * path.output * per_full, path.weight, ends)
+    return planes
 
 
-def _cover(swing: Swing, drop: float, governor: Floats) -> Floats:
-    """The power from load and governors, with `governor` each kind's output per unit of gain."""
-    return swing.damping * drop + np.minimum(swing.gain * governor[swing.kind], swing.headroom).sum(axis=0)
+def _steady(
+    planes: Planes, swing: Swing, events: Ints, settling: Floats, per_full: Floats, ends: Floats
+) -> None:
+    """Where swings grow, no loss is tolerable, and the plane is the tangent of their damping.
+
+    It is scaled to allow the event's loss once that damping is a little above zero.
+    """
+    swing = swing.select(events)
+    per_mws, per_damping, per_gain = damping_slopes(swing, settling)
+    feeding = per_gain.clip(None, 0)
+    scale = swing.loss / (_STEADY * -(feeding * swing.by_kind(swing.gain)).sum(axis=0))
+    planes.per_mws[events], planes.per_damping[events] = scale * per_mws, scale * per_damping
+    planes.per_response[:, events], planes.per_gain[:, events] = 0.0, scale * feeding
+    # A governor damps only if it has the headroom to settle freely.
+    sensed = np.broadcast_to(swing.governors.sensed(settling), per_gain.shape)
+    per_mw = np.divide(per_gain.clip(0), sensed, out=np.zeros(sensed.shape), where=sensed > 0)
+    planes.per_headroom[..., events] = (
+        scale * per_mw * _chords((sensed * per_full)[None], np.ones((1, len(events))), ends)
+    )
 
 
-def _chords(response: Floats, weight: Floats, ends: Floats) -> Floats:
-    """The weighted share of each segment in use. `response` is (times, kinds, events), 1 when full."""
-    filled = np.clip((response[..., None] - ends[:-1]) / np.diff(ends), 0, 1)
-    return np.minimum(np.einsum("te,tkel->kel", weight, filled), 1.0)
+def _chords(output: Floats, weight: Floats, ends: Floats) -> Floats:
+    """The weighted share of each segment in use. `output` is (times, kinds, events), 1 when full."""
+    filled = np.clip((output[..., None] - ends[:-1]) / np.diff(ends), 0, 1)
+    return np.minimum(np.einsum("te,tkel->lke", weight, filled), 1.0)
 
 
-def _limiting_paths(swing: Swing, limit: float) -> tuple[Bools, Path | None]:
-    """Which events overshoot the limit that they settle on, and their paths that just reach it."""
-    drop = find_nadirs(swing, tolerance=FINE).drop
-    overshoots = drop > limit * (1 + FINE)
-    if not overshoots.any():
-        return overshoots, None
-    swing = swing.select(overshoots)
-    search = _Search(swing.loss, drop[overshoots], limit)
-    for _ in range(4):
+def _limiting_paths(swing: Swing, most: Floats, limit: float) -> tuple[Bools, Path | None]:
+    """Which events overshoot the limit if they settle on it, and their paths that just reach it."""
+    search = _Search(np.minimum(swing.loss, most), most, limit)
+    for _ in range(6):
         if search.update(find_nadirs(swing.with_loss(search.loss), tolerance=ROUGH).drop, 10 * NEAR):
             break
     search.reopen()
-    for _ in range(100):
+    for left in reversed(range(60)):
         trial, trace = swing.with_loss(search.loss), Trace(swing)
-        if search.update(find_nadirs(trial, tolerance=FINE, trace=trace).drop, NEAR):
-            return overshoots, Path(trial, trace)
-    raise SolverError("The search for the largest tolerable loss did not converge.")
+        found = find_nadirs(trial, tolerance=FINE, trace=trace)
+        if search.update(found.drop, NEAR) or not left:
+            break
+    settles = (trial.loss >= most) & (found.drop <= limit * (1 + FINE))
+    overshoots = ~settles & np.isfinite(found.time_s)
+    if not overshoots.any():
+        return overshoots, None
+    for history in (trace.time_s, trace.drop, trace.lag):
+        history[:] = [state[..., overshoots] for state in history]
+    return overshoots, Path(trial.select(overshoots), trace, found.started_s[:, overshoots])
 
 
 class _Search:
-    """The secant method for the loss whose nadir is the limit, kept within a bracket."""
+    """The secant method for the loss whose nadir is the limit, kept within a bracket and below `most`."""
 
-    def __init__(self, loss: Floats, drop: Floats, limit: float) -> None:
-        self.limit, self.most, self.last_loss, self.last_drop = limit, loss, loss, drop
-        self.loss = loss * limit / drop
+    def __init__(self, loss: Floats, most: Floats, limit: float) -> None:
+        self.loss, self.most, self.limit = np.where(loss > 0, loss, most), most, limit
+        self.last_loss, self.last_drop = np.zeros((2, len(loss)))
         self.reopen()
 
     def reopen(self) -> None:
         """Forget the bracket, which a rough simulation may have set wrongly."""
-        self.low, self.high = np.zeros(len(self.most)), self.most
+        self.low, self.high = np.zeros(len(self.most)), np.full(len(self.most), np.inf)
 
     def update(self, drop: Floats, near: float) -> bool:
         """Take the drops of the present losses, move on, and say if all were near the limit."""
         miss = np.abs(drop / self.limit - 1)
         self.low = np.where(drop < self.limit, self.loss, self.low)
         self.high = np.where(drop < self.limit, self.high, self.loss)
-        found = (miss <= NEAR) | (self.high - self.low <= 1e-9 * self.most)
-        change = drop - self.last_drop
-        slope = np.divide(self.loss - self.last_loss, change, out=np.zeros(len(drop)), where=change != 0)
-        guess = self.loss + slope * (self.limit - drop)
-        guess = np.where((guess > self.low) & (guess < self.high), guess, (self.low + self.high) / 2)
+        found = (miss <= NEAR) | (np.minimum(self.high, self.most) - self.low <= 1e-7 * self.most)
+        # The drop goes with a power of the loss: the first under governors, the second under ramps.
+        known = (self.last_drop > 0) & (self.last_loss != self.loss)
+        rise, run = (
+            np.log(np.divide(new, old, out=np.full(len(drop), np.e), where=known))
+            for new, old in ((drop, self.last_drop), (self.loss, self.last_loss))
+        )
+        guess = np.minimum(self.loss * (self.limit / drop) ** (1 / (rise / run).clip(0.5, 1e3)), self.most)
+        halved = (self.low + np.minimum(self.high, self.most)) / 2
+        guess = np.where((guess > self.low) & (guess < self.high), guess, halved)
         self.last_loss = np.where(found, self.last_loss, self.loss)
         self.last_drop = np.where(found, self.last_drop, drop)
         self.loss = np.where(found, self.loss, guess)

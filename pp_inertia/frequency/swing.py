@@ -1,86 +1,104 @@
 """The swing equation of many events side by side.
 
-With x the drop in per unit of f₀, and everything else in MW,
+With x the drop in per unit of f₀, E the inertia in MW·s, and everything else in MW,
 
-    mass·x' = loss − damping·x − Σ min(headroom, gain·(x − lag)),    lag' = (1 − F_H)·x' − lag/T_R,
+    2E·x' = loss − damping·x − Σ clip(gain·governor(x), −footroom, headroom) − Σ response·shape(t).
 
-where `lag` is how far a reheat governor trails the drop. Governors with the same F_H and T_R are of one
-*kind* and share it. Events run along the last axis of every array.
+A rise in frequency is the mirror image of a fall: its headroom is the room downward, and it has no response.
+Events run along the last axis of every array.
 """
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.core.case import Case
-from pp_inertia.core.resources import Units
+from pp_inertia.frequency.responders import Governors, Shapes
 
-COLLAPSE = 1.0  # the drop at which the frequency is zero
+STANDSTILL = 1.0  # the drop at which the frequency is zero
+COVERED = 1e-10  # a smaller share of the loss is rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Swing:
     loss: Floats  # (events,), above 0
-    mass: Floats  # (events,), 2E
+    inertia: Floats  # (events,)
     damping: Floats  # (events,), D·load
     gain: Floats  # (governors, events), rating·Km/R
     headroom: Floats  # (governors, events)
+    footroom: Floats  # (governors, events)
+    response: Floats  # (shapes, events)
     kind: Ints  # (governors,)
-    slow_share: Floats  # (kinds, 1), 1 − F_H
-    reheat_s: Floats  # (kinds, 1), above 0
+    governors: Governors
+    shapes: Shapes
 
     def __len__(self) -> int:
         return len(self.loss)
 
     def select(self, events: Ints | Bools) -> "Swing":
-        names = ("loss", "mass", "damping", "gain", "headroom")
+        names = ("loss", "inertia", "damping", "gain", "headroom", "footroom", "response")
         chosen = {name: np.ascontiguousarray(getattr(self, name)[..., events]) for name in names}
         return dataclasses.replace(self, **chosen)
 
     def with_loss(self, loss: Floats) -> "Swing":
         return dataclasses.replace(self, loss=loss)
 
-    def deficit(self, drop: Floats, lag: Floats) -> Floats:
-        """The part of the loss that the rotating masses still supply."""
-        response = (drop - lag).take(self.kind, axis=0)
-        response *= self.gain
-        np.minimum(response, self.headroom, out=response)
-        return self.loss - self.damping * drop - response.sum(axis=0)
+    def without_idle_kinds(self) -> "Swing":
+        used, kind = np.unique(self.kind, return_inverse=True)
+        sold = self.response.any(axis=1)
+        kinds = {"governors": self.governors.pick(used), "shapes": self.shapes.pick(sold)}
+        return dataclasses.replace(self, kind=kind, response=self.response[sold], **kinds)  # type: ignore[arg-type]
 
-    def settling_drop(self) -> Floats:
-        return self._balance(self.gain)
+    @cached_property
+    def swinging(self) -> Bools:
+        """The events that may swing further after their first turn. In the others that turn is the nadir."""
+        return (self.gain[self.governors.swinging[self.kind]] > 0).any(axis=0)
 
-    def massless_drop(self) -> Floats:
-        """Where the frequency jumps to if there is no inertia: reheat stages have had no time to act."""
-        return self._balance(self.gain * (1 - self.slow_share[self.kind]))
+    def by_kind(self, values: Floats) -> Floats:
+        """Sum the governors, which are the last axis but one, into their kinds."""
+        return (self.kind == np.arange(len(self.governors))[:, None]).astype(float) @ values
 
-    def _balance(self, gain: Floats) -> Floats:
-        """The least drop that covers the loss. The cover is concave, so Newton's method ends on it."""
-        drop = np.zeros(len(self))
-        for _ in range(len(gain) + 1):
-            wanted = gain * drop
-            short = self.loss - self.damping * drop - np.minimum(wanted, self.headroom).sum(axis=0)
-            moving = (short > 1e-13 * self.loss) & (drop < COLLAPSE)
+    def governed(self, output: Floats) -> Floats:
+        """What each governor gives, with `output` that of each kind per unit of gain."""
+        given = output.take(self.kind, axis=-2)
+        given *= self.gain
+        np.minimum(given, self.headroom, out=given)
+        return np.maximum(given, -self.footroom, out=given) if self.swinging.any() else given
+
+    def responded(self, clock_s: Floats) -> Floats:
+        return (self.response * self.shapes.power(clock_s)).sum(axis=0)
+
+    def deficit(self, drop: Floats, lag: Floats, response: Floats | None) -> Floats:
+        """The part of the loss that the inertia still supplies. Response never lifts above f₀."""
+        output = self.governors.sensed(drop) - (lag[0] if len(lag) == 1 else lag.sum(axis=0))
+        short = self.loss - self.damping * drop - self.governed(output).sum(axis=0)
+        return short if response is None else short - np.where(drop > 0, response, short.clip(0, response))
+
+    def settling_drop(self, started: Bools | bool = True) -> Floats:
+        """With the response of the shapes that have `started`."""
+        return self._balance(self.loss - (self.response * started).sum(axis=0), self.gain)
+
+    def instant_drop(self) -> Floats:
+        """Where the frequency jumps to if there is no inertia: only what acts at once has had time."""
+        drop = self._balance(self.loss, self.gain * self.governors.prompt[self.kind].clip(0))
+        return np.where(self.swinging, STANDSTILL, drop)
+
+    def _balance(self, loss: Floats, gain: Floats) -> Floats:
+        """The least drop that covers the loss.
+
+        The cover is concave between the edges of dead bands, so Newton's method ends on it from below.
+        """
+        drop, edges = np.zeros(len(self)), self.governors.deadband[self.kind]
+        for _ in range(2 * len(gain) + 2):
+            wanted = gain * np.maximum(drop - edges, 0)
+            short = loss - self.damping * drop - np.minimum(wanted, self.headroom).sum(axis=0)
+            moving = (short > COVERED * self.loss) & (drop < STANDSTILL)
             if not moving.any():
                 break
-            slope = self.damping + (gain * (wanted < self.headroom)).sum(axis=0)
-            rise = np.divide(short, slope, out=np.full(len(self), COLLAPSE), where=slope > np.abs(short))
-            drop = np.where(moving, np.minimum(drop + rise, COLLAPSE), drop)
+            slope = self.damping + (gain * ((wanted < self.headroom) & (drop >= edges))).sum(axis=0)
+            rise = np.divide(short, slope, out=np.full(len(self), STANDSTILL), where=slope > np.abs(short))
+            edge = np.where(edges > drop, edges, STANDSTILL).min(axis=0, initial=STANDSTILL)
+            drop = np.where(moving, np.minimum(drop + rise, edge), drop)
         return drop
-
-
-def governor_gain(case: Case) -> Floats:
-    """rating·Km/R as (steps, units), in MW per unit of drop; 0 with no governor."""
-    units = case.units
-    governed = units.droop > 0
-    return np.where(governed, units.rating_mw * units.km / np.where(governed, units.droop, 1.0), 0.0)
-
-
-def governor_kinds(units: Units) -> tuple[Ints, Floats, Floats]:
-    """Each unit's kind, and each kind's 1 − F_H and T_R as columns."""
-    lagging = (units.droop > 0) & (units.t_reheat_s > 0) & (units.f_hp < 1)
-    pairs = np.where(lagging, 1 - units.f_hp + 1j * units.t_reheat_s, 1j)  # complex numbers sort as pairs
-    distinct, kind = np.unique(pairs, return_inverse=True)
-    return kind, distinct.real[:, None].copy(), distinct.imag[:, None].copy()

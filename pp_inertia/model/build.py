@@ -59,7 +59,12 @@ class Model:
         if not self.limits_storage_inertia:
             # Spare inertia is free, so the optimum leaves it open. Storage offers all that it has room for.
             netted = scheduled_storage(Program(), case, schedule, list(schedule.sold))
-            schedule.sold["inertia"][:, case.span("storage")] = spare_inertia(case, netted, x)
+            # One with a droop may have been asked to leave that room to its governor.
+            stored, free = (
+                schedule.sold["inertia"][:, case.span("storage")],
+                (case.storage.droop == 0) | (not resources.headroom),
+            )
+            stored[:, free] = spare_inertia(case, netted, x)[:, free]
         return schedule
 
 

@@ -68,7 +68,9 @@ def _check_prices(case: Case, scheme: str, prices: object) -> None:
     if prices.spinning is not None:
         shapes["spinning"] = by_island
     if prices.response is not None:
-        shapes["response"] = (len(RESPONSE_LEVELS), case.n_steps, len(case.units))
+        levels, every = len(RESPONSE_LEVELS), np.shape(prices.response)[-1:] == (len(case.providers),)
+        levels *= 1 + (np.shape(prices.response)[:1] == (2 * levels,))  # the room downward may follow
+        shapes["response"] = (levels, case.n_steps, len(case.providers if every else case.units))
     for name, shape in shapes.items():
         values = getattr(prices, name)
         if not isinstance(values, np.ndarray) or values.shape != shape or not np.isfinite(values).all():

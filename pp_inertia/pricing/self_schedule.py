@@ -76,9 +76,12 @@ class PriceTaker:
         self._energy = ENERGY.price(case, prices)
         self._services = {product.name: product.price(case, prices) for product in services()}
 
-    def _sell(self, program: Program, own: Dispatch, resource: str, positions: list[int]) -> None:
+    def _sell(
+        self, program: Program, alone: Case, own: Dispatch, resource: str, positions: list[int]
+    ) -> None:
         at = self._case.span(resource).start + np.array(positions)
         sales = [price[:, at] * own.sold(name) for name, price in self._services.items()]
+        sales.append(headroom_sales(program, self._case, alone, own, self._prices, resource, positions))
         program.add_cost(-self._case.step_h * total([self._energy[:, at] * own.p, *sales], own.p.shape))
 
     def unit(self, position: int, scheduled_mw: Floats) -> float:
@@ -88,8 +91,7 @@ class PriceTaker:
             self._limited.only("units", np.array([position])),
         )
         unit, noise = add_units(program, alone), price_noise(case, self._prices.energy)
-        self._sell(program, unit, "units", [position])
-        program.add_cost(-case.step_h * headroom_sales(program, alone, unit, self._prices, position))
+        self._sell(program, alone, unit, "units", [position])
         unlimited, far = ~np.isfinite(case.units.p_max - case.units.p_min)[:, [position]], unlimited_mw(case)
         move, paid = _tolled_move(program, unlimited * 2 * far, case.step_h * noise)
         program.within(unit.p - move, scheduled_mw[:, None], scheduled_mw[:, None], unlimited)
@@ -105,8 +107,11 @@ class PriceTaker:
     def other(self, resource: str, position: int) -> float:
         """Of a renewable, a storage, or the link with that position."""
         case, program, link = self._case, new_program(self._case), resource == "terminals"
-        own = _ADD[resource](program, case.only("links" if link else resource, np.array([position])))
-        self._sell(program, own, resource, [position, position + len(case.links)] if link else [position])
+        alone = case.only("links" if link else resource, np.array([position]))
+        own = _ADD[resource](program, alone)
+        self._sell(
+            program, alone, own, resource, [position, position + len(case.links)] if link else [position]
+        )
         return -program.objective(_optimum(program, case, getattr(case, resource).label(position)))
 
 

@@ -30,10 +30,13 @@ COLUMNS = {
         "lower_bound_eur upper_bound_eur converged"
     ),
 }
+_LATER = {"res_iauc_system": "zenith_hz worst_loss worst_loss_mw largest_loss_mw assessed collapse"}
 _DTYPES = {
     **dict.fromkeys(("format_version", "step", "element", "bus", "island", "units_online"), "int64"),
-    **dict.fromkeys(("on", "startup", "shutdown", "rmr", "secure", "converged"), "bool"),
-    **dict.fromkeys(("status", "solver", "et", "scheme"), "object"),
+    **dict.fromkeys(
+        ("on", "startup", "shutdown", "rmr", "secure", "converged", "assessed", "collapse"), "bool"
+    ),
+    **dict.fromkeys(("status", "solver", "et", "scheme", "worst_loss"), "object"),
 }
 
 
@@ -47,7 +50,9 @@ def product_columns(name: str) -> list[str]:
 
 
 def columns_of(name: str) -> list[str]:
-    return list(dict.fromkeys([*COLUMNS[name].split(), *product_columns(name)]))
+    return list(
+        dict.fromkeys([*COLUMNS[name].split(), *product_columns(name), *_LATER.get(name, "").split()])
+    )
 
 
 def empty_table(name: str) -> pd.DataFrame:

@@ -12,10 +12,10 @@ from pp_inertia.model.accounts import previous_status, provider_mw
 from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.network import Network
 from pp_inertia.model.products import services
-from pp_inertia.model.security.trips import fleet_of, worst_trips
 from pp_inertia.results.branches import branch_table
 from pp_inertia.results.layout import PROVIDER_TABLES, columns_of
 from pp_inertia.results.long import long_table
+from pp_inertia.results.security import frequency_columns
 
 
 def schedule_tables(case: Case, schedule: Schedule) -> dict[str, pd.DataFrame]:
@@ -58,7 +58,6 @@ def _by_provider(case: Case, schedule: Schedule) -> dict[str, Any]:
 
 def _system(case: Case, schedule: Schedule) -> pd.DataFrame:
     required, islands = case.requirements, case.grid.n_islands
-    worst = worst_trips(case, fleet_of(case, schedule))
     return long_table(
         case.n_steps,
         {"island": np.arange(islands)},
@@ -68,8 +67,7 @@ def _system(case: Case, schedule: Schedule) -> pd.DataFrame:
         error_mean_mw=required.error_mean_mw,
         error_std_mw=required.error_std_mw,
         units_online=case.by_island(schedule.on, case.units).astype(np.int64),
-        rocof_hz_per_s=worst.rocof_hz_per_s,
-        nadir_hz=worst.nadir_hz,
+        **frequency_columns(case, schedule),
         unserved_mw=sum_by(schedule.unserved_mw, case.grid.islands, islands),
         **{own.short_column: schedule.short[own.name] for own in services() if own.short_column},
     )[columns_of("res_iauc_system")]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pp_inertia.core.options import Options
 from pp_inertia.core.shortfalls import name_steps, quantity
-from pp_inertia.results.verdict import breaks_limits
+from pp_inertia.results.security_summary import frequency_cells, frequency_lines
+from pp_inertia.results.verdict import broken_limits
 
 _MOST_ROWS = 48  # a longer run shows no table by step
 _NOISE = 1e-6
@@ -16,19 +17,20 @@ _NOISE = 1e-6
 
 def summarise(tables: Mapping[str, pd.DataFrame], options: Options, f_hz: float) -> str:
     system = tables["res_iauc_system"]
-    rocof, nadir = breaks_limits(
-        options, f_hz, system["rocof_hz_per_s"].to_numpy(), system["nadir_hz"].to_numpy()
-    )
     short = (system["inertia_mws"] < system["required_mws"] * (1 - _NOISE) - _NOISE).to_numpy()
-    flags = pd.DataFrame({"inertia": short, "RoCoF": rocof, "nadir": nadir}, index=system.index)
+    flags = pd.DataFrame({"inertia": short, **broken_limits(options, f_hz, system)}, index=system.index)
     lines = [
         *_headline(tables["res_iauc_run"].iloc[0], system, options),
         *_shortfalls(system, options),
         _inertia(system, short, tables, options),
-        *_frequency(system, flags, options, f_hz, bool(tables["res_iauc_run"]["secure"].iloc[0])),
+        *frequency_lines(system, options, f_hz),
         *_outages(tables["res_iauc_splitting"], options),
     ]
-    blocks = ["\n".join(lines), _by_step(system, flags), _by_scheme(tables["res_iauc_market"])]
+    blocks = [
+        "\n".join(lines),
+        _by_step(system, flags, frequency_cells(system, options, f_hz)),
+        _by_scheme(tables["res_iauc_market"]),
+    ]
     return "\n\n".join(filter(None, blocks))
 
 
@@ -41,7 +43,7 @@ def _headline(run: pd.Series, system: pd.DataFrame, options: Options) -> list[st
         proof = f"gap {run['gap']:.3%} to the bound without the inertia requirement"
     else:
         proof = f"gap {run['gap']:.3%} to the bound {run['bound_eur']:,.2f}"
-        proof += " under the linear nadir rows" * ("nadir" in options.secure)
+        proof += " under the linear nadir rows" * bool({"nadir", "zenith"} & set(options.secure))
     status = "TIME LIMIT, best schedule so far" if run["status"] == "time_limit" else run["status"]
     units = f"{online.min()}" if online.min() == online.max() else f"{online.min()} to {online.max()}"
     steps = f"{len(online)} step{'s' * (len(online) > 1)}"
@@ -83,34 +85,6 @@ def _inertia(
     return f"Inertia:   {text}" + " (not enforced)" * (options.inertia == "none")
 
 
-def _frequency(
-    system: pd.DataFrame, flags: pd.DataFrame, options: Options, f_hz: float, secure: bool
-) -> list[str]:
-    rocof, nadir = system["rocof_hz_per_s"].fillna(-math.inf).min(), system["nadir_hz"].min()
-    limits = {
-        "RoCoF": (f"{rocof:.3f} Hz/s", f"{-options.rocof_max_hz_per_s:g}"),
-        "nadir": (f"{nadir:.3f} Hz", f"{f_hz - options.nadir_max_hz:g}"),
-    }
-    lines = []
-    for name, (worst, limit) in limits.items():
-        broken = system["step"][flags[name]]
-        verdict = (
-            f"BREAKS the limit of {limit} in {name_steps(broken)}"
-            if len(broken)
-            else f"within the limit of {limit}"
-        )
-        lines.append(f"{name[0].upper() + name[1:] + ':':<11}{worst} after the worst trip; {verdict}")
-    advice = (
-        ""
-        if {"rocof", "nadir"} <= set(options.secure)
-        else '; `secure=("rocof", "nadir")` enforces both limits'
-    )
-    return [
-        *lines,
-        "Frequency: " + ("secure against the trip of any one unit" if secure else f"NOT secure{advice}"),
-    ]
-
-
 def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
     if "n-1" not in options.secure:
         return []
@@ -118,7 +92,7 @@ def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
     return [f"N-1:       branch limits hold after any one outage{rest}"]
 
 
-def _by_step(system: pd.DataFrame, flags: pd.DataFrame) -> str:
+def _by_step(system: pd.DataFrame, flags: pd.DataFrame, frequency: Mapping[str, object]) -> str:
     if len(system) > _MOST_ROWS:
         return "Each step is in `net.res_iauc_system`."
     unit, scale, digits = ("GW·s", 1000, 2) if system["inertia_mws"].max() >= 10_000 else ("MW·s", 1, 1)
@@ -131,8 +105,7 @@ def _by_step(system: pd.DataFrame, flags: pd.DataFrame) -> str:
         "units": system["units_online"],
         f"inertia {unit}": (system["inertia_mws"] / scale).map(f"{{:,.{digits}f}}".format),
         "required": (system["required_mws"] / scale).map(f"{{:,.{digits}f}}".format),
-        "RoCoF Hz/s": system["rocof_hz_per_s"].map("{:.3f}".format),
-        "nadir Hz": system["nadir_hz"].map("{:.3f}".format),
+        **frequency,
         "breaks": [", ".join(flags.columns[row]) or "-" for row in flags.to_numpy()],
     }
     return _aligned(columns)

@@ -1,14 +1,16 @@
-"""The verdict on whether the frequency holds."""
+"""The verdict on whether the frequency holds. It rests on simulation, never on the rows of the model."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.case import Case
 from pp_inertia.core.options import Options
-from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.security.trips import fleet_of, trip_nadirs
+from pp_inertia.model.security.fleet import RISE, limit_hz, zenith_counts
 
 ROUNDING = 1e-5  # in Hz and Hz/s: a schedule that sits on a limit does not break it
+COLLAPSE = 0.05  # beyond this share of f₀, as at 47.5 or 57 Hz, protection disconnects the generators
 
 
 def breaks_limits(
@@ -20,12 +22,19 @@ def breaks_limits(
     return ~slow, ~shallow
 
 
-def confirm(case: Case, schedule: Schedule, rocof_hz_per_s: Floats, nadir_hz: Floats) -> bool:
-    """Whether both limits hold, given the worst trips. A secured nadir is simulated for every trip."""
-    if np.any(breaks_limits(case.options, case.f_hz, rocof_hz_per_s, nadir_hz)):
-        return False
-    if "nadir" not in case.options.secure:
-        return True
-    step, unit = np.nonzero(schedule.on & (schedule.p_mw > 0))
-    drops = trip_nadirs(case, fleet_of(case, schedule), step, unit)
-    return bool((drops <= case.options.nadir_max_hz + ROUNDING).all())
+def broken_limits(options: Options, f_hz: float, system: Mapping[str, Any]) -> dict[str, Bools]:
+    """The same for each limit that counts, from the columns of `res_iauc_system`."""
+    worst = (np.asarray(system[column], dtype=float) for column in ("rocof_hz_per_s", "nadir_hz"))
+    broken = dict(zip(("RoCoF", "nadir"), breaks_limits(options, f_hz, *worst), strict=True))
+    if zenith_counts(options):
+        broken["zenith"] = ~(np.asarray(system["zenith_hz"]) <= f_hz + limit_hz(options, RISE) + ROUNDING)
+    return broken
+
+
+def is_secure(options: Options, f_hz: float, system: Mapping[str, Any]) -> bool:
+    return not any(broken.any() for broken in broken_limits(options, f_hz, system).values())
+
+
+def collapses(f_hz: float, extreme_hz: Any, allowed_hz: float) -> Any:
+    """Whether no protection would let the frequency get this far, unless the user's own limit does."""
+    return np.abs(extreme_hz - f_hz) > max(COLLAPSE * f_hz, allowed_hz) + ROUNDING

@@ -18,6 +18,7 @@ def net():
     far = pp.create_bus(net, 110.0)
     add_load(net, far, 20.0)
     pp.create_poly_cost(net, pp.create_ext_grid(net, far), "ext_grid", cp1_eur_per_mw=30)
+    net.ext_grid["trip_share"] = 1.0
     ppi.run_iauc(net, inertia="none", pricing=())
     return net
 
@@ -45,6 +46,21 @@ def test_a_fixed_loss_takes_no_unit_away(net):
     assert "BREAKS" not in str(response)
 
 
+def test_a_negative_loss_is_a_rise(net):
+    response = ppi.frequency_response(net, 0, -50, island=0)  # the unit at its minimum cannot turn down
+    assert response.rocof_hz_per_s == pytest.approx(60 * 50 / (2 * 5500))
+    assert response.settling_hz == pytest.approx(60 * (1 + 50 / 20_000))
+    assert (response.nadir_hz, response.trajectory.f_hz.max()) == pytest.approx((60, response.zenith_hz))
+    assert "Zenith" in str(response) and "within the limit of 60.55 Hz" in str(response)
+
+
+def test_a_loss_is_found_by_the_name_that_the_table_gives_it(net):
+    row = net.res_iauc_system.iloc[0]
+    response = ppi.frequency_response(net, 0, loss=row.worst_loss)
+    assert (response.loss_mw, response.nadir_hz) == pytest.approx((row.worst_loss_mw, row.nadir_hz))
+    assert response.collapse and row.collapse and "54" not in str(response)
+
+
 def test_the_worst_trip_of_an_island_is_that_of_its_only_governor(net):
     response = ppi.frequency_response(net, 0, island=0)  # load damping alone meets 100 MW of 1,000
     assert (response.unit, response.nadir_hz) == (("gen", 0), pytest.approx(0.9 * 60))
@@ -67,7 +83,7 @@ def test_with_no_unit_producing_nothing_happens():
 
 def test_the_result_table_holds_the_worst_of_all_trips():
     net = small_day()
-    ppi.run_iauc(net, pricing=())
+    ppi.run_iauc(net, pricing=(), contingencies="units")
     for row in net.res_iauc_system.itertuples():
         online = net.res_iauc_gen.query(f"step == {row.step} and on").element
         each = [ppi.frequency_response(net, row.step, unit=("gen", gen)) for gen in online]
@@ -82,7 +98,10 @@ def test_the_result_table_holds_the_worst_of_all_trips():
         ({"step": -1}, "step is -1"),
         ({"step": "0"}, "whole number"),
         ({"loss_mw": 10}, "2 islands"),
-        ({"loss_mw": -10, "island": 0}, "above 0"),
+        ({"loss_mw": 0, "island": 0}, "other than 0"),
+        ({"loss": "group offshore"}, "credible losses of the stored result are"),
+        ({"loss": "gen 1", "island": 1}, "is in island 0"),
+        ({"unit": ("load", 0)}, "negative loss_mw"),
         ({"loss_mw": np.nan, "island": 0}, "finite"),
         ({"loss_mw": 10, "unit": ("gen", 1)}, "either"),
         ({"unit": ("gen", 2)}, "gen 2 is offline"),

@@ -5,10 +5,10 @@ import pandapower as pp
 import pytest
 
 import pp_inertia as ppi
-from tests.nets import add_line, add_load, add_unit
+from tests.nets import add_battery, add_line, add_load, add_plant, add_unit
 
 andes = pytest.importorskip("andes")
-MODELS = ["Bus", "Line", "PQ", "PV", "Slack", "GENCLS", "TGOV1", "Toggle"]
+MODELS = ["Bus", "Line", "PQ", "PV", "Slack", "GENCLS", "TGOV1", "Toggle", "PVD1", "BusFreq"]
 BASE_MVA, TRIP_S = 100.0, 0.1
 
 
@@ -24,9 +24,8 @@ def generated_code(tmp_path_factory):
     return str(folder)
 
 
-@pytest.fixture(scope="module")
-def net():
-    """Four unlike machines on a ring, all part-loaded."""
+def ring(converters):
+    """Four unlike machines on a ring, all part-loaded. On request, a wind farm and a battery with droop."""
     net = pp.create_empty_network(f_hz=50.0)
     pp.create_buses(net, 4, 110.0)
     for bus in range(4):
@@ -41,8 +40,26 @@ def net():
     ]
     for bus, (p_max, a, columns) in enumerate(machines):
         add_unit(net, 0, p_max, 20, bus=bus, a=a, must_run=True, **columns)
+    if converters:
+        add_plant(net, 70.0, bus=pp.create_bus(net, 110.0))
+        add_line(net, 1, 4, x_ohm=6.0)
+    if converters == "droop":
+        add_battery(net, 40, 80, bus=pp.create_bus(net, 110.0), droop=0.01)
+        add_line(net, 3, 5, x_ohm=6.0)
     ppi.run_iauc(net, inertia="none", pricing=())
     return net
+
+
+def staying(net, tripped):
+    return np.array([("gen", index) != tripped for index in net.gen.index])
+
+
+def add_converter(system, name, bus, p_mw, rating_mw, per_hz):
+    """WECC's model of a converter. It measures the frequency at its own bus, and its protection is off."""
+    system.add("PV", idx=name, bus=bus, p0=p_mw / BASE_MVA, Sn=rating_mw, Vn=110.0)
+    system.add("BusFreq", idx=name, bus=bus, fn=50.0, Tf=0.01, Tw=0.01)
+    droop = {"fn": 50.0, "fdbd": 0.0, "ddn": per_hz, "tip": 0.01, "recflag": 0}
+    system.add("PVD1", idx=name, gen=name, busf=name, bus=bus, Sn=rating_mw, pqflag=1, pmx=1.0, **droop)
 
 
 def andes_system(net, tripped, code):
@@ -59,14 +76,20 @@ def andes_system(net, tripped, code):
         system.add("PQ", bus=load.bus, p0=load.p_mw / BASE_MVA, q0=0.0, **rated)
     output = net.res_iauc_gen.set_index("element").p_mw
     # ANDES has no load damping here, so the machines that stay share it by their rating.
-    damping = net.load.p_mw.sum() / net.gen.max_p_mw.drop(tripped).sum()
+    damping = net.load.p_mw.sum() / net.gen.max_p_mw[staying(net, tripped)].sum()
     for gen in net.gen.itertuples():
         name, base = f"gen{gen.Index}", {"bus": gen.bus, "Sn": gen.max_p_mw, **rated}
         system.add("Slack" if gen.slack else "PV", idx=name, p0=output[gen.Index] / BASE_MVA, **base)
         system.add("GENCLS", idx=name, gen=name, M=2 * gen.h_s, D=damping, fn=net.f_hz, xd1=0.25, **base)
         lead_lag = {"T1": 0.01, "T2": gen.f_hp * gen.t_reheat_s, "T3": gen.t_reheat_s}
         system.add("TGOV1", syn=name, R=gen.droop / gen.km, VMAX=1.0, **lead_lag)
-    system.add("Toggle", model="SynGen", dev=f"gen{tripped}", t=TRIP_S)
+    for plant in net.sgen.itertuples():
+        add_converter(system, "sgen0", plant.bus, plant.p_mw, 100.0, 0.0)
+    for store in net.storage.itertuples():
+        add_converter(system, "storage0", store.bus, 0.0, store.max_p_mw, 1 / store.droop / net.f_hz)
+    system.add(
+        "Toggle", model="SynGen" if tripped[0] == "gen" else "DG", dev="{}{}".format(*tripped), t=TRIP_S
+    )
     system.PQ.config.p2p, system.PQ.config.p2z = 1.0, 0.0  # constant power
     system.setup()
     return system
@@ -79,16 +102,20 @@ def centre_of_inertia(net, tripped, code):
     system.TDS.config.tf, system.TDS.config.tstep, system.TDS.config.no_tqdm = 5.0, 0.02, 1
     system.TDS.config.criteria = 0  # the rotor of the tripped machine is left behind
     assert system.TDS.run()
-    weight = (net.gen.h_s * net.gen.max_p_mw).where(net.gen.index != tripped, 0).to_numpy()
+    weight = (net.gen.h_s * net.gen.max_p_mw).where(staying(net, tripped), 0).to_numpy()
     speed = system.dae.ts.x[:, system.GENCLS.omega.a]
     return np.array(system.dae.ts.t) - TRIP_S, net.f_hz * speed @ weight / weight.sum()
 
 
-@pytest.mark.parametrize("tripped", [3, 2])
-def test_rocof_and_nadir_agree_with_andes(net, tripped, generated_code):
+@pytest.mark.parametrize(
+    ("converters", "tripped"),
+    [("", ("gen", 3)), ("", ("gen", 2)), ("wind", ("sgen", 0)), ("droop", ("sgen", 0))],
+)
+def test_rocof_and_nadir_agree_with_andes(converters, tripped, generated_code):
+    net = ring(converters)
     with np.errstate():
         time_s, f_hz = centre_of_inertia(net, tripped, generated_code)
-    ours = ppi.frequency_response(net, 0, unit=("gen", tripped))
+    ours = ppi.frequency_response(net, 0, unit=tripped)
     rocof = (np.interp(0.02, time_s, f_hz) - net.f_hz) / 0.02
     print(f"\nANDES: {rocof:.4f} Hz/s, {f_hz.min():.4f} Hz at {time_s[f_hz.argmin()]:.2f} s\n{ours}")
     assert ours.rocof_hz_per_s == pytest.approx(rocof, rel=0.02)

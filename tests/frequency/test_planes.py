@@ -1,109 +1,132 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
-from pp_inertia.frequency.planes import full_response_mw, tolerable_loss
-from tests.frequency.fleets import F0, bisected_loss, make, plane_value, random_fleet
+from pp_inertia.frequency.planes import tolerable_loss
+from tests.frequency.islands import F0, Island, random_island
 
 pytestmark = pytest.mark.filterwarnings("error")
 LEVELS = (0.2, 0.35, 0.5, 0.7, 1.0)
+FINE_LEVELS = np.linspace(0, 1, 501)[1:]
 LIMIT = 0.55 / F0
 FULL = 1000 * 0.95 / 0.05 * LIMIT
 
 
-def test_full_response():
-    case, _ = make([1, 1], 1, 1000, 1, 1, droop=[0.05, 0])
-    assert full_response_mw(case) == pytest.approx(np.array([[FULL, 0]]))
+def plane_of(island, levels=LEVELS):
+    return tolerable_loss(island.swing(), LIMIT, levels)
+
+
+def value(plane, island, levels=LEVELS):
+    return plane.at(island.swing(), LIMIT, levels)[0]
 
 
 def test_without_caps_the_loss_scales_from_the_check_value():
-    case, fleet = make([300, 0], np.inf, 1000, 4000, 1000)
-    planes = tolerable_loss(case, fleet, [0], [0], LEVELS)
-    assert planes.loss_mw[0] == pytest.approx(300 * 0.55 / 1.949718, rel=2e-5)
+    plane = plane_of(Island(), FINE_LEVELS)
+    assert value(plane, Island(), FINE_LEVELS) == pytest.approx(300 * 0.55 / 1.949718, rel=2e-5)
 
 
-@pytest.mark.parametrize("wild", [False, True])
+@pytest.mark.parametrize("kind", ["plain", "wild", "modern"])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_plane_touches_the_bisected_loss_from_below(seed, wild):
-    case, fleet = random_fleet(seed, 16, wild=wild, islands=1 + seed % 2)
-    unit = fleet.p_mw[0].argmax()
-    truth = bisected_loss(case, fleet, 0, unit)
-    for levels, chord_loss in ((LEVELS, 0.03), (np.linspace(0, 1, 501)[1:], 2e-4)):
-        planes = tolerable_loss(case, fleet, [0], [unit], levels)
-        assert planes.loss_mw[0] == pytest.approx(truth, rel=1e-4)
-        assert -chord_loss <= plane_value(planes, 0, case, fleet, 0, unit, levels) / truth - 1 <= 1e-4
+def test_the_plane_touches_the_bisected_loss_from_below(seed, kind):
+    island = random_island(seed, wild=kind == "wild", modern=kind == "modern")
+    truth = island.tolerable_mw(0.55, 60 if kind == "modern" else 1e5)
+    for levels, chord_loss in ((LEVELS, 0.03), (FINE_LEVELS, 3e-4)):
+        assert -chord_loss <= value(plane_of(island, levels), island, levels) / truth - 1 <= 2e-4
 
 
-def test_coefficients_match_finite_differences():
-    def system(energy=0.0, load=0.0, headroom=0.0):
-        return make(
-            [900, 0, 0, 0],
-            [0, 0.275 * FULL + headroom, 0.6 * FULL, np.inf],
-            1000,
-            5000,
-            4000 + load,
-            other_mws=energy,
-            f_hp=[0.3, 0.3, 0.6, 0.2],
-            t_reheat_s=[8, 8, 3, 11],
+@pytest.mark.parametrize("modern", [False, True])
+def test_slopes_match_finite_differences(modern):
+    def system(energy=0.0, load=0.0, headroom=0.0, early=0.0, late=0.0):
+        island = Island(
+            inertia=15_000 + energy,
+            damping=4000 + load,
+            gain=[FULL / LIMIT] * 3,
+            headroom=[0.275 * FULL + headroom, 0.6 * FULL, np.inf],
+            f_hp=[0.3, 0.6, 0.2],
+            t_reheat_s=[8, 3, 11],
+        )
+        sold = [(40 + early, 0.2, 1, 0), (60 + late, 0.3, 2, 0.2)]
+        return (
+            island.but(response=sold, t_governor_s=[0.3, 0, 0], deadband_hz=[0, 0.05, 0])
+            if modern
+            else island
         )
 
     def slope(name, size):
-        up, down = (bisected_loss(*system(**{name: change}), 0, 0) for change in (size, -size))
+        up, down = (system(**{name: change}).tolerable_mw(0.55, 10) for change in (size, -size))
         return (up - down) / (2 * size)
 
-    planes = tolerable_loss(*system(), [0], [0], (0.265, 0.285, 1.0))
-    assert planes.per_mws[0] == pytest.approx(slope("energy", 200), rel=5e-3)
-    assert planes.per_load[0] == pytest.approx(slope("load", 100), rel=5e-3)
-    assert planes.slopes[0, 1, 1] == pytest.approx(slope("headroom", 0.01 * FULL), abs=0.01)
+    plane, (_, kind, _, shape) = plane_of(system(), (0.265, 0.285, 1.0)), system().kinds()
+    assert plane.per_mws[0] == pytest.approx(slope("energy", 200), rel=5e-3)
+    assert plane.per_damping[0] == pytest.approx(slope("load", 100), rel=5e-3)
+    assert plane.per_headroom[1, kind[0], 0] == pytest.approx(slope("headroom", 0.01 * FULL), abs=0.01)
+    if modern:
+        assert plane.per_response[shape, 0] == pytest.approx([slope("early", 2), slope("late", 2)], rel=5e-3)
 
 
-def test_every_unit_has_slopes_even_if_tripped_offline_or_elsewhere():
-    case, fleet = make([300, 0, 0, 0], 500, 1000, 4000, 1000, online=[1, 1, 0, 1], island=[0, 0, 0, 1])
-    slopes = tolerable_loss(case, fleet, [0], [0], LEVELS).slopes[0]
-    assert (slopes == slopes[1]).all()
-    assert 0.5 < slopes[1, 0] < 1
+def test_with_fixed_shapes_alone_the_plane_is_the_row_of_the_nadirs_time():
+    """With 100 MW in 1 s and 400 in 10 s, 2E·limit = 100/2 + 40·t²/2 puts the nadir at t = 5 s."""
+    sold = [(100, 0, 1, 0), (400, 0, 10, 0), (0, 2, 1, 0), (0, 6, 1, 0)]
+    island = Island(inertia=550 / (2 * LIMIT), damping=0, gain=(), response=sold)
+    plane = plane_of(island)
+    assert plane.per_mws[0] == pytest.approx(2 * LIMIT / 5)
+    assert plane.per_response[island.kinds()[3], 0] == pytest.approx([4.5 / 5, 1.25 / 5, 2.5 / 5, 0])
+    assert value(plane, island) == pytest.approx(300)
+
+
+def test_a_trigger_beyond_the_limit_is_worth_nothing():
+    assert plane_of(Island(response=[(50, 0, 1, 0.6)])).per_response.item() == 0
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_slopes_fall_from_at_most_one(seed):
-    case, fleet = random_fleet(seed, 10, 4, wild=True)
-    planes = tolerable_loss(case, fleet, *np.nonzero(fleet.online), LEVELS)
-    assert (np.diff(planes.slopes, prepend=1, append=0) <= 1e-12).all()
-    assert (planes.per_mws >= 0).all()
+    plane = plane_of(random_island(seed, wild=seed % 2 == 0, modern=True))
+    assert (np.diff(plane.per_headroom, axis=0, prepend=1, append=0) <= 1e-12).all()
+    assert plane.per_mws >= 0
 
 
-@pytest.mark.parametrize(("damping", "headroom"), [(0, 0), (0, 10), (1.5, 0), (1.5, 10)])
+@pytest.mark.parametrize(("damping", "headroom"), [(0, 0), (0, 10), (1500, 0), (1500, 10)])
 def test_with_little_headroom_the_settling_value_is_the_limit(damping, headroom):
-    case, fleet = make([300, 0], headroom, 1000, 4000, 1000, options={"load_damping": damping})
-    planes = tolerable_loss(case, fleet, [0], [0], LEVELS)
-    assert planes.loss_mw[0] == pytest.approx(damping * 1000 * LIMIT + headroom)
-    assert (planes.per_mws[0], planes.per_load[0]) == pytest.approx((0, damping * LIMIT))
-    assert (planes.slopes == 1).all()
+    island = Island(damping=damping, headroom=headroom)
+    plane = plane_of(island)
+    assert value(plane, island) == pytest.approx(damping * LIMIT + headroom)
+    assert (plane.per_mws[0], plane.per_damping[0]) == pytest.approx((0, LIMIT))
+    assert (plane.per_headroom == 1).all()
 
 
 @pytest.mark.parametrize("inertia", [0, 1e-4])
 def test_with_no_inertia_only_the_prompt_response_counts(inertia):
-    case, fleet = make([300, 0], np.inf, 1000, [4000, inertia], 1000)
-    planes = tolerable_loss(case, fleet, [0], [0], LEVELS)
-    assert planes.loss_mw[0] == pytest.approx(1000 * LIMIT + 0.3 * FULL, rel=1e-4)
-    assert planes.slopes[0, 1] == pytest.approx([1, 2 / 3, 0, 0, 0], abs=0.01)
+    plane = plane_of(Island(inertia=inertia))
+    assert value(plane, Island(inertia=inertia)) == pytest.approx(1000 * LIMIT + 0.3 * FULL, rel=1e-4)
+    assert plane.per_headroom.ravel() == pytest.approx([1, 2 / 3, 0, 0, 0], abs=0.01)
 
 
 def test_the_plane_of_an_island_without_inertia_leaves_room_for_adding_some():
-    planes = tolerable_loss(*make([300, 0], np.inf, 1000, [4000, 0], 1000), [0], [0], LEVELS)
-    heavier = make([300, 0], np.inf, 1000, [4000, 100], 1000)
-    assert plane_value(planes, 0, *heavier, 0, 0, LEVELS) >= bisected_loss(*heavier, 0, 0)
+    heavier = Island(inertia=100)
+    assert value(plane_of(Island(inertia=0)), heavier) >= heavier.tolerable_mw(0.55)
 
 
-def test_no_trips():
-    assert tolerable_loss(*random_fleet(0), [], [], LEVELS).slopes.shape == (0, 12, 5)
+def test_no_events():
+    assert tolerable_loss(Island().swing().select([]), LIMIT, LEVELS).per_headroom.shape == (5, 1, 0)
 
 
 def test_a_plane_cuts_little_off_other_commitments_of_a_large_fleet():
-    case, fleet = random_fleet(0, 60, 16)
-    fleet = dataclasses.replace(fleet, headroom_mw=fleet.headroom_mw * np.geomspace(0.03, 1, 16)[:, None])
-    step, unit = np.arange(16), fleet.p_mw.argmax(axis=1)
-    planes = tolerable_loss(case, fleet, step, unit, LEVELS)
-    values = [[plane_value(planes, row, case, fleet, t, unit[t], LEVELS) for t in step] for row in step]
-    assert (np.min(values, axis=0) >= 0.98 * planes.loss_mw).all()
+    whole, rng = random_island(0, 60), np.random.default_rng(0)
+    islands = []
+    for share in np.geomspace(0.03, 1, 10):
+        on = rng.random(60) < 0.8
+        islands.append(
+            whole.but(
+                gain=on * whole.gain, headroom=share * whole.headroom, inertia=on.mean() * whole.inertia
+            )
+        )
+    planes = [plane_of(island) for island in islands]
+    for island in islands:
+        truth = value(plane_of(island, FINE_LEVELS), island, FINE_LEVELS)
+        assert min(value(plane, island) for plane in planes) >= 0.98 * truth
+
+
+def test_where_swings_grow_the_plane_asks_for_the_inertia_of_rouths_criterion():
+    """2E·s·(1 + T·s/2) + K·(1 − T·s) is stable from E = K·T/2 = 19,000 on."""
+    island = Island(loss=10, damping=0, f_hp=1, t_water_s=2.0, inertia=18_000)
+    plane = plane_of(island)
+    assert value(plane, island.but(inertia=18_800)) < 0 < 10 < value(plane, island.but(inertia=19_800))

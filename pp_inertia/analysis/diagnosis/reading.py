@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pp_inertia.analysis.diagnosis.frequency import frequency_shortfalls
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
@@ -28,10 +29,11 @@ def read_shortfalls(model: Model, name: str, x: Floats) -> Iterator[Shortfall]:
     if name in ("branch", "n-1"):
         yield from _overloads(model, name, x)
         return
+    if system.frequency is not None and name in system.frequency.excess:
+        yield from frequency_shortfalls(system.frequency, name, x)
+        return
     if name == "energy":
         amounts = {"energy": system.balance.deficit, "surplus": system.balance.surplus}
-    elif system.frequency is not None and name in system.frequency.excess:
-        amounts = {name: system.frequency.excess[name]}
     else:
         short = [own.worth(case) * system.short[own.name] for own in services() if own.line == name]
         amounts = {name: total(short, short[0].shape)}

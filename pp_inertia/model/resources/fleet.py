@@ -1,6 +1,6 @@
 """All resources of a programme, and their quantities side by side as those of the providers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pp_inertia.core.arrays import Bools
@@ -14,7 +14,7 @@ from pp_inertia.model.resources.renewables import add_injections, add_renewables
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.resources.storage import StorageVars, add_storage
 from pp_inertia.model.resources.units import UnitVars
-from pp_inertia.model.security.headroom import add_headroom
+from pp_inertia.model.security.headroom import add_headroom, secured_signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,9 @@ class Resources:
     injections: Dispatch
     loads: Dispatch
     links: LinkVars
-    headroom: list[Expr]  # of the governors, by level; empty unless the nadir is secured
+    headroom: list[Expr] = field(
+        default_factory=list
+    )  # of the governors, by sign and level, if it is secured
 
     @property
     def parts(self) -> list[Dispatch]:
@@ -55,7 +57,11 @@ def add_resources(
     storage: StorageVars | None = None,
 ) -> Resources:
     """The other resources, beside these units. No row so far ties two elements together."""
-    headroom, renewables = add_headroom(program, case, units), add_renewables(program, case)
+    renewables = add_renewables(program, case)
     storage = storage or add_storage(program, case)
     fixed, loads = add_injections(program, case), add_loads(program, case)
-    return Resources(units, renewables, storage, fixed, loads, add_links(program, case, direction), headroom)
+    every = Resources(units, renewables, storage, fixed, loads, add_links(program, case, direction))
+    if signs := secured_signs(case.options):
+        sold = every.sold["inertia"], every.sold.get("response", 0 * every.on)
+        every.headroom.extend(add_headroom(program, case, signs, every.on, every.power, *sold))
+    return every

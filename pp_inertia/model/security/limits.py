@@ -1,46 +1,134 @@
-"""The limits on the frequency after a loss, and what they add to the prices."""
+"""The limits on the frequency after every credible loss, and what they add to the prices."""
 
 import dataclasses
 
 import numpy as np
 
+from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.balance import Shortfall
-from pp_inertia.model.program import Duals, Program
+from pp_inertia.model.expr import Expr, total
+from pp_inertia.model.program import Duals, Program, Rows
 from pp_inertia.model.resources.fleet import Resources
-from pp_inertia.model.security.nadir import NadirLimits
+from pp_inertia.model.security.contingencies import needs_inertia
+from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_at, fleet_of, rises_count
+from pp_inertia.model.security.headroom import LIMITS, secured_signs
+from pp_inertia.model.security.loss_prices import loss_prices
+from pp_inertia.model.security.nadir import NadirLimit
+from pp_inertia.model.security.support import Support
+from pp_inertia.model.security.tangents import NEAR, LossRows, Tangents
+from pp_inertia.model.security.trips import Trips
+
+LEAST_H_S = 1e-3  # on its load: the inertia that counts as some, for an island that needs any
 
 
 class FrequencyLimits:
     """`excess` is, by limit, how far the worst loss of each step and island may exceed what it allows."""
 
     def __init__(self, program: Program, case: Case, resources: Resources, shortfall: Shortfall) -> None:
-        self._program, self._hours, self._nadir = program, case.step_h, None
-        options, unit, island = case.options, resources.units, case.island_of(case.units)
+        self._program, self._case, self._resources, self.trips = program, case, resources, Trips(case)
+        options, losses, inertia = case.options, self.trips.losses, resources.sold["inertia"]
         endless = np.full(case.requirements.load_mw.shape, np.inf)
-        self.excess = {name: shortfall(name, endless) for name in ("rocof", "nadir")}
+        self.excess = {name: shortfall(name, endless) for name in ("rocof", *LIMITS.values())}
+        self._per_mws = 2 * options.rocof_max_hz_per_s / case.f_hz
         # One variable stands for the sum in every row, and its own row's dual is their joint price.
-        firm = program.variables(-endless, endless, name="firm_mws")
-        summed = resources.sold["inertia"].sum_by(case.island_of(case.providers), case.grid.n_islands)
+        firm = program.variables(-endless, endless, name="firm_mws", size=10 * case.base_mw)
+        summed = inertia.sum_by(case.island_of(case.providers), case.grid.n_islands)
         program.equal(summed, firm, name="firm_inertia")
-        # Renewables can make the firm inertia negative, and that must not bind a unit that is offline.
+        least = LEAST_H_S * case.requirements.load_mw
+        forgiven = total(list(self.excess.values()), firm.shape) * (1 / self._per_mws)
+        program.within(firm + forgiven, least, np.inf, needs_inertia(case), name="some_inertia")
+
+        quantities = [
+            self._lost(inertia),
+            resources.sold.get("response", 0 * resources.on),
+            resources.on * self.trips.responders.gain,
+        ]
+        self._support = support = Support(program, self.trips, quantities + resources.headroom, firm)
+        size = losses.size_mw(
+            resources.power - case.flat(loads=case.loads.fixed_mw),
+            resources.sold.get("response", 0 * resources.on),
+        )
+        largest = {sign: _most(program, sign * size) * losses.credible for sign in (FALL, RISE)}
+
+        def rows_of(name: str, sign: int, most: Floats) -> LossRows:
+            return LossRows(program, support, name, sign, size, most, self.excess[name])
+
+        self._rocof: list[LossRows] = []
+        for sign in [FALL, RISE][: 1 + rises_count(options)] if "rocof" in options.secure else []:
+            taken = losses.taken(quantities[0])
+            sure = np.take_along_axis(self._least_firm(summed), losses.island, axis=1) - _most(program, taken)
+            most = largest[sign] * (largest[sign] > self._per_mws * sure)
+            bearable = self._per_mws * (firm.take(losses.island) - taken) + self.excess["rocof"].take(
+                losses.island
+            )
+            program.at_most(sign * size, bearable, most > 0, name="rocof", lazy=True)
+            self._rocof.append(rows_of("rocof", sign, most))
+        self._nadirs = {
+            name: NadirLimit(support, rows_of(name, sign, largest[sign]), sign)
+            for sign, name in LIMITS.items()
+            if sign in secured_signs(options)
+        }
+        if self._nadirs:
+            program.separators.append(self._separate)
+
+    def _lost(self, inertia: Expr) -> Expr:
+        """Renewables can make the firm inertia negative, and that must not bind a unit that is offline."""
+        case = self._case
         owed = case.by_island(-case.requirements.renewable_mws, case.renewables).clip(0)
-        lost = case.units.inertia_mws * unit.on - case.at(owed, case.units) * (1.0 - unit.on)
-        if "rocof" in options.secure:
-            bearable = 2 * options.rocof_max_hz_per_s / case.f_hz * (firm.take(island) - lost)
-            program.at_most(unit.p, bearable + self.excess["rocof"].take(island), name="rocof", lazy=True)
-        if "nadir" in options.secure:
-            self._nadir = NadirLimits(program, case, resources, firm, lost, self.excess["nadir"])
-            program.separators.append(self._nadir)
+        return inertia - case.at(owed) * (case.options.contingencies == "units") * (1.0 - self._resources.on)
+
+    def _least_firm(self, summed: Expr) -> Floats:
+        case, least = self._case, -_most(self._program, -summed)
+        floor = self._program.families["inertia"]
+        is_firm = case.options.inertia == "optimal" and case.options.penalty_inertia_eur_per_mws_h is None
+        return (
+            np.maximum(least, case.requirements.required_mws) if is_firm and all(map(len, floor)) else least
+        )
+
+    def fleet(self, x: Floats) -> Fleet:
+        resources = self._resources
+        sold = (resources.sold.get(name, 0 * resources.on).value(x) for name in ("inertia", "response"))
+        return fleet_at(self._case, resources.on.value(x).clip(0, 1), resources.power.value(x), *sold)
+
+    def _separate(self, x: Floats, candidate: bool) -> list[Rows]:
+        fleet = self.fleet(x)
+        size, island = self.trips.sizes(fleet), self.trips.losses.island
+        found = [rows for limit in self._rocof for rows in limit.broken(fleet, size)]
+        for name, limit in self._nadirs.items():
+            excess = np.take_along_axis(self.excess[name].value(x), island, axis=1)
+            beyond = np.abs(size) - excess
+            found += limit.separate(fleet, np.sign(size) * beyond * (beyond > self.trips.least_mw), candidate)
+        return found
 
     def start_from(self, schedule: Schedule) -> None:
-        """Add the rows that are tight at a known schedule, and keep that schedule feasible."""
-        if self._nadir is not None:
-            self._program.rows += self._nadir.start_from(schedule)
+        """Add the rows that are tight at a known schedule, and keep that schedule feasible.
+
+        A row of the pool has no dual of its own, so from here on the RoCoF limit is a plane like any other.
+        """
+        program, fleet = self._program, fleet_of(self._case, schedule)
+        program.pool = [rows for rows in program.pool if rows.name != "rocof"]
+        step, island = np.indices(self.trips.damping.shape).reshape(2, -1)
+        slopes = np.zeros((len(step), self._support.n_classes))
+        slopes[:, 0] = self._per_mws
+        for rows in self._rocof:
+            rows.add(Tangents(step, island, slopes, np.zeros(len(step))), fleet)
+            program.rows += rows.broken(fleet, self.trips.sizes(fleet), NEAR)
+        for limit in self._nadirs.values():
+            program.rows += limit.start_from(fleet)
+        if not self._nadirs:
+            program.separators.append(self._separate)
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
-        inertia = prices.inertia + self._program.dual("firm_inertia", duals) / self._hours
-        headroom = None if self._nadir is None else self._nadir.prices(duals) / self._hours
-        return dataclasses.replace(prices, inertia=inertia, response=headroom)
+        inertia = prices.inertia + self._program.dual("firm_inertia", duals) / self._case.step_h
+        every = [*self._rocof, *(limit.rows for limit in self._nadirs.values())]
+        worth = [np.sum(parts, axis=0) for parts in zip(*(rows.worth(duals) for rows in every), strict=True)]
+        return loss_prices(self._support, dataclasses.replace(prices, inertia=inertia), *worth)
+
+
+def _most(program: Program, value: Expr) -> Floats:
+    """The highest value within the variables' bounds."""
+    ends = value.coef * np.where(value.coef > 0, program.upper[value.col], program.lower[value.col])
+    return value.const + np.bincount(value.cell, ends, value.const.size).reshape(value.shape)

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 
 import pp_inertia as ppi
-from tests.frequency.fleets import F0, closed_form, make, simulated_drop
+from tests.frequency.islands import F0, KM, Island, R, closed_form
 from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus
 
 BOTH = ("rocof", "nadir")
@@ -21,7 +21,7 @@ def add_condenser(net, mws, eur_per_h):
 
 def add_filler(net, available_mw):
     """Energy at 40 that never trips."""
-    pp.create_poly_cost(net, add_plant(net, available_mw), "sgen", cp1_eur_per_mw=40)
+    pp.create_poly_cost(net, add_plant(net, available_mw, trip_share=0.0), "sgen", cp1_eur_per_mw=40)
 
 
 def rocof_bound():
@@ -85,11 +85,50 @@ def every_trip(net):
     p, on, firm = p.to_numpy(float), on.to_numpy(float), firm.to_numpy()
     p_max, island = gen.max_p_mw.to_numpy(), np.arange(len(gen)) * firm.shape[1] // len(gen)
     own = gen.h_s.to_numpy() * p_max
-    other = firm - (on * own) @ np.eye(firm.shape[1])[island]
-    governors = {"f_hp": gen.f_hp, "t_reheat_s": gen.t_reheat_s}
-    case, fleet = make(
-        p, on * p_max - p, p_max, own, load, other_mws=other, online=on, island=island, **governors
-    )
-    trips = np.argwhere(on)
-    rocof = [F0 * p[t, k] / (2 * (firm[t, island[k]] - own[k])) for t, k in trips]
-    return np.array(rocof), np.array([simulated_drop(case, fleet, t, k) for t, k in trips])
+    rocof, drop = [], []
+    for t, k in np.argwhere(on):
+        stays = on[t] * (island == island[k]) * (np.arange(len(gen)) != k)
+        after = Island(
+            p[t, k], firm[t, island[k]] - own[k], load.to_numpy()[t, island[k]], stays * p_max * KM / R
+        )
+        rocof.append(F0 * after.loss / (2 * after.inertia))
+        drop.append(after.but(headroom=p_max - p[t], f_hp=gen.f_hp, t_reheat_s=gen.t_reheat_s).drop_hz())
+    return np.array(rocof), np.array(drop)
+
+
+def fleet(load_mw, count=10, **columns):
+    """Units of 100 MW and 5 s that always run, at 30 per MWh. At 0.5 Hz/s ten stand 100 MW."""
+    net = one_bus(load_mw)
+    for _ in range(count):
+        add_unit(net, 0, 100, 30, h_s=5, must_run=True, **columns)
+    return net
+
+
+def add_neighbour(net, eur_per_mwh):
+    """An unrated external grid on a bus of its own."""
+    bus = pp.create_bus(net, 110.0)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, bus), "ext_grid", cp1_eur_per_mw=eur_per_mwh)
+    return bus
+
+
+def add_link(net, from_bus, to_bus, p_mw, **columns):
+    link = pp.create_dcline(net, from_bus, to_bus, 0, 0, 0, 1, 1, max_p_mw=p_mw)
+    for column, value in columns.items():
+        net.dcline.loc[link, column] = value
+    return link
+
+
+def two_speeds(fast_mw=500.0, **fast):
+    """120 GW·s, a loss of 1,800 MW and 0.8 Hz, with response in 10 s at 5, and in 1 s for free."""
+    net = one_bus(10_000.0)
+    slow = {"response_max_mw": 9000.0, "response_ramp_s": 10.0, "response_cost_eur_per_mw_h": 5.0}
+    add_unit(net, 0, 24_000, 30, h_s=5, must_run=True, droop=0.0, trip_share=0.0, **slow)
+    add_battery(net, 1000, 4000, response_max_mw=fast_mw, **{"trip_share": 0.0} | fast)
+    ppi.set_options(net, reference_loss_mw=1800, nadir_max_hz=0.8, load_damping=0)
+    return net
+
+
+def slow_mw(fast_mw, mws=120_000.0, loss_mw=1800.0):
+    """In `two_speeds`. After 1 s the deficit L − fast falls by slow/10 a second, and its triangle is what the
+    inertia and the fast response's first half second leave."""
+    return 5 * (loss_mw - fast_mw) ** 2 / (2 * mws * 0.8 / 50 - fast_mw / 2)

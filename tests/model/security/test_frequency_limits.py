@@ -4,8 +4,8 @@ import pytest
 
 import pp_inertia as ppi
 from benchmarks.true_optimum import random_case, true_optimum
-from pp_inertia.model.security.nadir import NadirLimits
-from tests.frequency.fleets import F0
+from pp_inertia.model.security.nadir import NadirLimit
+from tests.frequency.islands import F0
 from tests.model.security.cases import (
     BOTH,
     add_condenser,
@@ -77,7 +77,7 @@ def test_every_trip_holds_in_an_independent_simulation(islands):
     net = secure_day(islands)
     result = run(net, BOTH, mip_gap=1e-3)
     rocof, drop = every_trip(net)
-    assert result.secure and "secure against the trip of any one unit" in str(result)
+    assert result.secure and "secure against any one credible loss" in str(result)
     assert rocof.max() == pytest.approx(0.5) and 0.545 < drop.max() <= 0.55
     assert ppi.validate(net).empty
 
@@ -92,7 +92,7 @@ def test_one_limit_alone_is_not_reported_as_secure(secure):
 
 
 def test_the_verdict_comes_from_simulation_and_not_from_the_rows(monkeypatch):
-    monkeypatch.setattr(NadirLimits, "__call__", lambda *_: [])
+    monkeypatch.setattr(NadirLimit, "separate", lambda *_: [])
     result = run(nadir_bound(), BOTH, rocof_max_hz_per_s=5)
     assert not result.secure and "BREAKS the limit of 59.45 in step 0" in str(result)
 
@@ -102,7 +102,7 @@ def test_negative_firm_inertia_does_not_start_a_unit(limit):
     net = one_bus(50.0)
     add_unit(net, 10, 100, 20, c=100, h_s=5)
     pp.create_poly_cost(net, add_plant(net, 80, h_error_std_s=0.2), "sgen", cp1_eur_per_mw=40)
-    assert run(net, (limit,)).cost_eur == pytest.approx(50 * 40)
+    assert run(net, (limit,), contingencies="units").cost_eur == pytest.approx(50 * 40)
 
 
 def test_limits_that_do_not_bind_cost_nothing():

@@ -1,0 +1,150 @@
+"""Planes under the largest loss that an island can take, and the rows that hold each loss below them.
+
+A plane has a slope for each *class* of support: inertia, each shape of response, and for each kind of
+governor its gain and each segment of its headroom. A *term* is what one provider gives of one class. Like
+providers share a class, so a row needs only the island's sum of it, less what the loss itself takes away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.model.expr import Expr
+from pp_inertia.model.program import Duals, Program, Rows
+from pp_inertia.model.security.contingencies import provider_islands
+from pp_inertia.model.security.fleet import Fleet
+from pp_inertia.model.security.support import Support
+
+NEAR = 0.9  # the share of a limit from which a loss gets its row ahead of need
+
+
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """Planes of one limit, side by side. Each holds for every loss of its sign in its step and island."""
+
+    step: Ints
+    island: Ints
+    slopes: Floats  # (planes, classes)
+    fixed_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """Rows, and what went into them."""
+
+    rows: Rows
+    events: Ints  # positions in (steps, losses)
+    pooled: sparse.csr_array  # the slopes on (steps, islands, classes)
+    own: sparse.csr_array  # and on (steps, terms), for what the loss takes
+
+
+class LossRows:
+    """The rows ``sign·size − excess ≤ plane(what the loss leaves)`` of one limit, made when they are broken.
+
+    `largest` is the most that sign·size can be, (steps, losses), and 0 where a loss needs no row.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        support: Support,
+        name: str,
+        sign: int,
+        size: Expr,
+        largest: Floats,
+        excess: Expr,
+    ) -> None:
+        self._support, self._losses, self._name, self._sign = support, support.trips.losses, name, sign
+        self._largest, self._islands = largest, excess.shape[1]
+        parts = (sign * size, excess, support.pooled, support.terms)
+        self._size, self._excess, self._pooled, self._terms = (
+            _with_constant(program, part) for part in parts
+        )
+        # A pair is a term that a member of a loss takes its share of.
+        owns = sparse.eye_array(len(support.trips.case.providers), format="csr")
+        self._member, self._term = (owns[self._losses.provider] @ owns[support.provider].T).nonzero()
+        count = len(self._member)
+        pairs = (np.ones(count), (self._losses.loss[self._member], np.arange(count)))
+        self._pairs = sparse.csr_array(pairs, (len(self._losses), count))
+        none = np.zeros(0, dtype=np.int64)
+        self.planes = Tangents(none, none, np.zeros((0, support.n_classes)), np.zeros(0))
+        self._waiting: Bools = np.zeros((0, len(self._losses)), dtype=bool)
+        self._forgiven: Floats = np.zeros(self._waiting.shape)
+        self._families: list[_Family] = []
+
+    def allowed_mw(self, planes: Tangents, fleet: Fleet) -> Floats:
+        """The loss that each plane allows, (planes, losses)."""
+        support, case = self._support, self._support.trips.case
+        terms = support.terms_of(fleet)[planes.step] * planes.slopes[:, support.kind]
+        here = provider_islands(case)[np.ix_(planes.step, support.provider)] == planes.island[:, None]
+        own = terms[:, self._term] * self._losses.share[np.ix_(planes.step, self._member)]
+        return (planes.fixed_mw + (terms * here).sum(axis=1))[:, None] - own @ self._pairs.T
+
+    def add(self, planes: Tangents, kept: Fleet | None) -> None:
+        """Their rows give way as far as it takes to keep `kept` feasible."""
+        here = self._losses.island[planes.step] == planes.island[:, None]
+        forgiven = np.zeros(here.shape)
+        if kept is not None:
+            size = self._sign * self._support.trips.sizes(kept)[planes.step]
+            forgiven = (size - self.allowed_mw(planes, kept)).clip(0)
+        self.planes = Tangents(
+            *map(np.concatenate, zip(vars(self.planes).values(), vars(planes).values(), strict=True))
+        )
+        self._waiting = np.concatenate([self._waiting, here & (self._largest[planes.step] > 0)])
+        self._forgiven = np.concatenate([self._forgiven, forgiven])
+
+    def broken(self, fleet: Fleet, size_mw: Floats, share: float = 1.0) -> list[Rows]:
+        """Rows for the losses beyond this share of their lowest plane, and for those that could be."""
+        if not self._waiting.any():
+            return []
+        planes, trips = self.planes, self._support.trips
+        allowed = np.where(self._waiting, self.allowed_mw(planes, fleet) + self._forgiven, np.inf)
+        size, lowest = self._sign * size_mw[planes.step], np.full(size_mw.shape, np.inf)
+        np.minimum.at(lowest, planes.step, allowed)
+        broken = (
+            (size > share * allowed + trips.least_mw / 10) & (size > 0) & (allowed == lowest[planes.step])
+        )
+        chosen = broken | broken.any(axis=1, keepdims=True) & (self._largest[planes.step] > NEAR * allowed)
+        return [self._rows(*np.nonzero(chosen))] if chosen.any() else []
+
+    def _rows(self, plane: Ints, loss: Ints) -> Rows:
+        support, slopes, step = self._support, self.planes.slopes, self.planes.step[plane]
+        place = step * self._islands + self.planes.island[plane]
+        whole = sparse.csr_array(slopes)[plane].tocoo()
+        cells = place[whole.row] * support.n_classes + whole.col
+        pooled = sparse.csr_array((whole.data, (whole.row, cells)), (len(plane), self._pooled.shape[0]))
+        row, pair = self._pairs[loss].nonzero()
+        term = self._term[pair]
+        taken = slopes[plane[row], support.kind[term]] * self._losses.share[step[row], self._member[pair]]
+        cells = step[row] * len(support.kind) + term
+        own = sparse.csr_array((taken, (row, cells)), (len(plane), self._terms.shape[0]))
+
+        events = step * len(self._losses) + loss
+        left = sparse.csr_array(
+            self._size[events] - self._excess[place] - pooled @ self._pooled + own @ self._terms
+        )
+        upper = self.planes.fixed_mw[plane] + self._forgiven[plane, loss] - left[:, [-1]].toarray().ravel()
+        rows = Rows(left[:, :-1], np.full(len(plane), -np.inf), upper, self._name)
+        self._waiting[plane, loss] = False
+        self._families.append(_Family(rows, events, pooled, own))
+        return rows
+
+    def worth(self, duals: Duals) -> tuple[Floats, Floats, Floats]:
+        """What the rows pay for more of each class, take back from each term, and ask for a larger size.
+
+        The three are flat: (steps, islands, classes), (steps, terms) and (steps, losses).
+        """
+        pooled, own, size = (np.zeros(part.shape[0]) for part in (self._pooled, self._terms, self._size))
+        for family in self._families:
+            dual = -duals[family.rows]
+            pooled += dual @ family.pooled
+            own += dual @ family.own
+            size += self._sign * np.bincount(family.events, dual, len(size))
+        return pooled, own, size
+
+
+def _with_constant(program: Program, value: Expr) -> sparse.csr_array:
+    """A row for each cell, with its constant in a last column."""
+    return sparse.hstack([value.matrix(program.n_cols), value.const.reshape(-1, 1)], format="csr")
