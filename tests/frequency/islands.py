@@ -116,7 +116,7 @@ def random_island(seed, units=10, *, wild=False, modern=False):
     if wild:
         return island.but(
             f_hp=rng.choice([0, 0.1, 0.3, 0.7, 1], units),
-            t_reheat_s=rng.choice([0, 0.01, 0.5, 4, 8, 40], units),
+            t_reheat_s=rng.choice([1e-6, 0.01, 0.5, 4, 8, 40], units),
             gain=rating * rng.choice([0, 10, 20, 50], units),
             inertia=inertia * 10 ** rng.uniform(-3, 1.5),
             damping=load * rng.choice([0, 0.2, 1, 2]),

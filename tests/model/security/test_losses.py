@@ -182,7 +182,7 @@ def test_a_links_response_is_a_loss_to_its_other_island():
 def test_swings_that_grow_are_not_secure_and_more_inertia_is_committed():
     """Routh's criterion asks for E ≥ K·T_W/2 = 2,000 MW·s."""
     net = one_bus(50.0)
-    hydro = {"f_hp": 1.0, "km": 1.0, "t_reheat_s": 0.0, "t_water_s": 2.0, "trip_share": 0.0}
+    hydro = {"f_hp": 1.0, "km": 1.0, "t_reheat_s": 8.0, "t_water_s": 2.0, "trip_share": 0.0}
     add_unit(net, 0, 100, 10, h_s=15, must_run=True, **hydro)
     for _ in range(3):
         add_unit(net, 0, 0, 0, c=10, h_s=4, h_base_mva=100, trip_share=0.0)
