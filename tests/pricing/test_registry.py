@@ -57,10 +57,10 @@ _ONE = np.ones((1, 1))
     ("returned", "message"),
     [
         (None, "returned NoneType"),
-        (Prices(np.ones(1), _ONE, _ONE), r"`energy` .* \(1, 1\)"),
-        (Prices(_ONE, _ONE, _ONE * np.nan), "`inertia` must be a finite"),
-        (Prices(_ONE, _ONE, _ONE, spinning=np.ones(3)), "`spinning`"),
-        (Prices(_ONE, _ONE, _ONE, response=_ONE), "`response`"),
+        (Prices(np.ones(1), _ONE, _ONE), r"Prices.energy .* \(1, 1\)"),
+        (Prices(_ONE, _ONE, _ONE * np.nan), "Prices.inertia must be a finite"),
+        (Prices(_ONE, _ONE, _ONE, spinning=np.ones(3)), "Prices.spinning"),
+        (Prices(_ONE, _ONE, _ONE, response=_ONE), "Prices.response"),
     ],
 )
 def test_bad_prices_are_refused_and_leave_the_net_alone(returned, message):
