@@ -20,10 +20,11 @@ def step_index(index: pd.Index) -> pd.Index:
     """Timestamps, or else a count of the steps. A count in place of unreadable labels is named after them."""
     if isinstance(index, pd.RangeIndex) and index.step == 1:
         return pd.RangeIndex(len(index), name=unread(index))
-    if (times := _times(index)) is not None and not times.hasnans:
+    lone_span = len(index) == 1 and isinstance(index, pd.IntervalIndex | pd.PeriodIndex)
+    if (times := _times(index)) is not None and not times.hasnans and not lone_span:
         return times.rename(None)
     numbers = as_step_numbers(index)
-    if len(index) < 2 or (numbers is not None and (np.diff(numbers) == 1).all()):
+    if (len(index) < 2 and not lone_span) or (numbers is not None and (np.diff(numbers) == 1).all()):
         return pd.RangeIndex(len(index))
     return pd.RangeIndex(len(index), name="labels " + ", ".join(str(label)[:30] for label in index[:3]))
 
@@ -80,6 +81,8 @@ def _from_texts(texts: pd.Index) -> pd.DatetimeIndex | None:
             return pd.to_datetime(texts, format="ISO8601", utc=zoned)
         except ValueError:
             pass
+    if texts.str.fullmatch(r"\d{1,4} days? \d\d:\d\d:\d\d").all():
+        return UNDATED + pd.to_timedelta(texts)
     parts = texts.str.lower().str.extract(_LABEL)
     dated, timed = parts["date"].notna(), parts["h"].notna()
     if not dated.all() and (dated.any() or not timed.all()):

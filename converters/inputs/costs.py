@@ -112,6 +112,8 @@ class Costs:
                 self._refuse(rows.et, element, column, "a number")
                 terms[place] = 0.0
         a, b, c = terms
+        if c and len(self._reading.net.pwl_cost):
+            self._reading.notes.append("cp0_eur counts, though rundcopp drops it in a net with any pwl_cost")
         if rows.et in _DRAWING:
             own = rows.index == element
             rows.note(own & (a > 0), "cp2_eur_per_mw2 adds to its cost; rundcopp would subtract it")

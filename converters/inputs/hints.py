@@ -4,7 +4,7 @@ import difflib
 import functools
 import re
 
-from pp_inertia.core.columns import columns_of
+from pp_inertia.core.columns import COLUMNS, columns_of
 
 # What other tools, and habit, call our columns. A unit at the end of a name is ignored.
 _ALIASES = {
@@ -41,6 +41,15 @@ _UNITS = (
     r"(_(per|mwh?|kwh?|gw|mva|pu|percent|pct|eur|usd|s|sec|min|minutes?|h|hr|hours?|day|a|year|t|kg|m?hz))+$"
 )
 _COSTS = ("marginalcost", "variablecost", "fuelcost", "cost")
+
+
+@functools.lru_cache(maxsize=4096)
+def read_only_on(et: str, column: str) -> str:
+    """The tables on which a column of ours is read, if this is not one of them."""
+    alike = [spec for spec in COLUMNS if spec.name == column]
+    if column in columns_of(et) or not all(spec.ours for spec in alike) or (et, column) == ("storage", "h_s"):
+        return ""
+    return ", ".join(table for spec in alike for table in spec.tables)
 
 
 @functools.lru_cache(maxsize=4096)

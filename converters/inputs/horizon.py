@@ -114,7 +114,7 @@ def step_length(
     if not clocks:
         unknown = {key: unread(own) for key, own in labels if unread(own) and given_h is None}
         for key, sample in unknown.items():
-            text = f"the {sample} are not times, so each row is taken as one hour; set `step_h`"
+            text = f"the {sample} give no step length, so each row is taken as one hour; set `step_h`"
             notes.append(f"the profile of {' '.join(key)}: {text}")
         return given_h or 1.0
     first_key, first_clock = clocks[0]

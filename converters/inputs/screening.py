@@ -8,7 +8,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.hints import near_miss
+from pp_inertia.converters.inputs.hints import near_miss, read_only_on
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, UNIT_TABLES
 from pp_inertia.core.problems import Problems
@@ -44,9 +44,11 @@ def screen(net: pandapowerNet, problems: Problems, notes: list[str]) -> None:
         if isinstance(table, pd.DataFrame):
             for index in table.index[numbers_in(table, "in_service") != 0]:
                 problems.add(et, index, "in_service", True, f"False: a {et} cannot be modelled")
-    for et in (*UNIT_TABLES, "storage", "dcline", "load"):
-        for column in net[et].columns if len(net[et]) else ():
-            if meant := near_miss(et, str(column)):
+    for et in (et for et in (*ELEMENT_TABLES, *BRANCH_TABLES) if len(net[et])):
+        for column in map(str, net[et].columns):
+            if (homes := read_only_on(et, column)) and net[et][column].notna().any():
+                notes.append(f"{et}: the column {column!r} is read only on {homes}")
+            elif et in (*UNIT_TABLES, "storage", "dcline", "load") and (meant := near_miss(et, column)):
                 notes.append(f"{et}: the column {column!r} is not read; did you mean {meant}?")
 
 

@@ -6,7 +6,7 @@ from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 
 MAX_ELEMENT_STEPS = 30_000_000  # buses, branches and elements, times steps, in one run
-MAX_SCHEDULED_STEPS = 1_000_000  # units, renewables, storage and links, times steps, in one run
+MAX_SCHEDULED_STEPS = 1_000_000  # units, renewables, storage, links and bids, times steps, in one run
 MAX_ROLLING_STEPS = 200_000_000  # as the first, over the whole horizon of run_rolling
 
 

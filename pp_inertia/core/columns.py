@@ -65,7 +65,8 @@ COLUMNS: tuple[Column, ...] = (
     ),
     *column_group(
         "renewables", "sgen",
-        ("curtailable", "", "May run below its available power", {**_FLAG, "unset": "True for PV and wind"}),
+        ("curtailable", "", "May run below its available power",
+         {**_FLAG, "unset": "True for PV, wind and `h_max_s`"}),
         ("deload", "", "The share of the available power that is held back", {**_ZERO, "high": 1}),
         ("error_mean", "", "The mean shortfall, as a share of the available power",
          {**_ZERO, "low": -1, "high": 1, "profile": True}),

@@ -45,7 +45,9 @@ class Options:
         choices=("optimal", "none", "rmr"),
     )
     h_min_s: float = _option(3.5, "number", "The inertia requirement in seconds on `p_sys_mw`")
-    p_sys_mw: float | None = _option(None, "number", "The base of `h_min_s`; if unset, the peak demand")
+    p_sys_mw: float | None = _option(
+        None, "number", "The base of `h_min_s`; if unset, the peak demand of the whole profile"
+    )
     min_inertia_mws: PerStep | None = _option(None, "per_step", "The requirement itself; overrides `h_min_s`")
     epsilon: float = _option(
         0.05, "number", "The probability with which each chance constraint may fail", high=0.5, above_low=True
@@ -74,7 +76,7 @@ class Options:
     error_std_mw: PerStep | None = _option(None, "per_step", "S, its deviation; if unset, from the plants")
     error_correlation: float = _option(0.0, "number", "The correlation between plants' errors", high=1)
     reserve_mw: PerStep | None = _option(
-        None, "per_step", "A fixed spinning reserve, held by units within their limits and ramps"
+        None, "per_step", "A fixed spinning reserve, held by units, and by storage with a `reserve_max_mw`"
     )
     reserve_down_mw: PerStep | None = _option(None, "per_step", "The same for room to turn output down")
     snsp_max: float | None = _option(

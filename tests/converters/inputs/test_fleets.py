@@ -217,6 +217,13 @@ def test_a_hint_gives_the_column_and_its_unit(et, column, hint):
     assert near_miss(et, column) == hint
 
 
+def test_a_column_on_a_table_that_does_not_take_it_is_named():
+    net = plain()
+    net.gen["inflow_mw"], net.line["capital_cost_eur_per_year"] = 5.0, 1.0
+    assert "gen: the column 'inflow_mw' is read only on storage" in warning(net)
+    assert "line: the column 'capital_cost_eur_per_year' is read only on gen, sgen" in warning(net)
+
+
 def test_pandapowers_own_columns_get_no_hint():
     net, limits = full(), {"min_p_mw": 0.0, "max_p_mw": 1.0, "min_q_mvar": 0.0, "max_q_mvar": 1.0}
     for create in (pp.create_gen, pp.create_sgen, pp.create_load, pp.create_ext_grid):

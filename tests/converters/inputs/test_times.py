@@ -42,6 +42,7 @@ UNDATED = {
     "objects": STAMPS.time,
     "spans": STAMPS.strftime("%H:%M-") + ENDS.strftime("%H:%M"),
     "durations": STAMPS - STAMPS[0],
+    "durations as text": (STAMPS - STAMPS[0]).astype(str),
     "duration objects": pd.Index([datetime.timedelta(minutes=15 * k) for k in range(4)], dtype=object),
     "March or May": [f"03/05/2030 06:{minute:02}" for minute in (0, 15, 30, 45)],
 }
@@ -88,15 +89,16 @@ def test_a_leap_day_may_be_missing_but_no_other():
         [0, 15, 30],
         [0.0, 0.25, 0.5],
         [2, 0, 1],
+        DATED["intervals"][:1],
         pd.MultiIndex.from_product([["a"], [1, 2, 3]]),
     ],
     ids=str,
 )
 def test_labels_that_are_no_times_are_named_also_once_stored(index):
     net = plain()
-    assert "are not times" in warning(net, labelled(index))
+    assert "give no step length" in warning(net, labelled(index))
     ppi.set_profile(net, *LOAD, labelled(index)[LOAD])
-    assert "are not times" in warning(pp.from_json_string(pp.to_json(net)))
+    assert "give no step length" in warning(pp.from_json_string(pp.to_json(net)))
     assert warning(net, step_h=0.25) == ""
 
 
