@@ -32,7 +32,11 @@ def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
     tables = {
         name: table for name, table in library.items() if isinstance(table, pd.DataFrame) and len(table)
     }
-    steps = {name: step_index(pd.Index(t["time"]) if "time" in t else t.index) for name, t in tables.items()}
+    labels = {name: pd.Index(t["time"]) if "time" in t else t.index for name, t in tables.items()}
+    steps: dict[str, pd.Index] = {}
+    for name, own in labels.items():  # a year of times as text is slow to read, and usually the same in each
+        alike = [steps[other] for other in steps if labels[other].equals(own)]
+        steps[name] = alike[0] if alike else step_index(own)
     for (et, variable), (kinds, suffix) in _SIMBENCH.items():
         if "profile" not in net[et] or not any(kind in tables for kind in kinds):
             continue
