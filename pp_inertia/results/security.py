@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.security.contingencies import needs_inertia, stiff_islands
-from pp_inertia.model.security.fleet import FALL, RISE, fleet_of, limit_hz, rises_count, zenith_counts
+from pp_inertia.model.security.fleet import (
+    FALL,
+    RISE,
+    fleet_of,
+    island_load,
+    limit_hz,
+    rises_count,
+    zenith_counts,
+)
 from pp_inertia.model.security.trips import NO_LOSS, Trips
 from pp_inertia.results.verdict import collapses
 
@@ -28,8 +36,10 @@ def frequency_columns(case: Case, schedule: Schedule) -> dict[str, NDArray[Any]]
     )
     worst = np.choose(chosen, [own.loss for own, _ in measures])
 
-    load = case.requirements.load_mw
-    lifeless = needs_inertia(case) & (case.by_island(fleet.inertia_mws) <= 1e-9 * load)
+    load = island_load(case, fleet)
+    lifeless = (
+        needs_inertia(case) & (load > trips.least_mw) & (case.by_island(fleet.inertia_mws) <= 1e-9 * load)
+    )
     nadir = np.where(lifeless, 0.0, f_hz - np.maximum(fall.value, after_rise.value * both))
     zenith = f_hz + np.maximum(rise.value, after_fall.value)
     step, loss = np.nonzero(size > 0)

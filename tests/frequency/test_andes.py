@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 import pp_inertia as ppi
-from tests.nets import add_battery, add_line, add_load, add_plant, add_unit
+from tests.nets import add_line, add_load, add_plant, add_unit
 
 andes = pytest.importorskip("andes")
 MODELS = ["Bus", "Line", "PQ", "PV", "Slack", "GENCLS", "TGOV1", "Toggle", "PVD1", "BusFreq"]
@@ -24,14 +24,16 @@ def generated_code(tmp_path_factory):
     return str(folder)
 
 
-def ring(converters):
-    """Four unlike machines on a ring, all part-loaded. On request, a wind farm and a battery with droop."""
+def ring(droop):
+    """Four unlike machines on a ring, all part-loaded. On request, a wind farm with this droop."""
     net = pp.create_empty_network(f_hz=50.0)
     pp.create_buses(net, 4, 110.0)
     for bus in range(4):
         add_line(net, bus, (bus + 1) % 4, x_ohm=6.0)
     add_load(net, 1, 220.0)
-    add_load(net, 3, 180.0)
+    add_load(net, 3, 130.0)
+    add_load(net, 3, 50.0)
+    net.load["trip_share"] = [0.0, 0.0, 1.0]
     machines = [
         (400, 0.02, {"h_s": 6, "droop": 0.05, "km": 0.95, "f_hp": 0.3, "t_reheat_s": 8}),
         (300, 0.03, {"h_s": 4, "droop": 0.04, "km": 0.9, "f_hp": 0.2, "t_reheat_s": 11}),
@@ -40,12 +42,9 @@ def ring(converters):
     ]
     for bus, (p_max, a, columns) in enumerate(machines):
         add_unit(net, 0, p_max, 20, bus=bus, a=a, must_run=True, **columns)
-    if converters:
-        add_plant(net, 70.0, bus=pp.create_bus(net, 110.0))
+    if droop is not None:
+        add_plant(net, 70.0, bus=pp.create_bus(net, 110.0), droop=droop)
         add_line(net, 1, 4, x_ohm=6.0)
-    if converters == "droop":
-        add_battery(net, 40, 80, bus=pp.create_bus(net, 110.0), droop=0.01)
-        add_line(net, 3, 5, x_ohm=6.0)
     ppi.run_iauc(net, inertia="none", pricing=())
     return net
 
@@ -54,12 +53,12 @@ def staying(net, tripped):
     return np.array([("gen", index) != tripped for index in net.gen.index])
 
 
-def add_converter(system, name, bus, p_mw, rating_mw, per_hz):
-    """WECC's model of a converter. It measures the frequency at its own bus, and its protection is off."""
-    system.add("PV", idx=name, bus=bus, p0=p_mw / BASE_MVA, Sn=rating_mw, Vn=110.0)
+def add_converter(system, name, bus, p_mw, per_hz):
+    """WECC's model of a converter. It measures the frequency at its own bus, and droops only on a rise."""
+    system.add("PV", idx=name, bus=bus, p0=p_mw / BASE_MVA, Sn=p_mw, Vn=110.0)
     system.add("BusFreq", idx=name, bus=bus, fn=50.0, Tf=0.01, Tw=0.01)
     droop = {"fn": 50.0, "fdbd": 0.0, "ddn": per_hz, "tip": 0.01, "recflag": 0}
-    system.add("PVD1", idx=name, gen=name, busf=name, bus=bus, Sn=rating_mw, pqflag=1, pmx=1.0, **droop)
+    system.add("PVD1", idx=name, gen=name, busf=name, bus=bus, Sn=p_mw, pqflag=1, pmx=2.0, ialim=3.0, **droop)
 
 
 def andes_system(net, tripped, code):
@@ -73,7 +72,7 @@ def andes_system(net, tripped, code):
         per_unit = {name: value * line.length_km * BASE_MVA / 110.0**2 for name, value in ohm.items()}
         system.add("Line", bus1=line.from_bus, bus2=line.to_bus, Vn1=110.0, Vn2=110.0, **per_unit)
     for load in net.load.itertuples():
-        system.add("PQ", bus=load.bus, p0=load.p_mw / BASE_MVA, q0=0.0, **rated)
+        system.add("PQ", idx=f"load{load.Index}", bus=load.bus, p0=load.p_mw / BASE_MVA, q0=0.0, **rated)
     output = net.res_iauc_gen.set_index("element").p_mw
     # ANDES has no load damping here, so the machines that stay share it by their rating.
     damping = net.load.p_mw.sum() / net.gen.max_p_mw[staying(net, tripped)].sum()
@@ -84,12 +83,9 @@ def andes_system(net, tripped, code):
         lead_lag = {"T1": 0.01, "T2": gen.f_hp * gen.t_reheat_s, "T3": gen.t_reheat_s}
         system.add("TGOV1", syn=name, R=gen.droop / gen.km, VMAX=1.0, **lead_lag)
     for plant in net.sgen.itertuples():
-        add_converter(system, "sgen0", plant.bus, plant.p_mw, 100.0, 0.0)
-    for store in net.storage.itertuples():
-        add_converter(system, "storage0", store.bus, 0.0, store.max_p_mw, 1 / store.droop / net.f_hz)
-    system.add(
-        "Toggle", model="SynGen" if tripped[0] == "gen" else "DG", dev="{}{}".format(*tripped), t=TRIP_S
-    )
+        add_converter(system, "sgen0", plant.bus, plant.p_mw, plant.droop and 1 / plant.droop / net.f_hz)
+    model = {"gen": "SynGen", "sgen": "DG", "load": "PQ"}[tripped[0]]
+    system.add("Toggle", model=model, dev="{}{}".format(*tripped), t=TRIP_S)
     system.PQ.config.p2p, system.PQ.config.p2z = 1.0, 0.0  # constant power
     system.setup()
     return system
@@ -108,16 +104,18 @@ def centre_of_inertia(net, tripped, code):
 
 
 @pytest.mark.parametrize(
-    ("converters", "tripped"),
-    [("", ("gen", 3)), ("", ("gen", 2)), ("wind", ("sgen", 0)), ("droop", ("sgen", 0))],
+    ("droop", "tripped"),
+    [(None, ("gen", 3)), (None, ("gen", 2)), (0.0, ("sgen", 0)), (0.0, ("load", 2)), (0.02, ("load", 2))],
 )
-def test_rocof_and_nadir_agree_with_andes(converters, tripped, generated_code):
-    net = ring(converters)
+def test_rocof_and_nadir_agree_with_andes(droop, tripped, generated_code):
+    net = ring(droop)
     with np.errstate():
         time_s, f_hz = centre_of_inertia(net, tripped, generated_code)
     ours = ppi.frequency_response(net, 0, unit=tripped)
     rocof = (np.interp(0.02, time_s, f_hz) - net.f_hz) / 0.02
-    print(f"\nANDES: {rocof:.4f} Hz/s, {f_hz.min():.4f} Hz at {time_s[f_hz.argmin()]:.2f} s\n{ours}")
-    assert ours.rocof_hz_per_s == pytest.approx(rocof, rel=0.02)
-    assert net.f_hz - ours.nadir_hz == pytest.approx(net.f_hz - f_hz.min(), rel=0.02)
-    assert ours.nadir_time_s == pytest.approx(time_s[f_hz.argmin()], rel=0.05)
+    far = np.abs(f_hz - net.f_hz).argmax()
+    print(f"\nANDES: {rocof:.4f} Hz/s, {f_hz[far]:.4f} Hz at {time_s[far]:.2f} s\n{ours}")
+    # Within those 20 ms a converter with droop already answers the jump in its bus's angle.
+    assert ours.rocof_hz_per_s == pytest.approx(rocof, rel=0.04 if droop else 0.02)
+    assert ours.nadir_hz + ours.zenith_hz - 2 * net.f_hz == pytest.approx(f_hz[far] - net.f_hz, rel=0.02)
+    assert ours.nadir_time_s == pytest.approx(time_s[far], rel=0.05)

@@ -10,7 +10,7 @@ from pp_inertia.core.shortfalls import Shortfall, quantity
 from pp_inertia.frequency.planes import tolerable_loss
 from pp_inertia.frequency.responders import Shapes
 from pp_inertia.frequency.swing import Swing
-from pp_inertia.model.security.fleet import FALL, RISE, Fleet, limit_hz, rises_count
+from pp_inertia.model.security.fleet import FALL, RISE, Fleet, island_load, limit_hz, rises_count
 from pp_inertia.model.security.headroom import RESPONSE_LEVELS
 from pp_inertia.model.security.limits import LEAST_H_S, FrequencyLimits
 from pp_inertia.model.security.nadir import MARGIN
@@ -38,7 +38,7 @@ def frequency_shortfalls(limits: FrequencyLimits, name: str, x: Floats) -> Itera
         if worst.value[t, i] <= 0:
             remark = f"{place}: there is load and no inertia, so no frequency to secure"
             yield Shortfall(
-                "inertia", t, i, LEAST_H_S * case.requirements.load_mw[t, i], "MW·s", remark=remark
+                "inertia", t, i, LEAST_H_S * island_load(case, fleet)[t, i], "MW·s", remark=remark
             )
             continue
         alike, label = (

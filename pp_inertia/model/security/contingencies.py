@@ -131,8 +131,8 @@ def stiff_islands(case: Case, tripping: int = -1) -> Bools:
 
 
 def needs_inertia(case: Case) -> Bools:
-    """(steps, islands): where there is load, and nothing but inertia to give it a frequency."""
-    return (case.requirements.load_mw > 0) & ~stiff_islands(case) & (case.options.contingencies == "all")
+    """(steps, islands): where nothing but inertia gives a load its frequency."""
+    return ~stiff_islands(case) & (case.options.contingencies == "all")
 
 
 def provider_islands(case: Case) -> Ints:

@@ -35,6 +35,7 @@ class Fleet:
 
     online: Floats
     p_mw: Floats  # with all that a load draws
+    bid_mw: Floats  # what a load draws by its bid
     inertia_mws: Floats
     response_mw: Floats
     headroom_mw: Floats
@@ -94,10 +95,14 @@ def fleet_of(case: Case, schedule: Schedule) -> Fleet:
     )
 
 
+def island_load(case: Case, fleet: Fleet) -> Floats:
+    return (case.requirements.load_mw + case.by_island(fleet.bid_mw)).clip(0)
+
+
 def fleet_at(case: Case, online: Floats, p_mw: Floats, inertia_mws: Floats, response_mw: Floats) -> Fleet:
     up, down = (free_power(case, sign, online, p_mw, inertia_mws, response_mw) for sign in (FALL, RISE))
-    p_mw = p_mw - case.flat(loads=case.loads.fixed_mw)
-    return Fleet(online, p_mw, inertia_mws, response_mw.clip(0), up.clip(0), down.clip(0))
+    bid_mw, whole_mw = p_mw * case.flat(loads=-1.0), p_mw - case.flat(loads=case.loads.fixed_mw)
+    return Fleet(online, whole_mw, bid_mw, inertia_mws, response_mw.clip(0), up.clip(0), down.clip(0))
 
 
 def free_power(

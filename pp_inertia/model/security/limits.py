@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Floats, take
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
@@ -29,28 +29,19 @@ class FrequencyLimits:
 
     def __init__(self, program: Program, case: Case, resources: Resources, shortfall: Shortfall) -> None:
         self._program, self._case, self._resources, self.trips = program, case, resources, Trips(case)
-        options, losses, inertia = case.options, self.trips.losses, resources.sold["inertia"]
-        endless = np.full(case.requirements.load_mw.shape, np.inf)
+        options, losses, endless = case.options, self.trips.losses, np.full(self.trips.shape, np.inf)
         self.excess = {name: shortfall(name, endless) for name in ("rocof", *LIMITS.values())}
         self._per_mws = 2 * options.rocof_max_hz_per_s / case.f_hz
-        # One variable stands for the sum in every row, and its own row's dual is their joint price.
-        firm = program.variables(-endless, endless, name="firm_mws", size=10 * case.base_mw)
-        summed = inertia.sum_by(case.island_of(case.providers), case.grid.n_islands)
-        program.equal(summed, firm, name="firm_inertia")
-        least = LEAST_H_S * case.requirements.load_mw
-        forgiven = total(list(self.excess.values()), firm.shape) * (1 / self._per_mws)
-        program.within(firm + forgiven, least, np.inf, needs_inertia(case), name="some_inertia")
-
-        quantities = [
-            self._lost(inertia),
-            resources.sold.get("response", 0 * resources.on),
-            resources.on * self.trips.responders.gain,
-        ]
-        self._support = support = Support(program, self.trips, quantities + resources.headroom, firm)
-        size = losses.size_mw(
-            resources.power - case.flat(loads=case.loads.fixed_mw),
+        bids, response = (
+            resources.power * case.flat(loads=-1.0),
             resources.sold.get("response", 0 * resources.on),
         )
+        firm, least_firm = self._add_firm_inertia(bids)
+        lost, gain = self._lost(resources.sold["inertia"]), resources.on * self.trips.responders.gain
+        self._support = support = Support(
+            program, self.trips, [lost, bids, response, gain, *resources.headroom], firm
+        )
+        size = losses.size_mw(resources.power - case.flat(loads=case.loads.fixed_mw), response)
         largest = {sign: _most(program, sign * size) * losses.credible for sign in (FALL, RISE)}
 
         def rows_of(name: str, sign: int, most: Floats) -> LossRows:
@@ -58,12 +49,10 @@ class FrequencyLimits:
 
         self._rocof: list[LossRows] = []
         for sign in [FALL, RISE][: 1 + rises_count(options)] if "rocof" in options.secure else []:
-            taken = losses.taken(quantities[0])
-            sure = np.take_along_axis(self._least_firm(summed), losses.island, axis=1) - _most(program, taken)
-            most = largest[sign] * (largest[sign] > self._per_mws * sure)
-            bearable = self._per_mws * (firm.take(losses.island) - taken) + self.excess["rocof"].take(
-                losses.island
-            )
+            taken, island = losses.taken(lost), losses.island
+            harmless = self._per_mws * (take(least_firm, island) - _most(program, taken))
+            most = largest[sign] * (largest[sign] > harmless)
+            bearable = self._per_mws * (firm.take(island) - taken) + self.excess["rocof"].take(island)
             program.at_most(sign * size, bearable, most > 0, name="rocof", lazy=True)
             self._rocof.append(rows_of("rocof", sign, most))
         self._nadirs = {
@@ -80,13 +69,25 @@ class FrequencyLimits:
         owed = case.by_island(-case.requirements.renewable_mws, case.renewables).clip(0)
         return inertia - case.at(owed) * (case.options.contingencies == "units") * (1.0 - self._resources.on)
 
-    def _least_firm(self, summed: Expr) -> Floats:
-        case, least = self._case, -_most(self._program, -summed)
-        floor = self._program.families["inertia"]
-        is_firm = case.options.inertia == "optimal" and case.options.penalty_inertia_eur_per_mws_h is None
-        return (
-            np.maximum(least, case.requirements.required_mws) if is_firm and all(map(len, floor)) else least
+    def _add_firm_inertia(self, bids: Expr) -> tuple[Expr, Floats]:
+        """One variable stands for the sum in every row, and its own row's dual is their joint price.
+
+        Also returns the least that it can be.
+        """
+        program, case, endless = self._program, self._case, np.full(self.trips.shape, np.inf)
+        island, count = case.island_of(case.providers), case.grid.n_islands
+        firm = program.variables(-endless, endless, name="firm_mws", size=10 * case.base_mw)
+        summed, load = self._resources.sold["inertia"].sum_by(island, count), bids.sum_by(island, count)
+        program.equal(summed, firm, name="firm_inertia")
+        load += case.requirements.load_mw
+        spare = firm + total(list(self.excess.values()), firm.shape) * (1 / self._per_mws) - LEAST_H_S * load
+        program.within(
+            spare, 0.0, np.inf, needs_inertia(case) & (_most(program, load) > 0), name="some_inertia"
         )
+        floor, least = program.families["inertia"], -_most(program, -summed)
+        if case.options.penalty_inertia_eur_per_mws_h is None and floor and all(map(len, floor)):
+            least = np.maximum(least, case.requirements.required_mws)
+        return firm, least
 
     def fleet(self, x: Floats) -> Fleet:
         resources = self._resources
@@ -110,7 +111,7 @@ class FrequencyLimits:
         """
         program, fleet = self._program, fleet_of(self._case, schedule)
         program.pool = [rows for rows in program.pool if rows.name != "rocof"]
-        step, island = np.indices(self.trips.damping.shape).reshape(2, -1)
+        step, island = np.indices(self.trips.shape).reshape(2, -1)
         slopes = np.zeros((len(step), self._support.n_classes))
         slopes[:, 0] = self._per_mws
         for rows in self._rocof:

@@ -60,7 +60,7 @@ class NadirLimit:
         case, losses, units = self._trips.case, self._trips.losses, self._trips.case.span("units")
         full, size = full_response_mw(case, self._sign), (self._sign * size_mw).clip(0)
         others = np.take_along_axis(case.by_island(full * fleet.online), losses.island, axis=1)
-        thin, largest = np.zeros((2, *self._trips.damping.shape))
+        thin, largest = np.zeros((2, *self._trips.shape))
         where = (np.arange(case.n_steps)[:, None], losses.island)
         np.maximum.at(thin, where, others - losses.taken(full * fleet.online) < _THIN * size)
         np.maximum.at(largest, where, size)
@@ -97,5 +97,6 @@ class NadirLimit:
             cut = most / np.maximum(found.at(swing, limit, RESPONSE_LEVELS), most)
             kept *= np.where(np.maximum(reached, swung) > 1, cut, 1)
         slopes = kept[:, None] * self._support.slopes_of(found, sign)
-        self.rows.add(Tangents(step, island, slopes, kept * found.per_damping * swing.damping), self._kept)
+        fixed = swing.damping - options.load_damping * trips.case.by_island(touching.bid_mw)[step, island]
+        self.rows.add(Tangents(step, island, slopes, kept * found.per_damping * fixed), self._kept)
         self._quiet = 0

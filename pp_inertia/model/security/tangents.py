@@ -15,7 +15,7 @@ from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Duals, Program, Rows
 from pp_inertia.model.security.contingencies import provider_islands
 from pp_inertia.model.security.fleet import Fleet
-from pp_inertia.model.security.support import Support
+from pp_inertia.model.security.support import BIDS, Support
 
 NEAR = 0.9  # the share of a limit from which a loss gets its row ahead of need
 
@@ -65,6 +65,8 @@ class LossRows:
         # A pair is a term that a member of a loss takes its share of.
         owns = sparse.eye_array(len(support.trips.case.providers), format="csr")
         self._member, self._term = (owns[self._losses.provider] @ owns[support.provider].T).nonzero()
+        taken = support.quantity[self._term] != BIDS  # no loss changes the damping
+        self._member, self._term = self._member[taken], self._term[taken]
         count = len(self._member)
         pairs = (np.ones(count), (self._losses.loss[self._member], np.arange(count)))
         self._pairs = sparse.csr_array(pairs, (len(self._losses), count))

@@ -16,7 +16,7 @@ from pp_inertia.model.security.contingencies import (
     provider_islands,
     stiff_islands,
 )
-from pp_inertia.model.security.fleet import FALL, Fleet, responders
+from pp_inertia.model.security.fleet import FALL, Fleet, island_load, responders
 
 NO_LOSS = -1
 LEAST_LOSS = 1e-7  # a smaller share of the case's `base_mw` is a solver's rounding
@@ -38,7 +38,7 @@ class Trips:
         self.case, self.responders = case, responders(case)
         self.losses = contingencies(case) if losses is None else losses
         self.least_mw = LEAST_LOSS * case.base_mw
-        self.damping = case.options.load_damping * case.requirements.load_mw.clip(0)
+        self.shape = case.requirements.load_mw.shape  # (steps, islands)
 
     def sizes(self, fleet: Fleet) -> Floats:
         """(steps, losses), and 0 for what is not credible or mere rounding."""
@@ -73,7 +73,7 @@ class Trips:
         return Swing(
             np.abs(size_mw[step, loss]),
             left_mws[step, loss],
-            self.damping[step, island],
+            self.case.options.load_damping * island_load(self.case, fleet)[step, island],
             *(np.ascontiguousarray(part[used]) for part in (gain, ahead, behind)),
             response,
             who.kind[used],
@@ -108,7 +108,7 @@ class Trips:
             screened &= len(step) * len(who.governed) > CHUNK
         batch = batch if screened else np.arange(len(step))
         drop, back = np.full(len(step), -1.0), np.zeros(len(step))
-        leader, count = np.zeros(self.damping.size, dtype=np.int64), 16
+        leader, count = np.zeros(np.prod(self.shape), dtype=np.int64), 16
         while len(batch):
             for part in np.array_split(batch, 1 + len(batch) * len(fleet.online[0]) // (4 * CHUNK)):
                 swing = self.swing(fleet, step[part], loss[part], sign, size_mw, left_mws)
@@ -128,14 +128,14 @@ class Trips:
 
     def worst(self, step: Ints, loss: Ints, values: Floats, ties: Floats) -> Worst:
         """The event with the highest value in each step and island."""
-        worst = Worst(np.zeros(self.damping.shape), np.full(self.damping.shape, NO_LOSS))
+        worst = Worst(np.zeros(self.shape), np.full(self.shape, NO_LOSS))
         group = self._group(step, loss)
         top = _highest(values, group, 1, ties)
         worst.value.flat[group[top]], worst.loss.flat[group[top]] = values[top], loss[top]
         return worst
 
     def _group(self, step: Ints, loss: Ints) -> Ints:
-        return step * self.damping.shape[1] + self.losses.island[step, loss]
+        return step * self.shape[1] + self.losses.island[step, loss]
 
 
 def fixed_trip(case: Case, island: int, size_mw: float) -> Trips:

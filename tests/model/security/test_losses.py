@@ -189,3 +189,12 @@ def test_swings_that_grow_are_not_secure_and_more_inertia_is_committed():
     ppi.set_options(net, reference_loss_mw=1.0, load_damping=0)
     assert not run(net, ()).secure and "the swings grow" in str(ppi.frequency_response(net, 0))
     assert run(net, BOTH).secure and first(net).inertia_mws == 1500 + 2 * 400
+
+
+def test_a_load_that_bids_damps_like_any_other():
+    """With damping alone, a loss of 1.1 MW settles within 0.55 Hz on a load of 100 MW."""
+    net = fleet(40.0, trip_share=0.0, droop=0.0)
+    bid = pp.create_load(net, 0, 0.0, controllable=True, min_p_mw=0.0, max_p_mw=100.0)
+    pp.create_poly_cost(net, bid, "load", cp1_eur_per_mw=-20)
+    assert run(net, ("nadir",), reference_loss_mw=1.1).secure
+    assert net.res_iauc_gen.p_mw.sum() == pytest.approx(100, rel=1e-3)
