@@ -94,6 +94,7 @@ def _inputs(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[str, np.nd
     if clocks:
         hours = np.asarray((clocks[0] - clocks[0][0]) / pd.Timedelta(hours=1))
         yield "timestamps of the profiles", one, hours[:, None]
+        yield "the first timestamp", one, _codes([f"{clocks[0][0].value // 10**6}"])
     tables = ("bus", *BRANCH_TABLES, *ELEMENT_TABLES, *NOT_MODELLED, "poly_cost", "pwl_cost")
     for et in (*tables, "trafo_characteristic_table", "shunt_characteristic_table"):
         table = net.get(et)

@@ -17,9 +17,10 @@ from pp_inertia.converters.inputs.options import options_table, read_options
 from pp_inertia.converters.inputs.profiles import ProfileSet, collect_profiles, given_blocks
 from pp_inertia.converters.inputs.screening import check_tables
 from pp_inertia.converters.inputs.series import Library, join, pack
-from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
+from pp_inertia.converters.inputs.stored import FORMAT_VERSION, format_of, require_net, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.migrations import format_1, migrate
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems, listing
@@ -86,20 +87,41 @@ def stale_inputs(net: pandapowerNet) -> list[str]:
     then, problems = stored_table(net, INPUTS, fingerprint.COLUMNS), Problems()
     if then["input"].duplicated().any():
         return ["the results of two nets were merged"]
-    changed = fingerprint.differences(then, _fingerprint(net, call_profiles(net), _options(net), problems))
-    return changed or (["profiles"] if len(problems) else [])
+    now, older = _fingerprint(net, call_profiles(net), _options(net), problems), format_of(net, INPUTS) == 1
+    if older:
+        now = now[now["input"].isin(then["input"]) | ~now["input"].isin(format_1.UNREAD)]
+    changed = fingerprint.differences(then, now) or (["profiles"] if len(problems) else [])
+    if older and not changed:
+        return [f"how pp_inertia reads {what}" for what in format_1.corrected(_case(net), net)]
+    return changed
+
+
+def inputs_table(net: pandapowerNet) -> pd.DataFrame:
+    """A fingerprint of the net with all of its profiles, for `changed_inputs`."""
+    return _fingerprint(net, None, {}, Problems()).assign(format_version=FORMAT_VERSION)
+
+
+def changed_inputs(net: pandapowerNet, name: str) -> list[str]:
+    """What has changed since `inputs_table` was put on the net under this name."""
+    check_tables(net)
+    return fingerprint.differences(stored_table(net, name, fingerprint.COLUMNS), inputs_table(net))
 
 
 def recorded_case(net: pandapowerNet) -> Case:
     """The case of the stored result, read without warnings."""
     if stale := stale_inputs(net):
         raise InputError(f"the stored result is stale. Changed since: {listing(stale)}. Call run_iauc again.")
+    return _case(net)
+
+
+def _case(net: pandapowerNet) -> Case:
     return read_case(net, call_profiles(net), _options(net), warn=False, check_size=False)
 
 
 def _options(net: pandapowerNet) -> dict[str, Any]:
     require_result(net)
-    return check_options(read_options(net, OPTIONS, skip=["extra_constraints"]))
+    stored = migrate("tables", {OPTIONS: net[OPTIONS]}, format_of(net, OPTIONS))
+    return check_options(read_options(stored, OPTIONS, skip=["extra_constraints"]))
 
 
 def _fingerprint(

@@ -13,14 +13,14 @@ def startup_tiers(rows: Rows, first_eur: np.ndarray) -> tuple[Pairs, ...]:
         rows.index, rows.text("startup_cost_after").tolist(), first_eur, strict=True
     ):
         try:
-            tiers.append(_tiers(text, first) if text else ())
+            tiers.append(tiers_in(text, first) if text else ())
         except ValueError as fault:
             rows.reading.problems.add(rows.et, element, "startup_cost_after", text, str(fault))
             tiers.append(())
     return tuple(tiers)
 
 
-def _tiers(text: str, first_eur: float) -> Pairs:
+def tiers_in(text: str, first_eur: float) -> Pairs:
     try:
         pairs = [part.lower().split("=") for part in text.split(";") if part.strip()]
         tiers = sorted((float(hours.strip().removesuffix("h")), float(cost)) for hours, cost in pairs)

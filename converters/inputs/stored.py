@@ -1,12 +1,13 @@
 """The format version that every table we keep on a net carries."""
 
+from typing import Any
+
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.core.errors import InputError
-
-FORMAT_VERSION = 1
+from pp_inertia.core.migrations import FORMAT_VERSION
 
 
 def stored_table(net: pandapowerNet, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
@@ -25,6 +26,12 @@ def stored_table(net: pandapowerNet, name: str, columns: tuple[str, ...]) -> pd.
     if missing := [column for column in needed if column not in table]:
         raise damaged(name, f"it has no column {', '.join(missing)}")
     return table
+
+
+def format_of(net: Any, name: str) -> int:
+    """That of one of our tables; the present one if the table does not say."""
+    versions = numbers_in(stored_table(net, name, ()), "format_version")
+    return int(versions[versions >= 1].min(initial=FORMAT_VERSION))
 
 
 def damaged(name: str, why: str) -> InputError:

@@ -16,9 +16,12 @@ from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
 
 
-def commit(case: Case) -> Commitment:
-    """Raises `InfeasibleError` with the reason, or `SolverError`."""
+def commit(case: Case, *, diagnose: bool = True) -> Commitment:
+    """Raises `InfeasibleError` with the reason, or `SolverError`. A caller that needs no reason gets the
+    solver's own `Infeasible` and `OutOfTime` with ``diagnose=False``."""
     options = case.options
+    if not diagnose and options.inertia != "rmr":
+        return _solve(case, Clock(options.time_limit_s))
     try:
         with Clock(options.time_limit_s, options.progress) as clock:
             return _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pp_inertia.analysis.older import in_present_format
 from pp_inertia.converters.inputs.record import record_run, recorded_case, require_result
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, stored_table
 from pp_inertia.core.case import Case
@@ -23,6 +24,11 @@ from pp_inertia.solve.clock import relative_gap
 def result_tables(
     net: Any, profiles: Any, case: Case, commitment: Commitment, prices: dict[str, Prices]
 ) -> dict[str, pd.DataFrame]:
+    return case_tables(case, commitment, prices) | record_run(net, case, profiles)
+
+
+def case_tables(case: Case, commitment: Commitment, prices: dict[str, Prices]) -> dict[str, pd.DataFrame]:
+    """Those that need no net."""
     schedule = commitment.schedule
     tables = schedule_tables(case, schedule)
     run = {
@@ -36,7 +42,7 @@ def result_tables(
         "secure": is_secure(case.options, case.f_hz, tables["res_iauc_system"]),
     }
     tables["res_iauc_run"] = pd.DataFrame([run])
-    return tables | market_tables(case, schedule, prices) | record_run(net, case, profiles)
+    return tables | market_tables(case, schedule, prices)
 
 
 def replace_results(net: Any, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -44,7 +50,8 @@ def replace_results(net: Any, tables: Mapping[str, pd.DataFrame]) -> None:
     left_over = [name for name in net if name.startswith("res_iauc_") and name not in tables]
     dict.update(net, tables)
     for name in left_over:
-        del net[name]
+        if not name.startswith("res_iauc_sizing"):  # a sizing stays until the next one
+            del net[name]
 
 
 def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
@@ -55,7 +62,7 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
     require_result(net)
     if stored_table(net, "res_iauc_run", ()).empty:
         raise damaged_result("res_iauc_run", "is missing")
-    tables = {name: table for name, table in net.items() if name.startswith("res_iauc_")}
+    tables = {name: own for name, own in in_present_format(net).items() if name.startswith("res_iauc_")}
     for name, columns in COLUMNS.items():
         table = tables.get(name)
         if not isinstance(table, pd.DataFrame) or table.empty:

@@ -27,6 +27,7 @@ _VARIABLES = {
     "sent_ahead_mw": ("links", "The power sent from the from-bus"),
     "sent_back_mw": ("links", "The power that a lossy link sends from its to-bus"),
     "unserved_mw": ("nodes", "Load that is not served"),
+    "built": ("", "In a sizing, the share of a candidate that is built, and the rows that scale it"),
     "firm_mws": ("islands", "The firm inertia"),
 }
 _ROWS = {

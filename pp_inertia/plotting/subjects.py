@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.analysis.older import in_present_format
 from pp_inertia.analysis.stored import stored_result, stored_tables
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.core.arrays import Bools, Floats
@@ -117,8 +118,13 @@ def run_of(subject: Any) -> Run:
     if not isinstance(net, pandapowerNet):
         hint = ": take one case with study.net(label, variant)" if isinstance(subject, Study) else ""
         raise InputError(f"expected one solved net or its Result, got {type(subject).__name__}{hint}")
+    net = in_present_format(net)
+    return Run(net, *stored_result(net), currency_of(net))
+
+
+def currency_of(net: pandapowerNet) -> str:
     currency = net.get("currency")
-    return Run(net, *stored_result(net), currency if isinstance(currency, str) and currency else "€")
+    return currency if isinstance(currency, str) and currency else "€"
 
 
 def is_several(subject: Any) -> bool:

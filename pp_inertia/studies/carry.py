@@ -8,67 +8,108 @@ import numpy as np
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Storage
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.resources.transitions import ramps
+from pp_inertia.studies.budgets import budgets, pace, spending, with_budgets
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Units and storage just before `step`, in the terms of a case's initial state."""
+    """The system just before `step`, in the terms of a case's initial state."""
 
     step: int
     status_h: Floats
     p_mw: Floats
     reserve_mw: Floats
     e_mwh: Floats
+    storage_mw: Floats
+    link_mw: Floats
+    spent: Floats  # of each limit over the horizon
 
     @staticmethod
     def initial(case: Case) -> "State":
-        units = case.units
-        return State(
-            0, units.initial_status_h, units.initial_p_mw, units.initial_reserve_mw, case.storage.e_initial
-        )
+        units, storage = case.units, case.storage
+        of_units = units.initial_status_h, units.initial_p_mw, units.initial_reserve_mw
+        others = storage.e_initial, storage.initial_p_mw, case.links.initial_p_mw
+        return State(0, *of_units, *others, np.zeros(budgets(case).shape[1]))
 
-    def after(self, schedule: Schedule, step_h: float) -> "State":
-        """The state at the end of a schedule that begins in this one."""
+    def after(self, case: Case, schedule: Schedule) -> "State":
+        """The state at the end of a schedule that begins in this one. `case` is the whole horizon."""
         on, sign = schedule.on, np.where(schedule.on[-1], 1.0, -1.0)
         unchanged = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
         # A unit with a free first step that has not switched since owes no minimum time.
         earlier_h = np.where(np.isnan(self.status_h), np.inf, (sign * self.status_h).clip(0))
-        status_h = sign * (unchanged * step_h + np.where(unchanged == len(on), earlier_h, 0.0))
+        status_h = sign * (unchanged * case.step_h + np.where(unchanged == len(on), earlier_h, 0.0))
         last = (values[-1].copy() for values in (schedule.p_mw, schedule.reserve_mw, schedule.energy_mwh))
-        return State(self.step + len(on), status_h, *last)
+        stop = self.step + len(on)
+        powers = (
+            np.where(np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0), mw[-1], np.nan)
+            for who, mw in (
+                (case.storage, schedule.discharge_mw - schedule.charge_mw),
+                (case.links, schedule.link_mw),
+            )
+        )
+        spent = self.spent + spending(case.cut(slice(self.step, stop)), schedule)
+        return State(stop, status_h, *last, *powers, spent)
 
 
-def window_case(case: Case, state: State, stop: int, *, refill: bool) -> Case:
+def window_case(case: Case, state: State, stop: int, *, refill: bool, ahead: float) -> Case:
     """The steps from the state's to `stop`, as a case of their own.
 
-    With `refill`, storage ends the window at the level that the horizon must end at, as far as it can
-    charge in time. Without, it need only leave that level within reach of the remaining steps.
+    With `refill`, storage ends the window on the straight line from its first level to its last, as far as it
+    can charge in time. Without, it need only leave the last level within reach of the remaining steps.
+    The window gets its share of what is left of each budget if `ahead` is 0, and all of it if that is 1.
     """
     part, storage = case.cut(slice(state.step, stop)), case.storage
-    gain = case.step_h * storage.charge_efficiency
-    e_final = storage.e_final - gain * storage.charge_max[stop:].sum(axis=0)
+    kept, gained = _filling(case.cut(slice(stop, None)).storage, case.n_steps - stop, case.step_h)
+    e_final = np.minimum((storage.e_final - gained) / kept, np.maximum(storage.e_max, storage.e_final))
     if refill:
-        within_reach = state.e_mwh + gain * part.storage.charge_max.sum(axis=0)
-        e_final = np.maximum(e_final, np.minimum(storage.e_final, within_reach))
+        kept, gained = _filling(part.storage, part.n_steps, case.step_h)
+        on_line = storage.e_final + (storage.e_initial - storage.e_final) * (1 - stop / case.n_steps)
+        e_final = np.maximum(e_final, np.minimum(on_line, kept * state.e_mwh + gained))
     initial: dict[str, Any] = {
         "initial_status_h": state.status_h,
         "initial_p_mw": state.p_mw,
         "initial_reserve_mw": state.reserve_mw + _stop_allowance(case, state.step),
     }
+    levels = {"e_initial": state.e_mwh, "e_final": np.maximum(e_final, storage.e_min)}
     return dataclasses.replace(
-        part,
+        with_budgets(part, *_allowance(case, state, stop, ahead)),
         units=dataclasses.replace(part.units, **initial),
-        storage=dataclasses.replace(
-            part.storage, e_initial=state.e_mwh, e_final=np.maximum(e_final, storage.e_min)
-        ),
+        storage=dataclasses.replace(part.storage, initial_p_mw=state.storage_mw, **levels),
+        links=dataclasses.replace(part.links, initial_p_mw=state.link_mw),
     )
 
 
+def _filling(storage: Storage, n_steps: int, step_h: float) -> tuple[Floats, Floats]:
+    """Over its first steps: the share of its energy that it keeps, and the most that it gains."""
+    kept = (1 - storage.standing_loss) ** (step_h * np.arange(n_steps, -1, -1)[:, None])
+    charge, inflow = (
+        np.broadcast_to(mw, storage.charge_max.shape)[:n_steps]
+        for mw in (storage.charge_max, storage.inflow_mw)
+    )
+    gained = step_h * storage.charge_efficiency * (charge * kept[1:]).sum(axis=0)
+    return np.maximum(kept[0], 1e-30), gained + step_h * (inflow * kept[1:]).sum(axis=0)
+
+
+def _allowance(case: Case, state: State, stop: int, ahead: float) -> Floats:
+    """The window's low and high bound of each limit over the horizon."""
+    left = budgets(case) - state.spent
+    if not left.size or stop == case.n_steps:
+        return left
+    claims = pace(case)[state.step :]
+    share = claims[: stop - state.step].sum() / claims.sum()
+    more, less = share ** (1 - ahead), share * (1 - ahead)
+    widening = np.array([left[0] < 0, left[1] > 0]) | np.isinf(left)
+    return left * np.where(widening, more, less)
+
+
 def memory_h(case: Case) -> float:
-    """How long a decision can bind later steps: by minimum times, by ramps or through stored energy."""
-    units, storage = case.units, case.storage
+    """How long a decision can bind later steps: by minimum times, ramps, stored energy or a budget."""
+    units, storage, links = case.units, case.storage, case.links
+    if budgets(case).size:
+        return np.inf
     ramp = np.minimum(units.ramp_up_mw_per_h, units.ramp_down_mw_per_h)
     power = (
         np.minimum(storage.charge_max.max(axis=0), storage.discharge_max.max(axis=0))
@@ -79,7 +120,14 @@ def memory_h(case: Case) -> float:
             units.p_max.max(axis=0) / ramp, posinf=1e9
         )
         of_storage = np.nan_to_num((storage.e_max - storage.e_min) / power, posinf=1e9)
-    return float(np.concatenate([of_units, of_storage]).max(initial=0.0))
+        spans = (storage, storage.charge_max + storage.discharge_max), (links, links.p_max - links.p_min)
+        ramping = [
+            np.nan_to_num(
+                mw.max(axis=0) / np.minimum(who.ramp_up_mw_per_h, who.ramp_down_mw_per_h), posinf=1e9
+            )
+            for who, mw in spans
+        ]
+    return float(np.concatenate([of_units, of_storage, *ramping]).max(initial=0.0))
 
 
 def _stop_allowance(case: Case, step: int) -> Floats | float:

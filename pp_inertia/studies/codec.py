@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,18 +34,18 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def restore(tree: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    """The reverse of `flatten`, for the kinds of record that are stored."""
+def restore(tree: Any, arrays: Mapping[str, np.ndarray], upgrade: Callable[[str, Any], Any]) -> Any:
+    """The reverse of `flatten`, for the kinds of record that are stored. `upgrade` gets each one's fields."""
     if isinstance(tree, list):
-        return tuple(restore(item, arrays) for item in tree)
+        return tuple(restore(item, arrays, upgrade) for item in tree)
     if not isinstance(tree, dict):
         return tree
     if "array" in tree:
         return arrays[tree["array"]]
     if "table" in tree:
         return pd.DataFrame({name: _column(column, arrays) for name, column in tree["table"].items()})
-    items = {name: restore(item, arrays) for name, item in tree["items"].items()}
-    return _RECORDS[tree["record"]](**items) if "record" in tree else items
+    items = {name: restore(item, arrays, upgrade) for name, item in tree["items"].items()}
+    return _RECORDS[tree["record"]](**upgrade(tree["record"], items)) if "record" in tree else items
 
 
 def digest(*values: Any) -> str:

@@ -10,8 +10,8 @@ from pp_inertia.core.case import Case
 from pp_inertia.results.long import joined
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure
+from pp_inertia.studies.verdict import failing_steps
 
-_NOISE = 1e-6
 _CASE_TYPES = {
     "cost_eur": "float",
     "bound_eur": "float",
@@ -25,6 +25,7 @@ _CASE_TYPES = {
     "rocof_hz_per_s": "float",
     "nadir_hz": "float",
     "secure": "boolean",
+    "steps_not_secure": "Int64",
     "curtailed_mwh": "float",
     "unserved_mwh": "float",
     "solver": "object",
@@ -65,7 +66,7 @@ def _row(entry: Entry) -> dict[str, Any]:
     assert tables is not None and entry.case is not None
     system, hours = tables["res_iauc_system"], entry.case.step_h
     online = system.groupby("step")["units_online"].sum()
-    short = system["inertia_mws"] < system["required_mws"] * (1 - _NOISE) - _NOISE
+    insecure, short = failing_steps(system, entry.case.options, entry.case.f_hz)
     return {
         **tables["res_iauc_run"].iloc[0].to_dict(),
         **labels,
@@ -74,7 +75,8 @@ def _row(entry: Entry) -> dict[str, Any]:
         "units_online_mean": online.mean(),
         "startups": sum(tables[f"res_iauc_{et}"]["startup"].sum() for et in ("gen", "ext_grid", "sgen")),
         "inertia_min_mws": system["inertia_mws"].min(),
-        "steps_short": system["step"][short].nunique(),
+        "steps_short": short.sum(),
+        "steps_not_secure": insecure.sum(),
         "rocof_hz_per_s": system["rocof_hz_per_s"].min(),
         "nadir_hz": system["nadir_hz"].min(),
         "curtailed_mwh": hours * tables["res_iauc_sgen"]["curtailed_mw"].sum(),

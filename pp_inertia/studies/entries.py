@@ -44,7 +44,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[Entry]:
     """A fault in the call is raised. A fault in one net's data is that net's outcome."""
     chosen = _variants(variants, options)
-    loaded = {label: snapshot(label, source) for label, source in _labelled(nets).items()}
+    loaded = {label: _loaded(label, source) for label, source in _labelled(nets).items()}
     entries = []
     for label, net in loaded.items():
         notes: list[str] = []
@@ -81,15 +81,19 @@ def _labelled(nets: Any) -> Mapping[Hashable, Any]:
     return labelled
 
 
-def snapshot(label: Hashable, source: Any) -> pandapowerNet:
-    """A copy without results, so that the study and the user's net cannot change each other."""
-    try:
-        net = copy.copy(load_net(source))
-    except InputError as error:
-        raise InputError([f"Net {label!r}: ", *error.parts], error.problems) from None
+def snapshot(net: pandapowerNet) -> pandapowerNet:
+    """A copy without results, so that a study and the user's net cannot change each other."""
+    net = copy.copy(net)
     for name in [name for name in net if name.startswith("res_iauc_")]:
         del net[name]
     return copy.deepcopy(net)
+
+
+def _loaded(label: Hashable, source: Any) -> pandapowerNet:
+    try:
+        return snapshot(load_net(source))
+    except InputError as error:
+        raise InputError([f"Net {label!r}: ", *error.parts], error.problems) from None
 
 
 def _variants(variants: Any, options: Mapping[str, Any]) -> dict[Hashable, dict[str, Any]]:

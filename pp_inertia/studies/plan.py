@@ -2,31 +2,29 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 from pp_inertia.analysis.commitment import commit
-from pp_inertia.analysis.stored import result_tables
-from pp_inertia.converters.inputs import record
+from pp_inertia.analysis.older import completed
+from pp_inertia.analysis.stored import case_tables
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.pricing.registry import _BUILT_IN, _SCHEMES, Scheme, price, register
 from pp_inertia.studies.codec import digest
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure, attempt
-from pp_inertia.studies.keys import priced_key, schedule_inputs, schedule_key
+from pp_inertia.studies.keys import essential, for_case, priced_key, schedule_inputs, schedule_key
 from pp_inertia.studies.progress import Progress
 from pp_inertia.studies.runners import Runner, Task
-from pp_inertia.studies.store import Store
+from pp_inertia.studies.store import Key, Store
 
 Group = list[tuple[Entry, Case]]
-_RECORD = (record.OPTIONS, record.SERIES, record.USERS, record.INPUTS)  # these describe the net, not the case
 
 
 def share_solves(entries: Iterable[Entry]) -> list[Group]:
     groups: dict[tuple[str, int], Group] = {}
     for entry in entries:
         if (case := entry.case) is not None:
-            alike = digest(schedule_inputs(case)), id(case.options.extra_constraints)
+            alike = digest(case.n_steps, schedule_inputs(essential(case))), id(case.options.extra_constraints)
             groups.setdefault(alike, []).append((entry, case))
     return list(groups.values())
 
@@ -39,17 +37,17 @@ class Plan:
         self.solves = 0
 
     def add(self, group: Group) -> None:
-        case = group[0][1]
-        key = attempt(partial(schedule_key, self._store, case))
+        case = essential(group[0][1])
+        key = attempt(partial(schedule_key, case)) if self._store else None
         if isinstance(key, Failure):
             self._scheduled(group, None, key, worked=False)
-        elif (stored := self._store.load(key)) is not None:
+        elif (stored := self._store.load(key, case)) is not None:
             self._scheduled(group, key, stored, worked=False)
         else:
             work = partial(commit, self._runner.prepared(case))
             self._runner.add(Task(work, partial(self._solved, group, key)))
 
-    def _solved(self, group: Group, key: str | None, outcome: Commitment | Failure) -> None:
+    def _solved(self, group: Group, key: Key | None, outcome: Commitment | Failure) -> None:
         self.solves += 1
         if (
             isinstance(outcome, Commitment) or outcome.status == "infeasible"
@@ -58,21 +56,21 @@ class Plan:
         self._scheduled(group, key, outcome, worked=True)
 
     def _scheduled(
-        self, group: Group, solved: str | None, outcome: Commitment | Failure, worked: bool
+        self, group: Group, solved: Key | None, outcome: Commitment | Failure, worked: bool
     ) -> None:
         for entry, case in reversed(group):
             if isinstance(outcome, Failure):
                 self._finish(entry, outcome, worked)
                 continue
-            key = priced_key(self._store, "tables", case, solved, outcome.schedule, case.options.pricing)
+            commitment = for_case(case, outcome)
+            key = priced_key("tables", case, solved, commitment.schedule, case.options.pricing)
             if (stored := self._store.load(key)) is not None:
-                self._finish(entry, stored, worked)
+                self._finish(entry, completed(stored, case), worked)
                 continue
-            own = {name: _SCHEMES[name] for name in case.options.pricing if name not in _BUILT_IN}
-            work = partial(_tables, entry.net, entry.profiles, self._runner.prepared(case), outcome, own)
+            work = partial(priced_tables, self._runner.prepared(case), commitment, own_schemes(case))
             self._runner.add(Task(work, partial(self._priced, entry, key), urgent=True))
 
-    def _priced(self, entry: Entry, key: str | None, outcome: Tables | Failure) -> None:
+    def _priced(self, entry: Entry, key: Key | None, outcome: Tables | Failure) -> None:
         if not isinstance(outcome, Failure):
             self._store.save(key, outcome)
         self._finish(entry, outcome, worked=True)
@@ -82,10 +80,13 @@ class Plan:
         self._progress.advance(worked=worked)
 
 
-def _tables(net: Any, profiles: Any, case: Case, commitment: Commitment, own: dict[str, Scheme]) -> Tables:
-    """`own` holds the user's pricing schemes, which another process has not heard of."""
+def own_schemes(case: Case) -> dict[str, Scheme]:
+    """The user's pricing schemes, which another process has not heard of."""
+    return {name: _SCHEMES[name] for name in case.options.pricing if name not in _BUILT_IN}
+
+
+def priced_tables(case: Case, commitment: Commitment, own: dict[str, Scheme]) -> Tables:
     for name, scheme in own.items():
         register(name)(scheme)
     prices = {name: price(case, commitment.schedule, name) for name in case.options.pricing}
-    tables = result_tables(net, profiles, case, commitment, prices)
-    return {name: table for name, table in tables.items() if name not in _RECORD}
+    return case_tables(case, commitment, prices)

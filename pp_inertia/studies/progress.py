@@ -6,10 +6,12 @@ from tqdm import tqdm
 
 
 class Progress:
-    def __init__(self, total: int, unit: str, shown: bool | None) -> None:
+    def __init__(self, total: int | None, unit: str, shown: bool | None) -> None:
         if shown is None:
             shown = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
         layout = "{percentage:3.0f}%|{bar}| {n}/{total} {unit}, {elapsed} spent, {remaining} left{postfix}"
+        if total is None:
+            layout = "{n} {unit}, {elapsed} spent{postfix}"
         self._bar = (
             tqdm(total=total, unit=unit, bar_format=layout, smoothing=0, miniters=0) if shown else None
         )

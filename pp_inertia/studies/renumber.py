@@ -3,19 +3,27 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InfeasibleError, InputError
+from pp_inertia.core.errors import InfeasibleError, InputError, Part
 from pp_inertia.studies.failure import Failure
+
+
+def renumbered(failure: Failure, first: int) -> tuple[list[Part], pd.DataFrame | None]:
+    """The message and the shortfalls of a case that began at step `first`."""
+    parts = [p if isinstance(p, str) else tuple(step + first for step in p) for p in failure.parts]
+    table = failure.shortfalls
+    return parts, None if table is None else table.assign(step=table["step"] + first)
 
 
 def infeasible_window(failure: Failure, first: int, stop: int) -> InfeasibleError:
     """The error of the window of steps `first` to ``stop - 1``."""
-    parts = [p if isinstance(p, str) else tuple(step + first for step in p) for p in failure.parts]
+    parts, table = renumbered(failure, first)
     if first > 0:
         advice = ", given the schedule before them. If that schedule is the cause, use a longer `lookahead`."
         parts += ["\nThis is so for ", tuple(range(first, stop)), advice]
-    table = failure.shortfalls
-    return InfeasibleError(parts, None if table is None else table.assign(step=table["step"] + first))
+    return InfeasibleError(parts, table)
 
 
 def with_whole_steps(window: Case, first: int) -> Case:

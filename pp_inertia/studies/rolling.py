@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,8 +21,8 @@ from pp_inertia.studies.entries import whole_number
 from pp_inertia.studies.keys import priced_key, schedule_key
 from pp_inertia.studies.progress import Progress
 from pp_inertia.studies.stitching import Part, Stitching
-from pp_inertia.studies.store import Store
-from pp_inertia.studies.windows import solve_window, window_ends
+from pp_inertia.studies.store import Key, Store
+from pp_inertia.studies.windows import Window, solve_part, window_ends
 
 __all__ = ["run_rolling"]
 
@@ -49,6 +49,19 @@ def run_rolling(
 
     Raises `InputError`, `InfeasibleError` or `SolverError`, and the net is then as it was.
     """
+    return roll(net, window, lookahead, profiles, folder, options)
+
+
+def roll(
+    net: Any,
+    window: int,
+    lookahead: int,
+    profiles: Any,
+    folder: FilePath | None,
+    options: dict[str, Any],
+    fallbacks: Sequence[dict[str, Any]] = (),
+) -> Result:
+    """Steps that have no schedule are solved with the options of the first of `fallbacks` that gives one."""
     window, lookahead = whole_number("window", window, 1), whole_number("lookahead", lookahead, 0)
     seconds: dict[str, float] = defaultdict(float)
     with _timed(seconds, "read"):
@@ -60,7 +73,12 @@ def run_rolling(
     store, past, ends = Store(folder), Stitching(case, window), window_ends(case.n_steps, window, lookahead)
     with Progress(len(ends), "windows", case.options.progress) as bar:
         for keep, stop in ends:
-            bar.advance(worked=_roll(case, past, keep, stop, store, seconds))
+            worked = False
+            while past.n_steps < keep:
+                solved, kept = solve_part(case, past, keep, stop, store, fallbacks)
+                _keep(solved, kept, past, store, seconds)
+                worked |= not solved.stored
+            bar.advance(worked=worked)
         commitment = past.commitment()
         with _timed(seconds, "price"):
             prices = dict(_all_prices(case, past, commitment.schedule, store, bar))
@@ -73,28 +91,26 @@ def run_rolling(
     return result
 
 
-def _roll(case: Case, past: Stitching, keep: int, stop: int, store: Store, seconds: dict[str, float]) -> bool:
-    """Add a window, priced on the programme that dispatched it. Returns whether it had to be solved."""
-    solved = solve_window(case, past, stop, store)
+def _keep(solved: Window, keep: int, past: Stitching, store: Store, seconds: dict[str, float]) -> None:
+    """Add a window, priced on the programme that dispatched it."""
     for stage, spent in solved.commitment.seconds.items():
         seconds[stage] += 0.0 if solved.stored else spent
     with _timed(seconds, "price"):
         prices = {
             scheme: _price(store, solved.key, solved.case, solved.commitment.schedule, scheme)
-            for scheme in case.options.pricing
+            for scheme in solved.case.options.pricing
             if scheme not in _OVER_RUNS
         }
     past.keep(Part(solved.state, solved.commitment, prices), keep)
     how = "read from the folder" if solved.stored else "solved"
     logger.info("Steps %d to %d are %s.", solved.state.step, keep - 1, how)
-    return not solved.stored
 
 
 def _all_prices(
     case: Case, past: Stitching, schedule: Schedule, store: Store, bar: Progress
 ) -> Iterator[tuple[str, Prices]]:
     # A key for extra constraints would need the model of the whole horizon.
-    key = schedule_key(store, case) if case.options.extra_constraints is None else None
+    key = schedule_key(case) if store and case.options.extra_constraints is None else None
     for scheme in case.options.pricing:
         bar.say(f"pricing {scheme}")
         yield (
@@ -103,8 +119,8 @@ def _all_prices(
         )
 
 
-def _price(store: Store, solved: str | None, case: Case, schedule: Schedule, scheme: str) -> Prices:
-    key = None if solved is None else priced_key(store, "prices", case, solved, schedule, (scheme,))
+def _price(store: Store, solved: Key | None, case: Case, schedule: Schedule, scheme: str) -> Prices:
+    key = priced_key("prices", case, solved, schedule, (scheme,))
     if (prices := store.load(key)) is None:
         prices = price(case, schedule, scheme)
         store.save(key, prices)

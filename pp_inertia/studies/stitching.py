@@ -47,7 +47,7 @@ class Stitching:
         if step == 0:
             return State.initial(self._case)
         part = next(part for part in reversed(self._parts) if part.state.step < step).until(step)
-        return part.state.after(part.commitment.schedule, self._case.step_h)
+        return part.state.after(self._case, part.commitment.schedule)
 
     def commitment(self) -> Commitment:
         """It has a bound only if one solve covered the whole horizon."""

@@ -1,24 +1,32 @@
 """Finished pieces of work in a folder, each in a file named by the hash of its inputs."""
 
+import itertools
 import json
 import logging
 import os
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_inertia import __version__
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
+from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning, InputError
-from pp_inertia.studies.codec import digest, flatten, restore
+from pp_inertia.core.migrations import FORMAT_VERSION, migrate
+from pp_inertia.core.schedule import Commitment
+from pp_inertia.model.products import services
+from pp_inertia.studies.codec import flatten, restore
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+
+class Key(NamedTuple):
+    name: str
+    former: str | None = None  # the name that format 1 gave the same piece, if it had the same
 
 
 class Store:
@@ -30,39 +38,46 @@ class Store:
     def __bool__(self) -> bool:
         return self._folder is not None
 
-    def load(self, key: str | None) -> Any:
-        """The piece, or ``None`` if it is missing or damaged."""
-        if key is None or not (path := self._path(key)).exists():
-            return None
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                head = json.loads(arrays["head"].tobytes())
-                if (head["format_version"], head["key"]) != (FORMAT_VERSION, key):
-                    raise ValueError("it holds another piece")
-                return restore(head["piece"], arrays)
-        except Exception as error:  # zipfile, zlib, numpy and json each have their own for a broken file
-            logger.warning("%s is damaged and will be made again (%s).", path, error)
-            return None
+    def load(self, key: Key | None, case: Case | None = None) -> Any:
+        """The piece in the present format; None if it is missing or damaged. A schedule needs its case."""
+        for name in filter(None, key or ()):
+            if not (path := self._path(name)).exists():
+                continue
+            try:
+                with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                    head = json.loads(arrays["head"].tobytes())
+                    if head["key"] != name or head["format_version"] not in range(1, FORMAT_VERSION + 1):
+                        raise ValueError("it holds another piece, or a newer format")
+                    upgrade = partial(migrate, version=head["format_version"], case=case)
+                    return _with_all_products(restore(head["piece"], arrays, upgrade))
+            except Exception as error:  # zipfile, zlib, numpy and json each have their own for a broken file
+                logger.warning("%s cannot be read and will be made again (%s).", path, error)
+        return None
 
-    def save(self, key: str | None, piece: Any) -> None:
+    def save(self, key: Key | None, piece: Any) -> None:
         """A piece that cannot be written costs a warning, not the run."""
         if key is None:
             return
         arrays: dict[str, Any] = {}
-        head = {"format_version": FORMAT_VERSION, "key": key, "piece": flatten(piece, arrays)}
+        head = {"format_version": FORMAT_VERSION, "key": key.name, "piece": flatten(piece, arrays)}
         arrays["head"] = np.frombuffer(json.dumps(head).encode(), dtype=np.uint8)
         try:
-            with replacing(self._path(key)) as temporary:
+            with replacing(self._path(key.name)) as temporary:
                 np.savez_compressed(temporary, **arrays)
         except InputError as error:
             warnings.warn(f"{error}. The run goes on without keeping it.", IaucWarning, stacklevel=2)
 
-    def key(self, kind: str, *inputs: Any) -> str | None:
-        return f"{kind}-{digest(FORMAT_VERSION, __version__, inputs)}" if self else None
-
     def _path(self, key: str) -> Path:
         assert self._folder is not None
         return self._folder / f"iauc-{key}.npz"
+
+
+def _with_all_products(piece: Any) -> Any:
+    """A schedule from before a product existed holds none of it."""
+    if isinstance(piece, Commitment):
+        for amounts, product in itertools.product((piece.schedule.sold, piece.schedule.short), services()):
+            amounts.setdefault(product.name, np.zeros_like(amounts["inertia"]))
+    return piece
 
 
 def _writable(folder: FilePath) -> Path:

@@ -1,25 +1,26 @@
 """Schedule a horizon one window after another, going back where a window finds no way on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from pp_inertia.analysis.commitment import commit
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError, SolverError
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.model.costs import penalty_cost
+from pp_inertia.studies.budgets import budgets
 from pp_inertia.studies.carry import State, memory_h, window_case
 from pp_inertia.studies.failure import Failure
-from pp_inertia.studies.keys import schedule_key
+from pp_inertia.studies.keys import essential, for_case, schedule_key
 from pp_inertia.studies.renumber import infeasible_window, with_whole_steps
 from pp_inertia.studies.stitching import Stitching
-from pp_inertia.studies.store import Store
+from pp_inertia.studies.store import Key, Store
 
 _FURTHEST_BACK_H = 168.0
 _NOISE = 1e-6
+_AHEAD = (0.0, 0.1, 0.25, 0.5, 1.0)  # how far a window may run ahead of a budget's pace: see `window_case`
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Window:
     state: State
     case: Case
     commitment: Commitment
-    key: str | None
+    key: Key | None
     stored: bool
 
 
@@ -37,6 +38,24 @@ def window_ends(n_steps: int, window: int, lookahead: int) -> list[tuple[int, in
     """Where each window's kept steps and its lookahead stop. One that sees the end is kept whole."""
     kept = range(window, n_steps - lookahead, window)
     return [*((stop, stop + lookahead) for stop in kept), (n_steps, n_steps)]
+
+
+def solve_part(
+    case: Case, past: Stitching, keep: int, stop: int, store: Store, fallbacks: Sequence[dict[str, Any]]
+) -> tuple[Window, int]:
+    """A window, and the step up to which to keep it. With `fallbacks`, a window that has no schedule stops
+    before its first step that falls short, and such steps are then solved alone with other options."""
+    try:
+        return solve_window(case, past, stop, store), keep
+    except InfeasibleError as error:
+        if not fallbacks:
+            raise
+        now, table = past.n_steps, error.shortfalls
+        short = set() if table is None else set(table["step"].dropna().astype(int))
+    if now < (first := min((step for step in short if step >= now), default=now)) < stop:
+        return solve_part(case, past, min(keep, first), first, store, fallbacks)
+    last = next(step for step in range(now + 1, stop + 1) if step not in short or step == stop)
+    return solve_part(case.with_options(**fallbacks[0]), past, min(keep, last), last, store, fallbacks[1:])
 
 
 def solve_window(case: Case, past: Stitching, stop: int, store: Store) -> Window:
@@ -60,15 +79,24 @@ def _starts(case: Case, past: Stitching) -> Iterator[State]:
 
 
 def _solve_from(case: Case, state: State, stop: int, store: Store) -> Window | Failure:
-    """Refilling storage is our own rule, so it gives way before any requirement does."""
-    refilled, free = (window_case(case, state, stop, refill=refill) for refill in (True, False))
-    first = _commit(state, refilled, store)
-    if _penalty(first) <= _NOISE or np.array_equal(refilled.storage.e_final, free.storage.e_final):
-        return first
-    second = _commit(state, free, store)
-    return (
-        first if _penalty(first) < math.inf and _penalty(first) <= _penalty(second) * (1 + _NOISE) else second
-    )
+    """Refilling storage and pacing budgets are our own rules, so they give way before a requirement does."""
+
+    def solved(refill: bool, ahead: float) -> Window | Failure:
+        """A case that differs in nothing is not solved again."""
+        own = window_case(case, state, stop, refill=refill, ahead=ahead)
+        if (rules := (own.storage.e_final.tobytes(), budgets(own).tobytes())) not in known:
+            known[rules] = _commit(state, own, store)
+        return known[rules]
+
+    known: dict[tuple[bytes, bytes], Window | Failure] = {}
+    if _penalty(solved(True, 0.0)) <= _NOISE * case.base_mw * case.base_price:
+        return solved(True, 0.0)
+    loosest = solved(False, 1.0)
+    if isinstance(loosest, Failure):
+        return loosest
+    # With all that is left at hand a window would spend it, so it gets the least of these that serves.
+    tries = (solved(refill, ahead) for ahead in _AHEAD for refill in (True, False))
+    return next((own for own in tries if _penalty(own) <= _penalty(loosest) * (1 + _NOISE)), loosest)
 
 
 def _penalty(outcome: Window | Failure) -> float:
@@ -79,16 +107,20 @@ def _penalty(outcome: Window | Failure) -> float:
 
 def _commit(state: State, case: Case, store: Store) -> Window | Failure:
     case = with_whole_steps(case, state.step).with_options(progress=False)
-    key = schedule_key(store, case)
-    outcome = store.load(key)
+    key = schedule_key(essential(case)) if store else None
+    outcome = store.load(key, essential(case))
+    if isinstance(outcome, Failure) and len(outcome.parts) == 1:  # format 1 kept no steps to renumber
+        outcome = None
     stored = outcome is not None
     if not stored:
         try:
-            outcome = commit(case)
+            outcome = commit(essential(case))
         except InfeasibleError as error:
             outcome = Failure.of(error)
         except SolverError as error:
             steps = f"Steps {state.step} to {state.step + case.n_steps - 1}: "
             raise SolverError([steps, *error.parts]) from error
         store.save(key, outcome)
-    return outcome if isinstance(outcome, Failure) else Window(state, case, outcome, key, stored)
+    return (
+        outcome if isinstance(outcome, Failure) else Window(state, case, for_case(case, outcome), key, stored)
+    )

@@ -4,7 +4,7 @@ import pytest
 import pp_inertia as ppi
 from pp_inertia.pricing import Prices, registry
 from pp_inertia.studies import store as storing
-from pp_inertia.studies.store import Store
+from pp_inertia.studies.store import Key, Store
 from tests import nets
 from tests.studies.checks import assert_same_results, assert_same_study
 
@@ -79,22 +79,22 @@ def test_a_damaged_piece_is_made_again_and_other_files_stay(tmp_path, damage):
 
 def test_no_flipped_bit_goes_unnoticed(tmp_path):
     store, values = Store(tmp_path), np.arange(5.0)
-    store.save("a", {"values": values})
+    store.save(Key("a"), {"values": values})
     path = next(tmp_path.iterdir())
     whole = path.read_bytes()
     for at in range(len(whole)):
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
-        piece = store.load("a")
+        piece = store.load(Key("a"))
         assert piece is None or piece["values"].tolist() == values.tolist()
 
 
-def test_a_piece_under_another_name_or_format_is_not_used(tmp_path, monkeypatch):
+def test_a_piece_under_another_name_or_of_a_newer_format_is_not_used(tmp_path, monkeypatch):
     store = Store(tmp_path)
-    store.save("a", {"value": 1})
+    store.save(Key("a"), {"value": 1})
     (tmp_path / "iauc-b.npz").write_bytes((tmp_path / "iauc-a.npz").read_bytes())
-    assert (store.load("a"), store.load("b")) == ({"value": 1}, None)
-    monkeypatch.setattr(storing, "FORMAT_VERSION", storing.FORMAT_VERSION + 1)
-    assert store.load("a") is None
+    assert (store.load(Key("a")), store.load(Key("b"))) == ({"value": 1}, None)
+    monkeypatch.setattr(storing, "FORMAT_VERSION", storing.FORMAT_VERSION - 1)
+    assert store.load(Key("a")) is None
 
 
 def test_a_full_disk_costs_a_warning_and_leaves_no_half_file(tmp_path, monkeypatch):

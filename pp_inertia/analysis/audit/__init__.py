@@ -17,6 +17,7 @@ from pp_inertia.analysis.audit.tables import Run, Unreadable
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.analysis.audit.units import check_units
+from pp_inertia.analysis.older import in_present_format
 from pp_inertia.converters.inputs.record import stale_inputs
 from pp_inertia.core.errors import InputError
 
@@ -39,7 +40,7 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
             found.note("stale", f"changed since the run: {change}")
         return found.table()
     try:
-        run = Run(net)
+        run = Run(in_present_format(net))
         found = Findings(tolerance, *run.sizes())
         _audit(Totals(run, read_grid(run), found))
     except Unreadable as fault:
