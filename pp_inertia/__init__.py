@@ -25,9 +25,10 @@ if TYPE_CHECKING:
     from pp_inertia.results.result import Result
     from pp_inertia.run import run_iauc, run_pricing
     from pp_inertia.studies.rolling import run_rolling
+    from pp_inertia.studies.sizing.run import apply_sizing, run_sizing
     from pp_inertia.studies.study import run_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "IaucError",
     "IaucWarning",
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "Result",
     "SolverError",
+    "apply_sizing",
     "apply_step",
     "converters",
     "create_limit",
@@ -49,6 +51,7 @@ __all__ = [
     "run_iauc",
     "run_pricing",
     "run_rolling",
+    "run_sizing",
     "run_study",
     "set_options",
     "set_profile",
@@ -60,6 +63,7 @@ __getattr__ = lazy_getattr(
     __name__,
     {
         "Result": "pp_inertia.results.result",
+        "apply_sizing": "pp_inertia.studies.sizing.run",
         "apply_step": "pp_inertia.analysis.step",
         "converters": "pp_inertia.converters",
         "create_limit": "pp_inertia.converters.inputs.limit_table",
@@ -74,6 +78,7 @@ __getattr__ = lazy_getattr(
         "run_iauc": "pp_inertia.run",
         "run_pricing": "pp_inertia.run",
         "run_rolling": "pp_inertia.studies.rolling",
+        "run_sizing": "pp_inertia.studies.sizing.run",
         "run_study": "pp_inertia.studies.study",
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",

@@ -17,6 +17,7 @@ examples:
   pp-inertia check grid.json --workbook data.xlsx
   pp-inertia run grid.json --profile load.p_mw=demand.csv --secure rocof,nadir
   pp-inertia study ieee118 --res-share 0.2,0.4 --vary inertia=none,optimal --out sweep
+  pp-inertia size grid.json --periods 8 --secure rocof,nadir --year --out plan
 
 exit codes:
   0 done, 2 bad input, 3 infeasible, 4 the solver failed, 130 interrupted
@@ -56,6 +57,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for name, add_flags, purpose in (
         ("run", _run_flags, "Schedule, price and settle one net"),
         ("study", _study_flags, "Compare several nets, renewable shares or options"),
+        ("size", _size_flags, "Choose which candidates to build"),
         ("check", _check_flags, "Check a net and its data, without solving"),
         ("template", _template_flags, "Write a workbook of a net's units and profiles to fill in"),
     ):
@@ -92,6 +94,23 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--workers", type=int, metavar="N", help="Processes to use (default: one per core)")
     _resume_flag(group, "case")
     add_input_flags(parser, several=True)
+    add_option_flags(parser)
+
+
+def _size_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("nets", nargs=1, metavar="NET", help=_NET)
+    _output_flags(parser, "the net as built as JSON, the tables as CSV and the HTML report")
+    add = parser.add_argument_group("sizing").add_argument
+    add(
+        "--periods",
+        metavar="N",
+        help="The number of representative days, or START/END/WEIGHT of each period, joined with commas "
+        "(default: the horizon stands for the year)",
+    )
+    add("--year", action="store_true", help="Then run the whole horizon on the net as built")
+    add("--workers", type=int, metavar="N", help="Processes to use (default: one per core)")
+    add_input_flags(parser)
+    _resume_flag(_window_flags(parser), "window of --year")
     add_option_flags(parser)
 
 

@@ -15,6 +15,7 @@ from pp_inertia.cli.terminal import say
 from pp_inertia.cli.wording import with_flags
 from pp_inertia.converters.files.atomic import write_bytes, write_text
 from pp_inertia.converters.files.csv_out import write_csv
+from pp_inertia.converters.files.elements import Elements
 from pp_inertia.core.errors import InputError
 
 NET = "net.json"
@@ -48,3 +49,15 @@ def write_results(
         words = {"title": arguments.title, "currency": arguments.currency}
         ppi.report(subject, stage / _REPORT, compare=not arguments.no_compare, **words)
     say(f"\nThe report is {folder.path / _REPORT}, and the tables are beside it.")
+
+
+def with_names(net: Any, title: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A result table with the name of each element or bus beside its index."""
+    table = table.copy(deep=False)
+    if key := next((column for column in ("element", "bus") if column in table), None):
+        own = "bus" if key == "bus" else title.removeprefix("res_iauc_")
+        kinds = table["et"] if "et" in table else [own] * len(table)
+        names = Elements(net, [et for et in set(kinds) if et in net]).names
+        found = [names.get(element, "") for element in zip(kinds, table[key], strict=True)]
+        table.insert(table.columns.get_loc(key) + 1, "name", pd.Series(found, table.index, object))
+    return table

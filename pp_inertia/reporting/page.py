@@ -1,6 +1,8 @@
 """Gather a report's parts and write the page."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,11 @@ from pp_inertia import __version__
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.core.errors import InputError
-from pp_inertia.plotting.subjects import Run, run_of, solved_cases
+from pp_inertia.plotting.subjects import Run, currency_of, run_of, solved_cases
 from pp_inertia.reporting.run_page import run_page
+from pp_inertia.reporting.sizing import is_only_sized, sizing_page, with_sizing
 from pp_inertia.reporting.study_page import study_page
+from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.study import Study
 
 
@@ -27,7 +31,7 @@ def report(
     """Write one HTML file that needs no network: the verdict, then charts, then assumptions and options.
 
     Args:
-        subject: A solved net, its `Result`, or a `Study`. It is left as it is.
+        subject: A solved net, its `Result`, a `Study`, or a `Sizing` or its net. It is left as it is.
         path: The file, which is replaced whole or not at all. It is returned.
         title: By default the net's name.
         compare: Solve a copy with ``inertia="none"``, to tell what inertia cost. False saves that solve.
@@ -42,15 +46,24 @@ def report(
         target = Path(path).expanduser()
     except TypeError:
         raise InputError(f"path is {path!r}, expected the name of the HTML file") from None
-    found = solved_cases(subject) if isinstance(subject, Study) else {"": run_of(subject)}
-    runs = {label: _in_currency(run, currency) for label, run in found.items()}
+    page = _page(subject, compare, currency)
     with replacing(path) as temporary:  # entered first, so that a bad path costs no solve
-        parts = (
-            study_page(subject, runs, compare) if isinstance(subject, Study) else run_page(runs[""], compare)
-        )
+        parts = page()
         parts["title"] = title or parts["title"]
         temporary.write_bytes(_render(parts).encode("utf-8", errors="replace"))
     return target
+
+
+def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], dict[str, Any]]:
+    """Checks the subject. The work is left to the function that it returns."""
+    if isinstance(subject, Study):
+        runs = {label: _in_currency(run, currency) for label, run in solved_cases(subject).items()}
+        return partial(study_page, subject, runs, compare)
+    if isinstance(subject, Sizing) or is_only_sized(subject):
+        net = subject.net if isinstance(subject, Sizing) else subject
+        return partial(sizing_page, net, currency or currency_of(net))
+    run = _in_currency(run_of(subject), currency)
+    return lambda: with_sizing(run_page(run, compare), run.net, run.currency)
 
 
 def _in_currency(run: Run, currency: str | None) -> Run:

@@ -1,0 +1,1 @@
+"""What to build: candidates, the periods that stand for a year, and the search for the best choice."""

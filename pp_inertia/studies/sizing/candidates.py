@@ -1,0 +1,100 @@
+"""The candidates of a net, and the net with each of them at a chosen size."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.converters.inputs.columns import as_texts, numbers_in
+from pp_inertia.converters.inputs.curves import segments
+from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.converters.inputs.startup import tiers_in
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.columns import UNLIMITED, columns_of
+
+TABLES = ("gen", "sgen", "storage", "dcline")
+CAPITAL = "capital_cost_eur_per_year"
+_SIZES = ("_mw", "_mwh", "_mva", "_mvar", "_mw_per_h")  # endings of column names
+_FIXED_COSTS = ("no_load_cost_eur_per_h", "startup_cost_eur", "shutdown_cost_eur")
+_ONLY_PANDAPOWERS = ("sn_mva", "q_mvar", "min_q_mvar", "max_q_mvar")
+
+
+def find_candidates(net: Any) -> pd.DataFrame:
+    """A row for each: ``et, element, name, full_capital_eur, divisible``."""
+    rows = []
+    for et in TABLES:
+        table = net[et].sort_index()
+        capital, divisible = numbers_in(table, CAPITAL), numbers_in(table, "divisible") == 1
+        names = as_texts(table["name"]) if "name" in table else np.full(len(table), "")
+        chosen = np.flatnonzero(~np.isnan(capital))
+        rows += [(et, int(table.index[k]), str(names[k]), capital[k], divisible[k]) for k in chosen]
+    return pd.DataFrame(rows, columns=["et", "element", "name", "full_capital_eur", "divisible"])
+
+
+def resized(
+    net: Any, profiles: Profiles, candidates: pd.DataFrame, shares: Floats, *, by_scaling: bool
+) -> tuple[Any, Profiles]:
+    """The net with each candidate at its share, and those of its `profiles` that change with them.
+
+    The new net shares the tables that stay as they are. An sgen that follows a profile gets its share in
+    ``scaling``, which holds for a profile from any source; `by_scaling` says that one may be given later.
+    """
+    net = copy.copy(net)
+    for name in (*TABLES, "poly_cost", "pwl_cost"):
+        net[name] = net[name].copy()
+    changed: Profiles = {}
+
+    def scale(et: str, element: int, column: str, share: float) -> None:
+        if column in net[et]:
+            values = numbers_in(net[et], column).copy()
+            values[(net[et].index == element) & (np.abs(values) < UNLIMITED)] *= share
+            net[et][column] = values
+        if (frame := profiles.get((et, column))) is not None and element in frame:
+            series = frame[element].astype(float)
+            own = changed.setdefault((et, column), frame[[]].copy())
+            own[element] = series.where(series.abs() >= UNLIMITED, series * share)
+
+    for et, element, share in zip(candidates["et"], candidates["element"], shares, strict=True):
+        if share == 0:
+            net[et].loc[element, "in_service"] = False
+            if element in profiles.get((et, "in_service"), ()):
+                changed.setdefault((et, "in_service"), profiles[et, "in_service"][[]].copy())[element] = False
+        elif share < 1:
+            follows = et == "sgen" and (by_scaling or element in profiles.get((et, "p_mw"), ()))
+            for column in _sizes(et, follows):
+                scale(et, element, column, share)
+            for row in _cost_rows(net.poly_cost, et, element):
+                scale("poly_cost", row, "cp0_eur", share)
+            _scale_curves(net, et, element, share)
+    return net, changed
+
+
+def ordinary(net: Any) -> Any:
+    """The net with no candidates: they are elements like any other."""
+    net = copy.copy(net)
+    for et in TABLES:
+        net[et] = net[et].drop(columns=[CAPITAL, "divisible"], errors="ignore")
+    return net
+
+
+def _sizes(et: str, by_scaling: bool) -> list[str]:
+    """The columns that grow with an element. A cost per MW or MWh is not one of them."""
+    known = dict.fromkeys([*columns_of(et), *_ONLY_PANDAPOWERS])
+    names = [n for n in known if (n.endswith(_SIZES) and "_eur" not in n) or n in _FIXED_COSTS]
+    return [*(name for name in names if name not in ("p_mw", "q_mvar")), "scaling"] if by_scaling else names
+
+
+def _cost_rows(table: pd.DataFrame, et: str, element: int) -> list[int]:
+    return list(table.index[(as_texts(table["et"]) == et) & (numbers_in(table, "element") == element)])
+
+
+def _scale_curves(net: Any, et: str, element: int, share: float) -> None:
+    for row in _cost_rows(net.pwl_cost, et, element):
+        net.pwl_cost.at[row, "points"] = (
+            segments(net.pwl_cost.at[row, "points"]) * [share, share, 1]
+        ).tolist()
+    table = net[et]
+    if "startup_cost_after" in table and (text := as_texts(table["startup_cost_after"].loc[[element]])[0]):
+        stages = (f"{hours!r}h={cost * share!r}" for hours, cost in tiers_in(text, 0.0))
+        table.at[element, "startup_cost_after"] = "; ".join(stages)

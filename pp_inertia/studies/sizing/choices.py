@@ -1,0 +1,106 @@
+"""Choices of sizes, each costed by committing every period on the net as it would be built."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import loky
+import numpy as np
+
+from pp_inertia.analysis.commitment import commit
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InfeasibleError
+from pp_inertia.core.schedule import Commitment
+from pp_inertia.solve.clock import OutOfTime, relative_gap
+from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.studies.failure import Failure
+from pp_inertia.studies.progress import Progress
+from pp_inertia.studies.runners import Runner
+from pp_inertia.studies.sizing.problem import Problem
+
+PERIOD_GAP = 0.45  # of `mip_gap`, for each solve: a bound and a cost together then stay within it
+_TIME_SHARE = 0.4  # of the time that is left, for one round of solves
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Its cost is infinite if a period has no schedule, and so is its bound if that is proven."""
+
+    shares: Floats
+    cost_eur: float
+    bound_eur: float
+    commitments: list[Commitment]
+
+
+class Choices:
+    """Those tried so far, and the means to try more."""
+
+    def __init__(self, problem: Problem, runner: Runner, progress: Progress) -> None:
+        self.problem, self.runner, self._progress = problem, runner, progress
+        self.tried: dict[bytes, Choice] = {}
+        self.best = Choice(problem.box.high, math.inf, -math.inf, [])
+        self.threads = min(runner.width, int(loky.cpu_count()))  # for work in this process
+        self.gap = problem.settings.mip_gap
+        self._end = time.monotonic() + (problem.settings.time_limit_s or math.inf)
+
+    def closes(self, bound: float) -> bool:
+        """Whether nothing that costs this much or more is worth looking for."""
+        best = self.best.cost_eur
+        return bound >= best or (best < math.inf and relative_gap(best, bound) <= self.gap)
+
+    def seconds_left(self, share: float = 1.0) -> float | None:
+        """None if there is no limit. Raises `OutOfTime`."""
+        if (left := self._end - time.monotonic()) <= 0:
+            raise OutOfTime
+        return None if left == math.inf else share * left
+
+    def limited(self, case: Case, share: float = _TIME_SHARE) -> Case:
+        """A period with the gap and the time of one solve in a round over all periods."""
+        turns = math.ceil(len(self.problem.steps) / self.runner.width)
+        limits = {"mip_gap": PERIOD_GAP * self.gap, "time_limit_s": self.seconds_left(share / turns)}
+        return self.runner.prepared(case).with_options(**limits)
+
+    def side_by_side(self, stage: str, works: list[Callable[[], Any]]) -> list[Any]:
+        self.say(stage)
+        outcomes = self.runner.map(works, partial(self._progress.advance, 0))
+        for outcome in outcomes:
+            if isinstance(outcome, Failure):
+                raise outcome.error()
+        return outcomes
+
+    def say(self, stage: str, bound: float = -math.inf) -> None:
+        best = self.best.cost_eur
+        self._progress.say(stage + f", gap {relative_gap(best, bound):.2%}" * math.isfinite(best - bound))
+
+    def evaluate(self, shares: Floats, time_share: float = _TIME_SHARE) -> Choice:
+        if (key := (shares + 0.0).tobytes()) not in self.tried:
+            works: list[Any] = [
+                partial(_commit, self.limited(c, time_share)) for c in self.problem.cases(shares)
+            ]
+            self.tried[key] = self._choice(shares, self.side_by_side("committing the periods", works))
+            self.best = min(self.best, self.tried[key], key=lambda choice: choice.cost_eur)
+            self._progress.advance()
+        return self.tried[key]
+
+    def _choice(self, shares: Floats, outcomes: list[Commitment | float]) -> Choice:
+        solved = [own for own in outcomes if isinstance(own, Commitment)]
+        if len(solved) < len(outcomes):
+            return Choice(shares, math.inf, max(own for own in outcomes if isinstance(own, float)), [])
+        by_rule = self.problem.settings.inertia == "rmr"  # its outcome is what it is, and no optimum
+        costs = np.array([(own.cost_eur, own.cost_eur if by_rule else own.bound_eur) for own in solved])
+        cost, bound = (self.problem.capital @ shares + self.problem.weights @ costs).tolist()
+        return Choice(shares, cost, bound, solved)
+
+
+def _commit(case: Case) -> Commitment | float:
+    """The schedule, or else what is known of its cost."""
+    try:
+        return commit(case, diagnose=False)
+    except (Infeasible, InfeasibleError):
+        return math.inf
+    except OutOfTime:
+        return -math.inf
