@@ -9,7 +9,7 @@ QUICK := tests/converters/inputs tests/results tests/pricing/test_by_hand.py tes
 .PHONY: demo test quick lint docs benchmark
 
 demo: $(VENV)/has-base
-	$(BIN)/pp-inertia run ieee118 --res-share 0.4 --out demo --overwrite
+	$(BIN)/pp-inertia run ieee118 --res-share 0.4 --fast-response --secure rocof,nadir --out demo --overwrite
 
 test: $(VENV)/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m slipcover $(PYTEST) -W ignore::pytest.PytestAssertRewriteWarning

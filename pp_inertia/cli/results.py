@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 from pandapower import to_json
 
-import pp_inertia as ppi
 from pp_inertia.cli.folder import OutputFolder
 from pp_inertia.cli.nets import input_paths
 from pp_inertia.cli.option_flags import flag
@@ -17,6 +16,7 @@ from pp_inertia.converters.files.atomic import write_bytes, write_text
 from pp_inertia.converters.files.csv_out import write_csv
 from pp_inertia.converters.files.elements import Elements
 from pp_inertia.core.errors import InputError
+from pp_inertia.reporting.page import write_report
 
 NET = "net.json"
 _REPORT, _SUMMARY = "report.html", "summary.txt"
@@ -46,8 +46,10 @@ def write_results(
             write_text(stage / NET, to_json(net))
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
-        words = {"title": arguments.title, "currency": arguments.currency}
-        ppi.report(subject, stage / _REPORT, compare=not arguments.no_compare, **words)
+        words = arguments.title, not arguments.no_compare, arguments.currency
+        _, answers = write_report(subject, stage / _REPORT, *words)
+    for answer in answers:
+        say(" ".join([f"\n{answer.question} {answer.headline}", *answer.sentences[:1]]))
     say(f"\nThe report is {folder.path / _REPORT}, and the tables are beside it.")
 
 

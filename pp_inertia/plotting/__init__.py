@@ -2,11 +2,13 @@
 
 from pp_inertia.plotting.commitment_chart import commitment
 from pp_inertia.plotting.dispatch_charts import dispatch, storage
-from pp_inertia.plotting.frequency_charts import frequency, nadir, rocof
+from pp_inertia.plotting.extreme_charts import nadir, rocof, zenith
+from pp_inertia.plotting.frequency_charts import frequency
 from pp_inertia.plotting.inertia_chart import inertia
 from pp_inertia.plotting.map_chart import grid_map
 from pp_inertia.plotting.money_charts import costs, settlement
 from pp_inertia.plotting.price_chart import prices
+from pp_inertia.plotting.response_charts import response, tradeoff
 from pp_inertia.plotting.violation_chart import violations
 
 __all__ = [
@@ -18,8 +20,11 @@ __all__ = [
     "inertia",
     "nadir",
     "prices",
+    "response",
     "rocof",
     "settlement",
     "storage",
+    "tradeoff",
     "violations",
+    "zenith",
 ]

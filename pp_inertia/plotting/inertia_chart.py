@@ -53,13 +53,11 @@ def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island
 
 def _sources(run: Run, island: int) -> list[Layer]:
     case, schedule = run.case, run.schedule
-    units = schedule.on * case.units.inertia_mws * (case.island_of(case.units) == island)
-    plants = case.requirements.renewable_mws * (case.island_of(case.renewables) == island)
-    batteries = schedule.sold["inertia"][:, case.span("storage")] * (case.island_of(case.storage) == island)
+    given = schedule.sold["inertia"] * (case.island_of(case.providers) == island)
     return [
-        Layer("synchronous units", style.CYAN, units.sum(axis=1)),
-        *plant_layers(run, plants),
-        Layer("storage", style.PURPLE, batteries.sum(axis=1)),
+        Layer("synchronous units", style.CYAN, given[:, case.span("units")].sum(axis=1)),
+        *plant_layers(run, given[:, case.span("renewables")]),
+        Layer("storage", style.PURPLE, given[:, case.span("storage")].sum(axis=1)),
     ]
 
 

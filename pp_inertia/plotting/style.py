@@ -84,6 +84,11 @@ def prefixed(largest: float, unit: str) -> tuple[float, str]:
     return (1000.0, "G" + unit[1:]) if largest >= 5000 else (1.0, unit)
 
 
+def rounded(value: float) -> str:
+    """To four figures, whatever the size."""
+    return f"{float(f'{value:.4g}'):,.10g}".replace("-", "−")
+
+
 def plain_numbers(axis: Any) -> None:
     """Whole figures with thousands marked, in place of an offset or a power of ten in the corner."""
     axis.set_major_formatter(

@@ -19,8 +19,9 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.security.fleet import FALL, limit_hz
 from pp_inertia.results.result import Result
-from pp_inertia.results.verdict import breaks_limits
+from pp_inertia.results.verdict import broken_limits, collapses
 from pp_inertia.studies.study import Study
 
 _NOISE = 1e-6
@@ -72,10 +73,22 @@ class Run:
     @cached_property
     def broken(self) -> dict[str, Bools]:
         """Where each limit is not kept, as (steps, islands)."""
-        options, f_hz = self.case.options, self.case.f_hz
-        rocof, nadir = breaks_limits(options, f_hz, self.rocof_hz_per_s, self.system("nadir_hz"))
-        short = self.system("inertia_mws") < self.system("required_mws") * (1 - _NOISE) - _NOISE
-        return {"inertia": short, "rocof": rocof, "nadir": nadir}
+        extremes = {name: self.system(name) for name in ("rocof_hz_per_s", "nadir_hz", "zenith_hz")}
+        short = self.system("inertia_mws") < self.system("required_mws") * (1 - _NOISE)
+        short &= self.system("required_mws") > 0
+        return {"inertia": short} | broken_limits(self.case.options, self.case.f_hz, extremes)
+
+    def extreme_hz(self, sign: int) -> Floats:
+        """The nadir for a `FALL` or the zenith for a `RISE`, as (steps, islands); NaN for a collapse."""
+        hz = self.system("nadir_hz" if sign == FALL else "zenith_hz")
+        return np.where(collapses(self.case.f_hz, hz, limit_hz(self.case.options, sign)), np.nan, hz)
+
+    def loss_name(self, loss: str) -> str:
+        """A loss as `worst_loss` has it, in the words of the user's net."""
+        et, _, index = loss.partition(" ")
+        if et == "group" or not index.isdigit():
+            return {"reference": "the reference loss", "link response": "the links' response"}.get(loss, loss)
+        return self.texts(pd.DataFrame({"et": [et], "element": [int(index)]}), "name")[0] or loss
 
     def texts(self, who: Elements | pd.DataFrame, column: str) -> list[str]:
         """The `name` or `type` of each element; "" where it has none."""

@@ -2,14 +2,12 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pp_inertia.analysis.audit import validate
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
-from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.option_checks import RULES
 from pp_inertia.core.options import Options
 from pp_inertia.plotting.subjects import Run
@@ -19,24 +17,15 @@ MODEL = (
     "Power flows are those of a DC model: voltages, reactive power and the losses of lines are left out.",
     "The shortfall of renewables against their forecast is normally distributed. Each limit on reserve and"
     " inertia may be broken with the probability epsilon, and costs are expected values.",
-    "Each island has one frequency. It is simulated for the trip of one unit at a time, with the governors"
-    " of the other units up to their headroom, and with no load shedding: a real system would shed load"
-    " before a very low nadir.",
-    "Secure means that in every step load is served, reserve and inertia meet their requirements, and both"
-    " frequency limits hold after such a trip. The loss of an HVDC link or a renewable plant is not"
-    ' simulated, and that of a branch is covered only with secure="n-1".',
+    "Each island has one frequency. It is simulated for one loss at a time, with the response that was"
+    " bought, with governors up to their headroom, and with no load shedding.",
+    "Secure means that in every step load is served, reserve and inertia meet their requirements, and the"
+    " frequency limits hold after each credible loss. The option contingencies says which losses those are."
+    ' The outage of a branch is covered only with secure="n-1".',
 )
 _ALWAYS_SHOWN = (
-    *(
-        "inertia",
-        "epsilon",
-        "rocof_max_hz_per_s",
-        "nadir_max_hz",
-        "load_damping",
-        "secure",
-        "pricing",
-        "mip_gap",
-    ),
+    *("inertia", "epsilon", "rocof_max_hz_per_s", "nadir_max_hz", "load_damping"),
+    *("secure", "contingencies", "pricing", "mip_gap"),
 )
 _SOLVERS = {"highs": "HiGHS", "gurobi": "Gurobi"}
 
@@ -57,11 +46,10 @@ def extent(run: Run) -> str:
 
 def assumed(run: Run) -> list[str]:
     """What the run warned of, found by reading its inputs again."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        read_case(run.net, call_profiles(run.net), dataclasses.asdict(run.case.options), check_size=False)
-    messages = [str(warning.message) for warning in caught if warning.category is IaucWarning]
-    return [line.strip() for message in messages for line in message.splitlines()[1:]]
+    notes: list[str] = []
+    options = dataclasses.asdict(run.case.options)
+    read_case(run.net, call_profiles(run.net), options, warn=notes, check_size=False)
+    return [note.replace("`", "") for note in dict.fromkeys(notes)]
 
 
 def options_tables(runs: Mapping[str, Run]) -> list[Table]:

@@ -13,6 +13,7 @@ from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.core.errors import InputError
 from pp_inertia.plotting.subjects import Run, currency_of, run_of, solved_cases
+from pp_inertia.reporting.parts import Answer
 from pp_inertia.reporting.run_page import run_page
 from pp_inertia.reporting.sizing import is_only_sized, sizing_page, with_sizing
 from pp_inertia.reporting.study_page import study_page
@@ -34,9 +35,17 @@ def report(
         subject: A solved net, its `Result`, a `Study`, or a `Sizing` or its net. It is left as it is.
         path: The file, which is replaced whole or not at all. It is returned.
         title: By default the net's name.
-        compare: Solve a copy with ``inertia="none"``, to tell what inertia cost. False saves that solve.
+        compare: Solve the case again without frequency limits and inertia floor, and if it has both, with the
+            floor alone. That tells what security cost. False saves those solves.
         currency: What the `_eur` columns are in. By default ``net.currency``, else "€".
     """
+    return write_report(subject, path, title, compare, currency)[0]
+
+
+def write_report(
+    subject: Any, path: FilePath, title: str | None, compare: bool, currency: str | None
+) -> tuple[Path, list[Answer]]:
+    """As `report`, and also returns the answers that the page opens with."""
     if not isinstance(compare, bool):
         raise InputError(f"compare is {compare!r}, expected True or False")
     for name, text in {"title": title, "currency": currency}.items():
@@ -51,7 +60,7 @@ def report(
         parts = page()
         parts["title"] = title or parts["title"]
         temporary.write_bytes(_render(parts).encode("utf-8", errors="replace"))
-    return target
+    return target, [part.answer for part in parts["parts"]]
 
 
 def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], dict[str, Any]]:

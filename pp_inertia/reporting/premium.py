@@ -3,17 +3,18 @@
 import copy
 import dataclasses
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from pp_inertia.analysis.commitment import commit
+from pp_inertia.analysis.stored import replace_results, result_tables
+from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
-from pp_inertia.core.errors import IaucError, IaucWarning
+from pp_inertia.core.errors import IaucError
 from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.plotting.subjects import Run, run_of
 from pp_inertia.reporting.parts import Answer, Table, amount, money, number
 from pp_inertia.reporting.security import verdict_cells
-from pp_inertia.run import run_iauc
 
 _FREQUENCY_LIMITS = {"rocof", "nadir", "zenith"}
 # These change no schedule that ignores inertia.
@@ -95,9 +96,11 @@ def floor_alone(run: Run) -> Run | None:
 
 def _solved(run: Run, changed: Options) -> Run | str:
     options = dataclasses.asdict(changed) | {"pricing": (), "lost_opportunity": False}
+    net, profiles = copy.deepcopy(run.net), call_profiles(run.net)
     try:
-        with warnings.catch_warnings(action="ignore", category=IaucWarning):
-            return run_of(run_iauc(copy.deepcopy(run.net), call_profiles(run.net), **options))
+        case = read_case(net, profiles, options, warn=False)  # the run itself has warned
+        replace_results(net, result_tables(net, profiles, case, commit(case), {}))
+        return run_of(net)
     except IaucError as error:
         return f"The solve to compare with failed: {error}"
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pp_inertia import plotting
+from pp_inertia.model.security.fleet import zenith_counts
 from pp_inertia.plotting.commitment_chart import height_for
-from pp_inertia.plotting.subjects import Run
+from pp_inertia.plotting.subjects import Run, runs_of
 from pp_inertia.reporting import basis
 from pp_inertia.reporting.parts import Chart, Part, chart
 from pp_inertia.reporting.payments import payment_tables, who_pays
@@ -44,6 +45,7 @@ def run_page(run: Run, compare: bool) -> dict[str, Any]:
         ],
         "charts": [
             *trip_charts({"this run": run, "inertia floor alone": floor} if floor else run),
+            *_response_charts(run),
             *_inertia_charts(run, baseline),
             *_schedule_charts(run),
             *_market_charts(run),
@@ -58,7 +60,7 @@ def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
     """The islands that fall short come first, then the largest."""
     islands = np.lexsort((-run.case.requirements.load_mw.sum(axis=0), ~run.broken["inertia"].any(axis=0)))
     caption = (
-        "Inertia slows the fall of the frequency after a trip. The sources should reach the dashed line."
+        "Inertia slows the fall of the frequency after a loss. The sources should reach the dashed line."
     )
     caption += " The solid line shows what a schedule that ignores frequency would have." * bool(baseline)
     if len(islands) > _MOST_ISLANDS:
@@ -78,24 +80,36 @@ def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
 
 
 def trip_charts(subject: Run | dict[str, Run], of: str = "") -> list[Chart]:
-    def both(panels: Any) -> None:
-        plotting.rocof(subject, panels[0]).set_xlabel("")
-        plotting.nadir(subject, panels[1])
+    runs = runs_of(subject).values()
+    if not any(run.system("assessed").any() for run in runs):
+        return []
+    figures = [plotting.rocof, plotting.nadir]
+    figures += [plotting.zenith] * all(zenith_counts(run.case.options) for run in runs)
 
+    def draw(panels: Any) -> None:
+        for figure, panel in zip(figures, panels, strict=True):
+            figure(subject, panel)
+        for panel in panels[:-1]:
+            panel.set_xlabel("")
+
+    extremes = "How fast the frequency changes (RoCoF), and how far. The dashes are the limits."
+    trace = "The step with the lowest nadir. The thin line is the slope at the first instant."
     return [
-        chart(
-            f"The worst trip in each step{of}",
-            "How fast the frequency falls (RoCoF) and how low (nadir). Both should stay above the dashes.",
-            4.6,
-            both,
-            rows=2,
-        ),
-        chart(
-            f"Frequency after the worst trip{of}",
-            "The step with the lowest nadir. The thin line is the slope at the first instant.",
-            3.0,
-            partial(plotting.frequency, subject),
-        ),
+        chart(f"The worst loss in each step{of}", extremes, 2 * len(figures), draw, rows=len(figures)),
+        chart(f"Frequency after the worst loss{of}", trace, 3.4, partial(plotting.frequency, subject)),
+    ]
+
+
+def _response_charts(run: Run) -> list[Chart]:
+    largest = np.nan_to_num(run.system("largest_loss_mw")).max(axis=0)
+    if not largest.any():
+        return []
+    island = int(largest.argmax())
+    held = "Response makes up for the loss. Governors count with what they would give at the nadir limit."
+    trade = "More inertia buys time, so that less response will do. The shaded area keeps both limits."
+    return [
+        chart("Response against the largest loss", held, 2.9, partial(plotting.response, run, island=island)),
+        chart("Inertia or response", trade, 3.0, partial(plotting.tradeoff, run, island=island)),
     ]
 
 

@@ -9,7 +9,7 @@ from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting import payments
 from pp_inertia.reporting.parts import Answer, Part, Table, amount, count, money
 from pp_inertia.reporting.premium import Premium, in_short, question
-from pp_inertia.reporting.security import failures, is_secure, verdict_cells
+from pp_inertia.reporting.security import FREQUENCY, any_loss, failures, is_secure, verdict_cells
 
 Premiums = Mapping[str, Premium | str]
 
@@ -22,7 +22,7 @@ def _security(cases: pd.DataFrame, runs: Mapping[str, Run]) -> Answer:
     secure = [label for label, run in runs.items() if is_secure(run)]
     failed = [failures(run).keys() for run in runs.values()]
     kinds = {
-        "The trip of one unit can break the frequency limits": {"RoCoF", "nadir"},
+        "One loss can break the frequency limits": set(FREQUENCY),
         "Inertia falls short of the requirement": {"inertia"},
         "Load or reserve is not covered": {"load", "reserve"},
     }
@@ -31,9 +31,10 @@ def _security(cases: pd.DataFrame, runs: Mapping[str, Run]) -> Answer:
     if unsolved := [label for label in cases["label"] if label not in runs]:
         sentences.append(f"No schedule was found for {_some(unsolved)}.")
     if len(secure) == len(cases):
-        sentences = [
-            "Inertia meets the requirement, and the frequency limits hold after the trip of any one unit."
-        ]
+        losses = min(map(any_loss, runs.values()), key=lambda words: "unit" not in words)
+        sentences = [f"Inertia meets the requirement, and the frequency limits hold after {losses}."]
+        if stiff := sum(not run.system("assessed").all() for run in runs.values()):
+            sentences.insert(0, f"In {count(stiff, 'case')} an external grid holds a frequency, unassessed.")
         return Answer("Is it secure?", "Yes, in every case.", sentences, "good")
     if not secure:
         return Answer("Is it secure?", "No case is secure.", sentences, "bad")
@@ -87,7 +88,7 @@ def _owed(runs: Mapping[str, Run]) -> Answer:
 def parts(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> list[Part]:
     unit = f" ({next(iter(runs.values())).currency})" if runs else ""
     header = ("Case", "Cost", "Extra cost", "Its range", "RoCoF, Hz/s", "Nadir, Hz", "Secure")
-    note = "The range is what the solver's gaps leave open. RoCoF and nadir are those of the worst trip."
+    note = "The range is what the solver's gaps leave open. RoCoF and nadir are those of the worst loss."
     rows = [[label, *_case_cells(run, premiums.get(label))] for label, run in runs.items()]
     failed = cases[~cases["label"].isin(list(runs))]
     paid = [[label, *cells] for label, run in runs.items() for cells in _payment_cells(run)]

@@ -72,7 +72,7 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_bad_input_is_refused_before_any_solve_or_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(premium, "run_iauc", lambda *_, **__: pytest.fail("solved"))
+    monkeypatch.setattr(premium, "commit", lambda *_, **__: pytest.fail("solved"))
     net, path = cases.two_units(), tmp_path / "new" / "report.html"
     for subject, target, arguments, message in [
         (nets.two_units(), path, {}, "call run_iauc"),

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
+from pp_inertia.analysis.commitment import commit
 from pp_inertia.reporting import premium
 from tests import nets
 from tests.plotting import cases
@@ -19,7 +20,7 @@ def with_outcome(net, **values):
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr(premium, "run_iauc", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(premium, "commit", lambda *_, **__: pytest.fail("solved again"))
 
 
 def test_the_three_answers(words):
@@ -101,7 +102,7 @@ def test_a_failed_comparison_does_not_lose_the_report(words, monkeypatch):
     def fail(*_, **__):
         raise ppi.SolverError("out of time")
 
-    monkeypatch.setattr(premium, "run_iauc", fail)
+    monkeypatch.setattr(premium, "commit", fail)
     assert "compare with failed: out of time" in words(cases.two_units()).text
 
 
@@ -128,7 +129,7 @@ def test_a_study_compares_its_own_cases(words):
 def test_a_study_solves_each_missing_comparison_once(words, monkeypatch):
     variants = {"700": {}, "300": {"min_inertia_mws": 300, "pricing": "mp"}}
     study, solves = ppi.run_study({"net": nets.two_units()}, variants, workers=1, mip_gap=1e-7), []
-    monkeypatch.setattr(premium, "run_iauc", lambda *a, **k: solves.append(1) or ppi.run_iauc(*a, **k))
+    monkeypatch.setattr(premium, "commit", lambda case: solves.append(1) or commit(case))
     assert words(study).headlines[1] == "From nothing to €400."
     assert len(solves) == 1
 
