@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
 from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
+from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import Run, is_several, runs_of
+from pp_inertia.results.verdict import COLLAPSE
 
 
 def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, **event: Any) -> Axes:

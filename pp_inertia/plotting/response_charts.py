@@ -118,7 +118,7 @@ def _worst_fall(run: Run, step: int, island: int) -> Swing | None:
 
 
 def _held_mw(swing: Swing, limit: float) -> float:
-    return float(swing.response.sum() + swing.governed(swing.governors.sensed(np.array([limit]))).sum())
+    return float(swing.response.sum() + swing.governed((limit - swing.governors.deadband).clip(0)).sum())
 
 
 def _scale_needed(swing: Swing, inertia: Floats, limit: float) -> Floats:

@@ -28,7 +28,7 @@ def step_axis(ax: Axes, *runs: Run) -> None:
 
 
 def number_steps(ax: Axes, n_steps: int, label: str) -> None:
-    least = n_steps / max(1.5 * width_in(ax), 2)
+    least = n_steps / max(1.4 * width_in(ax), 2)
     every = next((one for one in (1, 2, 3, 6, 12, 24, 48, 168) if one >= least), 168 * math.ceil(least / 168))
     ax.set_xticks(range(0, n_steps, every))
     ax.set_xlim(-0.5, n_steps - 0.5)

@@ -5,7 +5,9 @@ import json
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
 import pp_inertia as ppi
@@ -102,13 +104,13 @@ def test_responses_are_drawn_as_they_are(ax):
 
 def test_the_worst_rocof_is_drawn_by_step(ax):
     """A trips at 80 MW and leaves 600 MW·s."""
-    assert drawn(plotting.rocof(cases.two_units(), ax), "worst trip").get_ydata() == approx(-50 * 80 / 1200)
+    assert drawn(plotting.rocof(cases.two_units(), ax), "worst loss").get_ydata() == approx(-50 * 80 / 1200)
 
 
 def test_a_trip_off_the_scale_is_marked_also_after_saving():
     for net in (cases.lone_unit(), pp.from_json_string(pp.to_json(cases.lone_unit()))):
-        assert "off the scale:\nno inertia is left" in legend(plotting.rocof(net))
-        assert "off the scale:\nthe frequency collapses" in legend(plotting.nadir(net))
+        assert "no inertia is left" in legend(plotting.rocof(net))
+        assert "collapse" in legend(plotting.nadir(net))
 
 
 def test_the_energy_box_is_the_price_that_the_load_sees(ax):
@@ -166,3 +168,34 @@ def test_a_net_without_coordinates_is_laid_out(ax):
     plotting.grid_map(cases.islands(), ax)
     assert ax.get_title("left") == "1 branch at the limit in step 0 (schematic layout)"
     assert len(np.unique(ax.collections[-1].get_offsets(), axis=0)) == 2
+
+
+def test_a_collapse_is_marked_and_never_drawn_as_a_number(ax):
+    """After A trips, B's governor has 80 MW to give and 600 MW·s to bridge the time."""
+    net = cases.solved(nets.two_units(), load_damping=0, pricing=())
+    assert np.isnan(drawn(plotting.nadir(net), "worst loss").get_ydata()).all()
+    curve = next(line for line in plotting.frequency(net, ax).lines if "collapse" in line.get_label())
+    assert curve.get_ydata().min() == approx(47.5)
+
+
+def test_a_rise_is_drawn_with_its_zenith(ax):
+    plotting.frequency(cases.two_units(), ax, loss_mw=-10)
+    assert legend(ax)[0].startswith("RoCoF 0.25 Hz/s\nzenith 50.") and legend(ax)[1] == "limit 50.55 Hz"
+
+
+@pytest.mark.parametrize(
+    ("start", "every", "steps", "labels"),
+    [
+        ("2030-01-07 22:00", "h", 24, ["00:00\n8 Jan", "06:00", "12:00", "18:00"]),
+        ("2030-01-07 00:20", "h", 3, ["00:20\n7 Jan", "01:20", "02:20"]),
+        ("2030-01-30", "12h", 8, ["30 Jan", "31 Jan", "1 Feb", "2 Feb"]),
+    ],
+)
+def test_the_axis_shows_round_times(start, every, steps, labels):
+    net = nets.two_units()
+    demand = pd.DataFrame({0: 100.0}, index=pd.date_range(start, periods=steps, freq=every))
+    cases.solved(net, profiles={("load", "p_mw"): demand}, pricing=())
+    ax = plotting.dispatch(net, Figure((4.4, 3), layout="constrained").add_subplot())
+    ax.figure.draw_without_rendering()
+    assert [label.get_text() for label in ax.get_xticklabels()] == labels
+    assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0 + 1

@@ -5,6 +5,7 @@ import copy
 import io
 
 import matplotlib as mpl
+import matplotlib.style
 import pandapower as pp
 import pytest
 from PIL import Image
@@ -19,7 +20,7 @@ from tests.plotting import cases
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_page_is_self_contained_and_in_order(page, case):
     subject = case()
-    with mpl.rc_context({"figure.facecolor": "black"}):
+    with mpl.style.context("dark_background"):
         read = page(subject)
         assert mpl.rcParams["figure.facecolor"] == "black"
     assert [found["id"] for tag, found in read.tags if tag == "section"] == ["verdict", "charts", "basis"]

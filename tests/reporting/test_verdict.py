@@ -27,7 +27,7 @@ def test_the_three_answers(words):
     """A alone would cost 2000. At a price of 20, B earns 400 of its 800."""
     page = words(cases.two_units())
     assert page.headlines == [
-        "No. The trip of one unit can break the frequency limits.",
+        "No. One loss can make the frequency collapse.",
         "€400, or 20.00% more.",
         "Suppliers are owed €2,400, of which €400 is uplift.",
     ]
@@ -42,7 +42,7 @@ def test_a_secure_schedule_is_called_so(words):
     for cost in (10, 20):
         nets.add_unit(net, 0, 1000, cost, h_s=5, must_run=True)
     assert words(cases.solved(net)).headlines[:2] == [
-        "Yes. It withstands the trip of any one unit.",
+        "Yes. It withstands any one loss.",
         "Nothing.",
     ]
     short = words(cases.solved(net, min_inertia_mws=20_000, inertia="none"))
