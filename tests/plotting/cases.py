@@ -11,6 +11,7 @@ ODD_NAMES = ["$x_{1$ & $\\nosuch$", "<script>alert(1)</script>", "당진 화력 
 
 
 def solved(net, **options):
+    net.load["trip_share"] = 0.0  # each stands for many small ones
     ppi.run_iauc(net, solver="highs", mip_gap=1e-7, **options)
     return net
 
@@ -47,7 +48,7 @@ def islands():
     nets.add_load(net, 1, [90.0, 90.0])
     nets.add_unit(net, 0, 100, 10, h_s=3, must_run=True)
     nets.add_unit(net, 0, 200, 30, bus=1, h_s=5, must_run=True)
-    pp.create_dcline(net, 0, 1, 0.0, 0.0, 0.0, 1.0, 1.0, max_p_mw=10.0)
+    pp.create_dcline(net, 0, 1, 0.0, 0.0, 0.0, 1.0, 1.0, max_p_mw=10.0, min_p_mw=0.0)
     return solved(net, inertia="none", min_inertia_mws=500)
 
 
