@@ -23,6 +23,7 @@ from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
+from pp_inertia.core.limits import option_limits
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems
@@ -63,7 +64,7 @@ def read_case(
     check_lengths(limits, horizon, problems)
     case = assemble(reading, Options(**chosen), found, check_size)
     own = tuple(read_limits(reading, limits, horizon, case))
-    case = dataclasses.replace(case, limits=own + case.limits, times=horizon.times())
+    case = dataclasses.replace(case, limits=own + option_limits(case), times=horizon.times())
     if warn is not False:
         note_unconsidered_losses(reading, case)
         note_placeholder_ratings(reading, case)

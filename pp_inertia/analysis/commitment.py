@@ -3,17 +3,21 @@
 import dataclasses
 import time
 
+import numpy as np
+
 from pp_inertia.analysis.diagnosis import explain
-from pp_inertia.core.arrays import Bools
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
 from pp_inertia.core.schedule import Commitment
-from pp_inertia.model.build import build
+from pp_inertia.model.build import Model, build
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.must_run import add_must_run_units
 from pp_inertia.solve.clock import Clock, OutOfTime
-from pp_inertia.solve.mixed import solve
+from pp_inertia.solve.mixed import solve, solve_exactly
 from pp_inertia.solve.outcome import Infeasible
+
+_TOLL = 1e-4  # as a share of a typical price
 
 
 def commit(case: Case, *, diagnose: bool = True) -> Commitment:
@@ -46,11 +50,29 @@ def _solve(
     model = build(case, status=status, pinned=pinned)
     built = time.perf_counter()
     outcome = solve(model.program, case.options, clock)
-    schedule = model.schedule(outcome.x)
+    schedule = model.schedule(_without_transit(model, outcome.x))
     cost = total_cost(case, schedule)
     seconds = {"build": built - started, "solve": time.perf_counter() - built}
     verdict = "time_limit" if outcome.timed_out else "optimal"
     return Commitment(schedule, verdict, cost, min(outcome.bound, cost), outcome.solver, seconds)
+
+
+def _without_transit(model: Model, x: Floats) -> Floats:
+    """Of equally cheap dispatches, one in which external grids and links move no power in vain."""
+    case, program, units, links = model.case, model.program, model.resources.units, model.resources.links
+    two_way, noise = case.units.p_min < 0, 1e-8 * case.base_mw
+    exports = (units.p.value(x) < -noise).any() and two_way.any(axis=0).sum() > 1
+    if not exports and (np.abs(links.sent.value(x)) > noise).sum(axis=1).max() < 2:
+        return x
+    cost, toll = program.objective(x), _TOLL * case.base_price * case.step_h
+    program.add_toll(units.p, toll * two_way)
+    program.add_toll(links.sent, toll)
+    try:
+        tolled = solve_exactly(program, case.options)
+    except Infeasible:
+        return x
+    tolled[len(x) :] = 0.0
+    return tolled if program.objective(tolled) <= cost + 1e-9 * (abs(cost) + program.base_eur) else x
 
 
 def _by_must_run_rule(case: Case, clock: Clock) -> Commitment:

@@ -11,8 +11,9 @@ from pp_inertia.converters.inputs.stored import FORMAT_VERSION, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.model.accounts import emissions
 from pp_inertia.model.costs import penalty_cost
-from pp_inertia.results.layout import COLUMNS, empty_table, product_columns
+from pp_inertia.results.layout import COLUMNS, columns_of, empty_table
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.read import damaged_result, read_schedule
 from pp_inertia.results.schedule import schedule_tables
@@ -40,6 +41,7 @@ def case_tables(case: Case, commitment: Commitment, prices: dict[str, Prices]) -
         "solver": commitment.solver,
         "penalty_eur": penalty_cost(case, schedule),
         "secure": is_secure(case.options, case.f_hz, tables["res_iauc_system"]),
+        "co2_t": float(emissions(case, schedule).sum()),
     }
     tables["res_iauc_run"] = pd.DataFrame([run])
     return tables | market_tables(case, schedule, prices)
@@ -69,9 +71,10 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
             tables[name] = empty_table(name)
         elif lost := [column for column in columns.split() if column not in table]:
             raise damaged_result(name, f"has lost its column {', '.join(lost)}")
-        elif newer := [column for column in product_columns(name) if column not in table]:
-            tables[name] = table.assign(**dict.fromkeys(newer, 0.0))
     tables["res_iauc_system"] = with_frequency_columns(tables["res_iauc_system"], net.f_hz)
+    for name in COLUMNS:
+        if newer := [column for column in columns_of(name) if column not in tables[name]]:
+            tables[name] = tables[name].assign(**dict.fromkeys(newer, 0.0))
     return tables
 
 

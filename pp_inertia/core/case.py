@@ -88,8 +88,9 @@ class Limit:
     """A rule ``low ≤ value ≤ high`` in each step, or on the sum of Δ·value over the horizon.
 
     The value is ``offset + Σ weight·quantity``. `terms` maps a quantity to its weights: a product's name or
-    "on" to (pieces, steps, providers), and "flow" to (pieces, steps, branches). The axis of steps may have
-    length 1. With several pieces the value is the largest of them, and there is no `low`.
+    "on" to (pieces, steps, providers), "flow" to (pieces, steps, branches) and "excess" to (pieces, steps,
+    nodes). The axis of steps may have length 1. With several pieces the value is the largest of them, and
+    there is no `low`.
     """
 
     name: str
@@ -203,11 +204,14 @@ class Case:
         return cut_steps(self, steps)
 
     def only(self, part: str, positions: Ints) -> "Case":
-        """The same case with just some elements of one part, such as "units", to look at them alone."""
+        """The same case with just some elements of one part, such as "units", to look at them alone.
+
+        The weights of its limits then no longer match its providers.
+        """
         own, required = pick_elements(getattr(self, part), positions), self.requirements
         if part == "renewables":
             required = dataclasses.replace(required, renewable_mws=required.renewable_mws[:, positions])
-        return dataclasses.replace(self, limits=(), requirements=required, **{part: own})
+        return dataclasses.replace(self, requirements=required, **{part: own})
 
 
 def _typical(*choices: Floats) -> float:

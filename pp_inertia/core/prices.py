@@ -28,6 +28,7 @@ class Prices:
     adjustments: dict[str, Floats] = field(
         default_factory=dict
     )  # by product, (steps, providers): added to its price
+    limits: dict[str, Floats] = field(default_factory=dict)  # by name, (pieces, steps, 1): hourly duals
     loss: Floats | None = None  # (steps, providers): the causer's charge per MW injected and hour
 
     @staticmethod

@@ -94,6 +94,7 @@ class Units(Elements):
     t_governor_s: Floats = optional(0.0)
     t_water_s: Floats = optional(0.0)
     response_ramp_s: Floats = optional(10.0)
+    reserve_max_mw: Floats = optional(inf)
     co2_t_per_mwh: Floats = optional(0.0)  # the carbon price is part of `cost_b` already
 
 

@@ -9,7 +9,7 @@ from pp_inertia.core.errors import Part
 from pp_inertia.core.errors import name_steps as name_steps
 from pp_inertia.core.options import Options
 
-NOISE = 1e-5  # a smaller shortfall is a solver's rounding
+NOISE = 1e-7  # a shortfall below this share of a typical source is a solver's rounding
 MOST_LINES = 12
 _HEADING = "No schedule meets the requirements:"
 _PROBLEMS = {
@@ -22,23 +22,25 @@ _PROBLEMS = {
     "rocof": "the worst trip is {amount} more than the RoCoF limit allows",
     "nadir": "the worst trip is {amount} more than the nadir limit allows",
     "zenith": "the worst trip is {amount} more than the zenith limit allows",
+    "limit": "the limit {name!r} is missed by {amount}",
     "own limits": "{element} cannot keep its own limits",
-    "storage": "{element} cannot be refilled: it is {amount} short of its final energy",
+    "storage": "{element} cannot be refilled: it is {amount} short of the energy that it must hold",
     "extra": "the extra constraint {name} is missed by {amount}",
     "rmr": "{element} cannot be brought to min_p_mw",
 }
 _ADVICE = {
     "energy": "Add supply or lower the demand{load}.",
-    "surplus": "Make generation curtailable, or lower min_p_mw or must_run.",
+    "surplus": "Allow curtailment, lower min_p_mw or must_run, or set `penalty_excess_eur_per_mwh`.",
     "branch": "Raise max_loading_percent{load}.",
     "n-1": "Raise `emergency_rating` or max_loading_percent{load}.",
-    "reserve": "Lower `reserve_mw` or the forecast errors, or raise `epsilon`{reserve}.",
+    "reserve": "Lower `reserve_mw`, `reserve_down_mw` or the forecast errors, or raise `epsilon`{reserve}.",
     "inertia": 'Check h_s, lower `h_min_s` or `min_inertia_mws`, or use `inertia="none"`{inertia}.',
     "rocof": "Add inertia, or raise `rocof_max_hz_per_s`.",
     "nadir": "Add response (response_max_mw) or governors, or raise `nadir_max_hz`.",
     "zenith": "Add governors with room downward, or raise `zenith_max_hz`.",
+    "limit": "Loosen that limit, or those that it conflicts with.",
     "own limits": "Minimum times and ramps hold through must_run and in_service too: check them together.",
-    "storage": "Lower soc_percent, or raise max_p_mw.",
+    "storage": "Lower end_soc_percent or soc_percent, or raise max_p_mw.",
     "extra": "Without extra_constraints there is a schedule.",
     "rmr": "Raise its ramps.",
 }
@@ -58,7 +60,7 @@ class Shortfall:
     unit: str = "MW"
     et: str | None = None
     element: int | None = None
-    name: str = ""  # of an extra constraint
+    name: str = ""  # of a limit or an extra constraint
     remark: str = ""  # ends the sentence; steps are told together only if theirs are alike
     advice: str = ""  # beyond that for its kind
 

@@ -4,12 +4,22 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
-from pp_inertia.core.resources import Units
+from pp_inertia.core.resources import Resource, Units
 from pp_inertia.core.schedule import Schedule
 
 
-def running_cost(units: Units, q_mw: Floats) -> Floats:
-    """The hourly cost of each unit, online at output q. The last axis runs over units."""
+def expected_mw(case: Case, schedule: Schedule) -> Floats:
+    """Each unit's expected output, p + M·α."""
+    return schedule.p_mw + case.at(case.requirements.error_mean_mw, case.units) * schedule.alpha
+
+
+def emissions(case: Case, schedule: Schedule) -> Floats:
+    """Each unit's expected tonnes of CO₂ in each step."""
+    return case.step_h * case.units.co2_t_per_mwh * expected_mw(case, schedule)
+
+
+def running_cost(units: Resource, q_mw: Floats) -> Floats:
+    """The hourly cost of each element, online at the power q. The last axis runs over elements."""
     cost = (units.cost_a * q_mw + units.cost_b) * q_mw + units.cost_c
     for unit, kinks in enumerate(units.kinks):
         for at, rise in kinks:

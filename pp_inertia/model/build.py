@@ -13,7 +13,8 @@ from pp_inertia.model.hints import search_hints
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import unlimited_mw
 from pp_inertia.model.resources.fleet import Resources, add_resources
-from pp_inertia.model.resources.links import lossy
+from pp_inertia.model.resources.links import add_links, lossy
+from pp_inertia.model.resources.renewables import spare_plant_inertia
 from pp_inertia.model.resources.storage import scheduled_storage, spare_inertia
 from pp_inertia.model.resources.transitions import add_units
 from pp_inertia.model.system import System
@@ -50,22 +51,34 @@ class Model:
             link_mw=sent,
             link_forward=np.where(lossy(case), links.forward.value(x) > 0.5, sent >= 0),
             unserved_mw=self.system.balance.unserved.value(x),
-            excess_mw=np.zeros(case.demand_mw.shape),
+            excess_mw=self.system.balance.excess.value(x),
             sold={name: online * sold.value(x) for name, sold in resources.sold.items()},
             short={name: short.value(x) for name, short in self.system.short.items()},
         )
         _refuse_unbounded(case, schedule.p_mw)
         schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding
         if not self.limits_storage_inertia:
-            # Spare inertia is free, so the optimum leaves it open. Storage offers all that it has room for.
-            netted = scheduled_storage(Program(), case, schedule, list(schedule.sold))
-            # One with a droop may have been asked to leave that room to its governor.
-            stored, free = (
-                schedule.sold["inertia"][:, case.span("storage")],
-                (case.storage.droop == 0) | (not resources.headroom),
-            )
-            stored[:, free] = spare_inertia(case, netted, x)[:, free]
+            _offer_spare_inertia(case, schedule, x)
         return schedule
+
+
+def _offer_spare_inertia(case: Case, schedule: Schedule, x: Floats) -> None:
+    """Spare inertia is free, so the optimum leaves it open. Converters offer all that they have room for.
+
+    That is not so for one whose droop needs the same room, or whose inertia a limit holds down.
+    """
+    netted = scheduled_storage(Program(), case, schedule, list(schedule.sold))
+    plants = case.requirements.renewable_mws + spare_plant_inertia(case, schedule)
+    most = case.flat(
+        units=schedule.on * case.units.inertia_mws, renewables=plants, storage=spare_inertia(case, netted, x)
+    )
+    free = case.providers.droop == 0
+    for limit in case.limits:
+        weights = limit.terms.get("inertia", np.zeros((1, 1, 1)))
+        free &= ~(
+            (weights > 0) & np.isfinite(limit.high).any() | (weights < 0) & np.isfinite(limit.low).any()
+        ).any(axis=(0, 1))
+    schedule.sold["inertia"][:, free] = most[:, free]
 
 
 def new_program(case: Case) -> Program:
@@ -84,7 +97,8 @@ def build(
     """The whole horizon. `status` says where units must and may be online, `pinned` where they run
     at Pmin, and `direction` which way HVDC links send."""
     program = new_program(case)
-    resources = add_resources(program, case, add_units(program, case, status, pinned), direction)
+    units = add_units(program, case, status, pinned)
+    resources = add_resources(program, case, units, add_links(program, case, direction))
     touched = add_user_rows(program, case, resources)
     system = System(program, case, resources, elastic, dropped)
     if elastic is None:

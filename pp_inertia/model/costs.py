@@ -5,18 +5,22 @@ import numpy as np
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import running_cost, transition_costs
+from pp_inertia.model.accounts import expected_mw, running_cost, transition_costs
 from pp_inertia.model.products import services
 
 
 def provider_costs(case: Case, schedule: Schedule) -> Floats:
     """Each provider's expected cost in each step."""
-    units, required = case.units, case.requirements
-    expected = schedule.p_mw + case.at(required.error_mean_mw, units) * schedule.alpha
-    spread = units.cost_a * (case.at(required.error_std_mw, units) * schedule.alpha) ** 2
+    units, storage = case.units, case.storage
+    spread = units.cost_a * (case.at(case.requirements.error_std_mw, units) * schedule.alpha) ** 2
+    wear = storage.discharge_cost_eur_per_mwh * schedule.discharge_mw
+    of_links = running_cost(case.links, schedule.link_mw)
     hourly = case.flat(
-        units=schedule.on * (running_cost(units, expected) + spread),
-        renewables=case.renewables.cost_b * schedule.renewable_mw,
+        units=schedule.on * (running_cost(units, expected_mw(case, schedule)) + spread),
+        renewables=running_cost(case.renewables, schedule.renewable_mw),
+        storage=running_cost(storage, schedule.discharge_mw - schedule.charge_mw) + wear,
+        loads=running_cost(case.loads, schedule.load_mw),
+        terminals=np.hstack([of_links, 0 * of_links]),
     )
     for product in services():
         hourly += (
@@ -27,7 +31,10 @@ def provider_costs(case: Case, schedule: Schedule) -> Floats:
 
 
 def penalty_cost(case: Case, schedule: Schedule) -> float:
-    short = [(case.options.penalty_load_eur_per_mwh, schedule.unserved_mw)]
+    short = [
+        (case.options.penalty_load_eur_per_mwh, schedule.unserved_mw),
+        (case.options.penalty_excess_eur_per_mwh, schedule.excess_mw),
+    ]
     short += [(own.penalty(case), own.worth(case) * schedule.short[own.name]) for own in services()]
     return case.step_h * sum((penalty or 0.0) * float(np.sum(amount)) for penalty, amount in short)
 

@@ -85,6 +85,10 @@ class Expr:
             self.coef,
         )
 
+    def over_horizon(self) -> "Expr":
+        """The sum over the steps, as an array of one step."""
+        return Expr(self.const.sum(axis=0, keepdims=True), self.cell % self.shape[1], self.col, self.coef)
+
     def take(self, elements: Ints) -> "Expr":
         """``expr[:, elements]``, where the elements may vary by step."""
         count, width = self.shape

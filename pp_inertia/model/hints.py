@@ -16,10 +16,10 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.model.accounts import running_cost
 from pp_inertia.model.program import BARRED, LpSolution, SearchHints, Surrogate
 from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.curves import padded
 from pp_inertia.model.resources.fleet import Resources
 from pp_inertia.model.resources.storage import spare_inertia
 from pp_inertia.model.resources.transitions import minimum_steps, ramps
-from pp_inertia.model.resources.units import padded
 from pp_inertia.model.system import System
 
 _PRICE_MOVES = (0.03, 0.15, 0.6, 4.0)  # up and down, as shares of the mean energy price
@@ -68,7 +68,7 @@ def _net_cost(case: Case, price: Floats, most_mw: Floats) -> Floats:
     units, p_min = case.units, power_limits(case)[0]
     # The best output on each piece of the curve; the best of all is one of them, or a kink.
     at, rise, _ = padded(units.kinks)
-    slopes = [units.cost_b, *(units.cost_b + rise.cumsum(axis=0))]
+    slopes = [units.cost_b, *(units.cost_b + risen for risen in rise.cumsum(axis=0))]
     outputs = [*((price - slope) / np.maximum(2 * units.cost_a, 1e-12) for slope in slopes), *at]
     within = [np.clip(q, p_min, np.maximum(most_mw, p_min)) for q in outputs]
     return case.step_h * np.min([running_cost(units, q) - price * q for q in within], axis=0)

@@ -32,7 +32,7 @@ def add_must_run_units(case: Case, schedule: Schedule) -> Bools:
             _keep_minimum_times(case, wider, unit)
             added, status = wider[:, unit] & ~on[:, unit], wider[:, unit]
             starts = added & ~previous_status(units, wider)[:, unit]
-            stops = added & ~np.append(status[1:], True)
+            stops = added & ~np.append(status[1:] | ~units.available[1:, unit], True)
             too_steep = (starts & (p_min > ramp.start)[:, unit]) | (stops & (p_min > ramp.stop)[:, unit])
             too_steep |= (
                 added & np.logical_and.accumulate(status) & (lowest > p_min + 1e-11 * case.base_mw)[:, unit]
@@ -61,7 +61,9 @@ def _keep_minimum_times(case: Case, on: Bools, unit: int) -> None:
             if last_stop is not None and step - last_stop < down:
                 status[last_stop:step] = True
             else:
-                status[step : step + up] = True
+                status[step : step + up] |= np.logical_and.accumulate(
+                    case.units.available[step : step + up, unit]
+                )
         elif before and not status[step]:
             last_stop = step
         before = bool(status[step])

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import networkx as nx
@@ -25,7 +25,43 @@ class Outage:
     branches: Ints
 
 
+class Networks:
+    """A `Network` for each set of branches in service. `parts` has each with its steps."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.parts: list[tuple[Ints | slice, Network]] = []
+        if grid.in_service is None:
+            self.parts.append((slice(None), Network(grid)))
+            return
+        _, first, kind = np.unique(grid.in_service, axis=0, return_index=True, return_inverse=True)
+        for k, step in enumerate(first):
+            there, island = (
+                grid.in_service[step],
+                grid.islands[step] if grid.islands.ndim == 2 else grid.island,
+            )
+            own = replace(
+                grid, island=island, susceptance=grid.susceptance * there, shift_mw=grid.shift_mw * there
+            )
+            self.parts.append((np.flatnonzero(kind == k), Network(own)))
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """(steps, nodes) balanced injections to (steps, branches) flows."""
+        flows = np.empty((len(injection_mw), len(self.parts[0][1].shift_flow)))
+        for steps, network in self.parts:
+            flows[steps] = network.flows(injection_mw[steps])
+        return flows
+
+    def sensitivity(self, weights: Floats) -> Floats:
+        """How a weighted sum of flows answers each node's injection: (steps, branches) to (steps, nodes)."""
+        answer = np.empty((len(weights), self.parts[0][1].grid.n_nodes))
+        for steps, network in self.parts:
+            answer[steps] = network.ptdf(sparse.csr_array(weights[steps])).toarray()
+        return answer
+
+
 class Network:
+    """One topology. A branch without susceptance is out of service."""
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         count = len(grid.element)
@@ -66,18 +102,24 @@ class Network:
             blocks.append(sparse.csr_array(dense))
         return sparse.vstack(blocks, format="csr")
 
+    def transfer_factors(self, from_node: Ints, to_node: Ints) -> Floats:
+        """The flows that 1 MW sent between each pair of nodes causes, (pairs, branches)."""
+        nodes = np.arange(self.grid.n_nodes)
+        return self._transfer(1.0 * (nodes == from_node[:, None]) - (nodes == to_node[:, None]))
+
     @cached_property
     def outages(self) -> tuple[list[Outage], list[int]]:
         """The outages that leave the grid whole, and a branch of each element whose outage splits it."""
         grid = self.grid
         graph = nx.MultiGraph()
-        for branch, ends in enumerate(zip(grid.from_node.tolist(), grid.to_node.tolist(), strict=True)):
-            graph.add_edge(*ends, key=branch)
+        in_service = np.flatnonzero(grid.susceptance).tolist()
+        for branch in in_service:
+            graph.add_edge(int(grid.from_node[branch]), int(grid.to_node[branch]), key=branch)
         bridges = {frozenset(edge) for edge in nx.bridges(graph)}
         real_nodes = set(grid.bus_node.tolist())
         members = defaultdict(list)
-        for branch, key in enumerate(zip(grid.et, grid.element, strict=True)):
-            members[key].append(branch)
+        for branch in in_service:
+            members[grid.et[branch], grid.element[branch]].append(branch)
         whole, splitting = [], []
         for branches in members.values():
             edges = [(int(grid.from_node[b]), int(grid.to_node[b]), b) for b in branches]

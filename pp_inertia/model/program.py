@@ -207,6 +207,18 @@ class Program:
         """The duals of a family of rows, as a (steps, elements) array."""
         return np.sum([rows.price(duals) for rows in self.families[name]], axis=0)
 
+    def fix(self, variables: Expr, values: Floats) -> None:
+        """Hold an array of plain variables at these values."""
+        self.lower[variables.col] = self.upper[variables.col] = values.ravel()[variables.cell]
+        self.integer[variables.col] = False
+
+    def add_toll(self, amount: Expr, toll: Numbers) -> None:
+        """A cost on the size of an amount, whatever its sign."""
+        size = self.variables(0.0, np.where(np.broadcast_to(toll, amount.shape) > 0, np.inf, 0.0))
+        for sign in (1.0, -1.0):
+            self.at_most(sign * amount, size, size.columns() >= 0)
+        self.add_cost(toll * size)
+
     def never_both(self, first: Expr, second: Expr, where: Numbers = True) -> None:
         pairs = np.stack([first.columns(), second.columns()], axis=-1)
         chosen = np.broadcast_to(where, first.shape) & (pairs >= 0).all(axis=-1)

@@ -1,6 +1,7 @@
 """The rows that tie resources together, and the prices that are their duals."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.balance import Balance
 from pp_inertia.model.expr import Expr, Numbers
+from pp_inertia.model.limits import Limits
 from pp_inertia.model.products import services
 from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.model.products.product import Product
@@ -19,10 +21,11 @@ from pp_inertia.model.security.limits import FrequencyLimits
 
 
 class System:
-    """Adds the balance, each product's requirement and the frequency limits to a programme.
+    """Adds the balance, each product's requirement, the operators' limits and the frequency limits.
 
     For a diagnosis, `elastic` names a stage that may fall short, and the programme's cost is that shortfall
-    alone: "energy", "branch", a product's line, or a frequency limit. The lines in `dropped` are left out.
+    alone: "energy", "branch", a product's line, "limit" or a frequency limit.
+    The stages in `dropped` are left out.
     """
 
     def __init__(
@@ -41,6 +44,8 @@ class System:
         self._surplus: dict[str, Expr] = {}
         for product in services():
             self._require(product, resources.sold[product.name], product.line not in dropped)
+        limited = replace(case, limits=()) if "limit" in dropped else case
+        self.limits = Limits(program, limited, resources, self.balance, self._shortfall)
         secured = frequency_secured(case)
         self.frequency = FrequencyLimits(program, case, resources, self._shortfall) if secured else None
         program.knapsack = partial(self._capacity, resources)
@@ -103,7 +108,9 @@ class System:
         moves = {"balance": 1.0} | {
             product.row: -0.1 for product in services() if product.row and not product.exact
         }
-        return [(rows, move) for name, move in moves.items() for rows in self._program.families[name]]
+        return [
+            (rows, move) for name, move in moves.items() for rows in self._program.families[name]
+        ] + self.limits.perturbations
 
     def prices(self, duals: Duals) -> Prices:
         case, hours = self._case, self._case.step_h
@@ -112,5 +119,5 @@ class System:
             for product in services()
             if product.row
         }
-        prices = Prices.by_product(self.balance.price(duals) / hours, by_island)
+        prices = self.limits.priced(Prices.by_product(self.balance.price(duals) / hours, by_island), duals)
         return prices if self.frequency is None else self.frequency.priced(prices, duals)

@@ -12,6 +12,7 @@ from pp_inertia.model.build import add_user_rows, new_program
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.curves import padded
 from pp_inertia.model.resources.fleet import Resources, add_resources
 from pp_inertia.model.resources.transitions import add_units, ramps
 from pp_inertia.model.system import System
@@ -34,14 +35,14 @@ def convex_hull_prices(case: Case, schedule: Schedule) -> Prices:
     system = System(program, case, resources)
     system.start_from(schedule)
     with Clock(options.chp_time_limit_s, options.progress) as clock:
-        known = _choices(program, resources, schedule)
+        known = _choices(program, case, resources, schedule)
         best = decomposition.maximise(known, cost, system.perturbations(), options.chp_tolerance, clock)
     prices, converged = system.prices(best.duals), best.within(options.chp_tolerance)
     return dataclasses.replace(prices, bounds_eur=(best.lower, best.upper), converged=converged)
 
 
 def _relaxation_is_hull(case: Case) -> Bools:
-    """The units that no ramp can hold back and that have one start-up cost.
+    """The units that no ramp can hold back and that have one start-up cost and a convex curve.
 
     Only their minimum times link their steps, and the rows for those have no fractional vertex.
     """
@@ -49,17 +50,17 @@ def _relaxation_is_hull(case: Case) -> Bools:
     highest = np.maximum(p_max.max(axis=0), np.nan_to_num(units.initial_p_mw) + units.initial_reserve_mw)
     slowest = np.min([ramp.up, ramp.down, ramp.start.min(axis=0), ramp.stop.min(axis=0)], axis=0)
     one_cost = np.array([not stages for stages in units.startup_after], dtype=bool)
+    one_cost &= (padded(units.kinks)[1] >= 0).all(axis=0)
     return (slowest >= highest) & (p_min >= 0).all(axis=0) & one_cost
 
 
-def _choices(program: Program, resources: Resources, schedule: Schedule) -> Floats:
-    """A point with the schedule's statuses, directions of charge and directions of HVDC links."""
+def _choices(program: Program, case: Case, resources: Resources, schedule: Schedule) -> Floats:
+    """A point with the schedule's binaries and directions of charge."""
     x = np.zeros(program.n_cols)
     for variables, values in (
-        (resources.units.on, schedule.on),
+        *resources.choices(case, schedule),
         (resources.storage.charge, schedule.charge_mw),
         (resources.storage.discharge, schedule.discharge_mw),
-        (resources.links.forward, schedule.link_forward),
     ):
         cols = variables.columns()
         x[cols[cols >= 0]] = values[cols >= 0]

@@ -11,4 +11,6 @@ def marginal_prices(case: Case, schedule: Schedule) -> Prices:
     model = build(
         case, status=(schedule.on, schedule.on), pinned=schedule.rmr, direction=schedule.link_forward
     )
+    for binaries, values in model.resources.choices(case, schedule):
+        model.program.fix(binaries, values)
     return dual_prices(case, schedule, model.program, model.system)

@@ -16,6 +16,7 @@ from pp_inertia.model.accounts import previous_status
 from pp_inertia.model.build import add_user_rows, new_program
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.resources.fleet import add_resources
+from pp_inertia.model.resources.links import add_links
 from pp_inertia.model.resources.storage import scheduled_storage
 from pp_inertia.model.resources.transitions import initial_output, ramps
 from pp_inertia.model.resources.units import add_output, add_running_cost
@@ -32,6 +33,7 @@ class _Offers:
     per_hour_on: Floats
     least_mw: Floats  # what the ramps allow, from the scheduled output a step earlier
     most_mw: Floats
+    sent_mw: Floats  # by the links, a step earlier
 
 
 def approximate_hull_prices(case: Case, schedule: Schedule) -> Prices:
@@ -45,10 +47,16 @@ def average_incremental_prices(case: Case, schedule: Schedule) -> Prices:
 
 
 def _step_prices(case: Case, schedule: Schedule, per_mwh: Floats, per_hour_on: Floats) -> Prices:
-    offers = _Offers(per_mwh, per_hour_on, *_ramp_limits(case, schedule))
+    offers = _Offers(
+        per_mwh,
+        per_hour_on,
+        *_ramp_limits(case, schedule),
+        np.vstack([case.links.initial_p_mw, schedule.link_mw[:-1]]),
+    )
     if case.options.inertia == "rmr":
         case = case.with_options(inertia="none")
-    size = _STEPS_AT_ONCE if case.options.extra_constraints is None else case.n_steps
+    linked = case.options.extra_constraints is not None or any(limit.over_horizon for limit in case.limits)
+    size = case.n_steps if linked else _STEPS_AT_ONCE
     parts = [slice(start, start + size) for start in range(0, case.n_steps, size)]
     return join_prices([_solve(case.cut(s), cut_steps(schedule, s), cut_steps(offers, s)) for s in parts])
 
@@ -59,7 +67,9 @@ def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
     before = np.vstack([initial, schedule.p_mw[:-1]])
     least = np.where(known & was_on & schedule.on, before - ramp.down, -np.inf)
     most = np.where(known, np.where(was_on, before + ramp.up, ramp.start), np.inf)
-    return np.minimum(least, schedule.p_mw), np.maximum(most, schedule.p_mw + schedule.reserve_mw)
+    return np.minimum(least, schedule.p_mw - schedule.of_units("reserve_down")), np.maximum(
+        most, schedule.p_mw + schedule.reserve_mw
+    )
 
 
 def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
@@ -69,10 +79,13 @@ def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
     unit = add_output(program, case, on, schedule.rmr)
     program.at_most(-unit.lowest, -offers.least_mw, np.isfinite(offers.least_mw), name="ramp_down")
     program.at_most(unit.highest, offers.most_mw, np.isfinite(offers.most_mw), name="ramp_up")
-    add_running_cost(program, case, unit, offers.per_mwh, offers.per_hour_on)
+    unit = add_running_cost(program, case, unit, offers.per_mwh, offers.per_hour_on)
+    program.integer[:] = False
     # The cost is a·p² whatever the status. Tangents that knew of the status would make it a·p²/u.
     program.squares = [dataclasses.replace(s, on=Expr.of(np.ones(s.on.shape))) for s in program.squares]
     storage = scheduled_storage(program, case, schedule, ["reserve", "inertia"])
-    resources = add_resources(program, case, unit, schedule.link_forward, storage)
+    resources = add_resources(
+        program, case, unit, add_links(program, case, schedule.link_forward, offers.sent_mw), storage
+    )
     add_user_rows(program, case, resources, one_step=True)
     return dual_prices(case, schedule, program, System(program, case, resources))

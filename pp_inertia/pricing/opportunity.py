@@ -9,9 +9,10 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import node_injections
+from pp_inertia.model.limits import limited_quantities, piece_values
 from pp_inertia.model.products import INERTIA, services
 from pp_inertia.model.products.inertia import frequency_secured
+from pp_inertia.model.ratings import unlimited_mw
 from pp_inertia.pricing.self_schedule import PriceTaker, extra_network_rent, price_noise
 from pp_inertia.pricing.settlement import settle
 
@@ -32,14 +33,16 @@ class LostOpportunity:
 
 def lost_opportunity(case: Case, schedule: Schedule, prices: Prices) -> LostOpportunity:
     settled, taker, ends = settle(case, schedule, prices), PriceTaker(case, prices), case.span("terminals")
-    profit = settled.revenue - settled.cost
+    profit = settled.revenue - settled.cost - settled.loss_charge
     best = profit.copy()
     best[case.span("units")] = [taker.unit(k, p) for k, p in enumerate(schedule.p_mw.T)]
-    for resource in ("renewables", "storage"):
+    for resource in ("renewables", "storage", "loads"):
         best[case.span(resource)] = [taker.other(resource, k) for k in range(len(getattr(case, resource)))]
+    if prices.loss is not None:  # a fixed load bears its charge whatever it sells
+        best += case.step_h * (prices.loss * case.flat(loads=case.loads.fixed_mw)).sum(axis=0)
     links = sum(taker.other("terminals", k) for k in range(len(case.links)))
-    links -= float((profit + settled.paid["energy"])[ends].sum())
-    network = max(extra_network_rent(case, prices, node_injections(case, schedule)), 0.0) + max(links, 0.0)
+    links -= float((profit + settled.link_rent)[ends].sum())
+    network = max(extra_network_rent(case, schedule, prices), 0.0) + max(links, 0.0)
     return LostOpportunity(
         (best - profit).clip(0), network, case.step_h * _requirements(case, schedule, prices)
     )
@@ -54,6 +57,11 @@ def _requirements(case: Case, schedule: Schedule, prices: Prices) -> float:
     lost = 0.0
     if (penalty := case.options.penalty_load_eur_per_mwh) is not None:
         lost += _forgone(prices.energy - penalty, schedule.unserved_mw, case.demand_mw.clip(0))
+    if (penalty := case.options.penalty_excess_eur_per_mwh) is not None:
+        gain = -prices.energy - penalty
+        endless = gain > price_noise(case, prices.energy)
+        lost += _forgone(gain, schedule.excess_mw, np.where(endless, unlimited_mw(case), schedule.excess_mw))
+    lost += _unused_limits(case, schedule, prices)
     for product in services():
         price, short = prices.of(product.name) * product.enforced(case), schedule.short[product.name]
         if not product.exact and not (product is INERTIA and frequency_secured(case)):
@@ -63,6 +71,18 @@ def _requirements(case: Case, schedule: Schedule, prices: Prices) -> float:
             lost += float((price * surplus).clip(0).sum())
         if (penalty := product.penalty(case)) is not None:
             lost += _forgone(price - penalty * product.worth(case), short, product.most_short(case))
+    return lost
+
+
+def _unused_limits(case: Case, schedule: Schedule, prices: Prices) -> float:
+    """Per hour: each limit's price times the room that the schedule leaves to its bound."""
+    lost, quantities = 0.0, limited_quantities(case, schedule)
+    for limit in (limit for limit in case.limits if limit.name in prices.limits):
+        dual, value = prices.limits[limit.name], piece_values(limit, quantities)
+        bound = np.where(dual > 0, limit.low, limit.high) / (
+            case.step_h * case.n_steps if limit.over_horizon else 1.0
+        )
+        lost += max(float((dual * (value - np.where(np.isfinite(bound), bound, value))).sum()), 0.0)
     return lost
 
 

@@ -74,7 +74,9 @@ def _check_prices(case: Case, scheme: str, prices: object) -> None:
     for name, shape in shapes.items():
         values = getattr(prices, name)
         if not isinstance(values, np.ndarray) or values.shape != shape or not np.isfinite(values).all():
-            raise InputError(f"Pricing scheme {scheme!r}: Prices.{name} must be a finite array of shape {shape}.")
+            raise InputError(
+                f"Pricing scheme {scheme!r}: Prices.{name} must be a finite array of shape {shape}."
+            )
 
 
 def _forgiving(case: Case, schedule: Schedule) -> Case:

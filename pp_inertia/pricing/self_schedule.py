@@ -10,21 +10,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Floats, sum_by, take
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
 from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.accounts import node_injections, provider_mw
 from pp_inertia.model.build import new_program
 from pp_inertia.model.expr import Expr, total
+from pp_inertia.model.limits import flow_limit_price
 from pp_inertia.model.products import ENERGY, services
+from pp_inertia.model.products.product import limit_price
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits, unlimited_mw
 from pp_inertia.model.resources.links import add_links
+from pp_inertia.model.resources.loads import add_loads
 from pp_inertia.model.resources.renewables import add_renewables
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.resources.storage import add_storage
 from pp_inertia.model.resources.transitions import add_units
-from pp_inertia.model.security.branch_limits import BranchLimits
+from pp_inertia.model.security.branch_limits import BranchLimits, link_transfers
 from pp_inertia.pricing.security import headroom_sales
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mixed import solve
@@ -37,6 +42,7 @@ _STEPS_AT_ONCE = 24
 _ADD: dict[str, Callable[[Program, Case], Dispatch]] = {
     "renewables": add_renewables,
     "storage": add_storage,
+    "loads": add_loads,
     "terminals": add_links,
 }
 
@@ -73,7 +79,8 @@ class PriceTaker:
         self._limited = dataclasses.replace(
             case, units=dataclasses.replace(case.units, p_min=p_min, p_max=p_max)
         )
-        self._energy = ENERGY.price(case, prices)
+        self._energy = ENERGY.price(case, prices) - (0.0 if prices.loss is None else prices.loss)
+        self._online = np.broadcast_to(limit_price(case, prices, "on"), self._energy.shape)
         self._services = {product.name: product.price(case, prices) for product in services()}
 
     def _sell(
@@ -82,7 +89,10 @@ class PriceTaker:
         at = self._case.span(resource).start + np.array(positions)
         sales = [price[:, at] * own.sold(name) for name, price in self._services.items()]
         sales.append(headroom_sales(program, self._case, alone, own, self._prices, resource, positions))
-        program.add_cost(-self._case.step_h * total([self._energy[:, at] * own.p, *sales], own.p.shape))
+        program.add_cost(
+            -self._case.step_h
+            * total([self._energy[:, at] * own.p, self._online[:, at] * own.on, *sales], own.p.shape)
+        )
 
     def unit(self, position: int, scheduled_mw: Floats) -> float:
         case, program, alone = (
@@ -105,7 +115,7 @@ class PriceTaker:
         return float(paid.value(x).sum()) - program.objective(x)
 
     def other(self, resource: str, position: int) -> float:
-        """Of a renewable, a storage, or the link with that position."""
+        """Of a renewable, a storage, a load, or the link with that position."""
         case, program, link = self._case, new_program(self._case), resource == "terminals"
         alone = case.only("links" if link else resource, np.array([position]))
         own = _ADD[resource](program, alone)
@@ -115,20 +125,25 @@ class PriceTaker:
         return -program.objective(_optimum(program, case, getattr(case, resource).label(position)))
 
 
-def extra_network_rent(case: Case, prices: Prices, injection_mw: Floats) -> float:
-    """What the best flows within the branch limits would earn above those of these injections."""
+def extra_network_rent(case: Case, schedule: Schedule, prices: Prices) -> float:
+    """What the best flows within the branch limits would earn above those of the schedule."""
+    price, injection = prices.energy - flow_limit_price(case, prices), node_injections(case, schedule)
+    transfers = link_transfers(case, Expr.of(provider_mw(case, schedule))).const
     parts = [slice(start, start + _STEPS_AT_ONCE) for start in range(0, case.n_steps, _STEPS_AT_ONCE)]
-    return sum(_extra_rent(case, prices.energy[part], injection_mw[part]) for part in parts)
+    return sum(_extra_rent(case.cut(part), price[part], injection[part], transfers[part]) for part in parts)
 
 
-def _extra_rent(case: Case, price: Floats, injection_mw: Floats) -> float:
+def _extra_rent(case: Case, price: Floats, injection_mw: Floats, transfers_mw: Floats) -> float:
     program, grid = new_program(case), case.grid
-    spread = price - price[:, np.unique(grid.island, return_index=True)[1]][:, grid.island]
+    count = sum_by(np.ones(price.shape), grid.islands, grid.n_islands).clip(1)
+    spread = price - take(sum_by(price, grid.islands, grid.n_islands) / count, grid.islands)
     move, _ = _tolled_move(program, np.full(price.shape, _FAR * case.base_mw), price_noise(case, price))
     program.add_cost(spread * move)
-    program.equal(move.sum_by(grid.island, grid.n_islands), 0.0)
-    no_overload = Expr.of(np.zeros((len(price), len(grid.limit_mw))))
-    program.separators.append(BranchLimits(program, case, move + injection_mw, no_overload))
+    program.equal(move.sum_by(grid.islands, grid.n_islands), 0.0)
+    no_overload = Expr.of(np.zeros((len(price), len(grid.et))))
+    program.separators.append(
+        BranchLimits(program, case, move + injection_mw, Expr.of(transfers_mw), no_overload)
+    )
     moved = move.value(_optimum(program, case, "the network"))
     if np.abs(moved).max() > 0.9 * _FAR * case.base_mw:
         return math.inf

@@ -8,11 +8,15 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import node_injections
+from pp_inertia.model.accounts import node_injections, provider_mw, running_cost
 from pp_inertia.model.costs import provider_costs
-from pp_inertia.model.network import Network
-from pp_inertia.model.products import LINES, PRODUCTS, services
-from pp_inertia.pricing.security import headroom_pay
+from pp_inertia.model.limits import limited_quantities
+from pp_inertia.model.network import Networks
+from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, services
+from pp_inertia.model.products.product import limit_price
+from pp_inertia.pricing.security import headroom_pay, loss_charges
+
+_ONLINE = "inertia"  # the line that pays for being online, where a limit counts units
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +27,13 @@ class Settlement:
     paid: dict[str, Floats]  # by product
     headroom: Floats  # the pay for governors' headroom, on the line of reserve
     lines: dict[str, Floats]
+    link_rent: Floats  # what a link's terminals earn at the nodal prices: congestion rent, and on no line
+    loss_charge: Floats
     opportunity: Floats
     uplift: Floats
-    charges: dict[str, float]  # by line: what load pays before uplift, worked out from the demand side
-    congestion_rent: float  # of branches, and the energy line of the links' terminals
+    charges: dict[str, float]  # by line: what load is charged, worked out from the demand side
+    congestion_rent: float
+    limit_rent: float
 
     @property
     def revenue(self) -> Floats:
@@ -34,34 +41,99 @@ class Settlement:
 
 
 def settle(case: Case, schedule: Schedule, prices: Prices) -> Settlement:
-    hours, grid, plants = case.step_h, case.grid, case.renewables
-    paid = {
-        own.name: hours * (own.price(case, prices) * own.amounts(case, schedule)).sum(axis=0)
-        for own in PRODUCTS
-    }
+    def summed(price: Floats | float, amount: Floats) -> Floats:
+        return case.step_h * (price * amount).sum(axis=0)
+
+    grid, plants, power = case.grid, case.renewables, provider_mw(case, schedule)
+    paid = {own.name: summed(own.price(case, prices), own.amounts(case, schedule)) for own in PRODUCTS}
     headroom, cost = headroom_pay(case, schedule, prices), provider_costs(case, schedule).sum(axis=0)
-    lines = {
-        line: sum((paid[own.name] for own in PRODUCTS if own.line == line), np.zeros(len(cost)))
-        for line in LINES
-    }
+    lines = {line: sum((paid[own.name] for own in PRODUCTS if own.line == line), 0 * cost) for line in LINES}
+    link_rent = summed(ENERGY.zonal_price(case, prices), power) * (case.providers.et == "dcline")
+    lines["energy"] -= link_rent
     lines["reserve"] += headroom
+    lines[_ONLINE] += summed(limit_price(case, prices, "on"), case.flat(units=schedule.on))
+    loss_charge = loss_charges(case, schedule, prices)
 
-    uplift = (cost - sum(lines.values())).clip(0)
-    deloaded = prices.energy[:, plants.node] * (plants.available_mw - plants.p_max)
-    opportunity = hours * case.flat(renewables=deloaded).sum(axis=0)
-    uplift[case.span("renewables")] = (opportunity - lines["inertia"]).clip(0)[case.span("renewables")]
-    uplift[case.span("injections")] = uplift[case.span("terminals")] = 0.0
+    deloaded = case.flat(renewables=plants.available_mw - plants.p_max)
+    opportunity = summed(ENERGY.zonal_price(case, prices), deloaded)
+    profit = sum(lines.values()) + link_rent - cost + _curve_offsets(case, schedule)
+    uplift = _uplift(case, profit, loss_charge, opportunity - lines["inertia"])
 
-    charges = dict.fromkeys(LINES, 0.0) | {"reserve": float(headroom.sum())}
-    charges["energy"] = hours * float((prices.energy * (case.demand_mw - schedule.unserved_mw)).sum())
-    for own in services():
+    charges = _load_charges(case, schedule, prices)
+    charges["reserve"] += float(headroom.sum())
+    limit_rent, of_flows = _limit_rents(case, schedule, prices, charges)
+    flows = Networks(grid).flows(node_injections(case, schedule))
+    of_branches = summed(prices.energy[:, grid.to_node] - prices.energy[:, grid.from_node], flows)
+    rent = float(of_branches.sum() + link_rent.sum()) - of_flows
+    return Settlement(
+        cost,
+        paid,
+        headroom,
+        lines,
+        link_rent,
+        loss_charge,
+        opportunity,
+        uplift,
+        charges,
+        rent,
+        limit_rent + of_flows,
+    )
+
+
+def _curve_offsets(case: Case, schedule: Schedule) -> Floats:
+    """A piecewise curve that begins below 0 MW has some value at 0 MW, which is nobody's cost."""
+    units = case.units
+    at_zero = running_cost(case.providers, case.flat())
+    at_zero[:, case.span("units")] = (
+        schedule.on * (running_cost(units, 0 * schedule.p_mw) - units.cost_c) * (units.p_min < 0).any(axis=0)
+    )
+    at_zero[:, case.span("terminals")][:, len(case.links) :] = 0.0
+    return case.step_h * at_zero.sum(axis=0)
+
+
+def _uplift(case: Case, profit: Floats, loss_charge: Floats, deloading: Floats) -> Floats:
+    """What makes each whole. A renewable gets what deloading forgoes, and a charge that it cannot bear."""
+    uplift, plants, ends = (loss_charge - profit).clip(0), case.span("renewables"), case.span("terminals")
+    uplift[plants] = (deloading.clip(0) + (loss_charge - profit.clip(0)).clip(0))[plants]
+    # A link's margin is congestion rent, whatever its sign, and counts only toward its charge.
+    margin, charge = (np.reshape(values[ends], (2, -1)).sum(axis=0) for values in (profit, loss_charge))
+    uplift[ends] = np.r_[(charge - margin.clip(0)).clip(0), 0 * charge]
+    uplift[case.span("injections")] = 0.0
+    uplift[case.span("loads")] *= ~case.loads.fixed_mw.any(axis=0)
+    return uplift
+
+
+def _load_charges(case: Case, schedule: Schedule, prices: Prices) -> dict[str, float]:
+    hourly = dict.fromkeys(LINES, 0.0)
+    hourly["energy"] = float(
+        (prices.energy * (case.demand_mw - schedule.unserved_mw + schedule.excess_mw)).sum()
+    )
+    for own in PRODUCTS:
         sold = own.amounts(case, schedule)
-        bought = own.required(case) - schedule.short[own.name] if own.exact else case.by_island(sold)
-        adjusted = (prices.adjustments.get(own.name, 0.0) * sold).sum()
-        charges[own.line] += hours * float((prices.of(own.name) * bought).sum() + adjusted)
+        hourly[own.line] += float((prices.adjustments.get(own.name, 0.0) * sold).sum())
+        if own in services():
+            bought = own.required(case) - schedule.short[own.name] if own.exact else case.by_island(sold)
+            hourly[own.line] += float((prices.of(own.name) * bought).sum())
+    return {line: case.step_h * amount for line, amount in hourly.items()}
 
-    flows = Network(grid).flows(node_injections(case, schedule))
-    rent = hours * (flows * (prices.energy[:, grid.to_node] - prices.energy[:, grid.from_node])).sum()
-    rent += lines["energy"][case.span("terminals")].sum()
-    lines["energy"][case.span("terminals")] = 0.0
-    return Settlement(cost, paid, headroom, lines, opportunity, uplift, charges, float(rent))
+
+def _limit_rents(
+    case: Case, schedule: Schedule, prices: Prices, charges: dict[str, float]
+) -> tuple[float, float]:
+    """The rent that limits take from providers, and that on flows.
+
+    A limit that pays providers more than it takes from them is added to load's `charges` instead.
+    """
+    line = {product.name: product.line for product in PRODUCTS} | {"on": _ONLINE}
+    quantities, rent, of_flows = limited_quantities(case, schedule), 0.0, 0.0
+    for limit in (limit for limit in case.limits if limit.name in prices.limits):
+        dual = case.step_h * prices.limits[limit.name]
+        pays = {name: float((dual * own * quantities[name]).sum()) for name, own in limit.terms.items()}
+        of_flows -= pays.get("flow", 0.0)
+        pays = {name: amount for name, amount in pays.items() if name in line}
+        if sum(pays.values()) <= 0:
+            rent -= sum(pays.values())
+        else:
+            for name, amount in pays.items():
+                charges[line[name]] += amount
+    return rent, of_flows

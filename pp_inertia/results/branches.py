@@ -7,12 +7,14 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case, Grid
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections, provider_mw
-from pp_inertia.model.network import Network
+from pp_inertia.model.network import Networks
+from pp_inertia.model.products import services
+from pp_inertia.results.layout import from_end
 from pp_inertia.results.links import set_points
 from pp_inertia.results.long import long_table
 
 
-def branch_table(case: Case, schedule: Schedule, network: Network) -> pd.DataFrame:
+def branch_table(case: Case, schedule: Schedule, network: Networks, cost: Floats) -> pd.DataFrame:
     """A three-winding transformer has one row: the flow into its hv side and its highest loading."""
     grid, links = case.grid, case.links
     flows, first = network.flows(node_injections(case, schedule)), _first_windings(grid)
@@ -20,6 +22,17 @@ def branch_table(case: Case, schedule: Schedule, network: Network) -> pd.DataFra
     keys = {
         "et": np.concatenate([grid.et[first], np.full(len(links), "dcline")]),
         "element": np.concatenate([grid.element[first], links.element]),
+    }
+
+    def of_links(by_provider: Floats, ends: slice = slice(None)) -> Floats:
+        own = by_provider[:, case.span("terminals")].reshape(case.n_steps, 2, len(links))
+        return np.hstack([np.zeros(loading.shape), own[:, ends].sum(axis=1)])
+
+    sold = {
+        column: of_links(schedule.sold[own.name], ends)
+        for own in services()
+        if "dcline" in own.tables
+        for column, ends in ((own.column, slice(None)), (from_end(own.column), slice(1)))
     }
     return long_table(
         case.n_steps,
@@ -29,6 +42,8 @@ def branch_table(case: Case, schedule: Schedule, network: Network) -> pd.DataFra
         ),
         loading_percent=np.hstack([loading, _link_loading(case, schedule)]),
         p_set_mw=np.hstack([np.full(loading.shape, np.nan), set_points(case, schedule)]),
+        **sold,
+        cost_eur=of_links(cost),
     )
 
 

@@ -11,15 +11,20 @@ COLUMNS = {
     "res_iauc_ext_grid": _UNIT,
     "res_iauc_sgen": f"{_UNIT} available_mw curtailed_mw",
     "res_iauc_storage": "step element p_mw e_mwh soc_percent alpha inertia_mws alpha_charge",
+    "res_iauc_load": "step element p_mw",
     "res_iauc_branch": "step et element p_from_mw loading_percent p_set_mw",
     "res_iauc_system": (
         "step island load_mw inertia_mws required_mws error_mean_mw error_std_mw units_online "
         "rocof_hz_per_s nadir_hz unserved_mw alpha_short reserve_short_mw inertia_short_mws"
     ),
     "res_iauc_unserved": "step bus p_mw",
+    "res_iauc_excess": "step bus p_mw",
+    "res_iauc_limit": "name step value low high",
     "res_iauc_splitting": "et element",
     "res_iauc_lmp": "scheme step bus price_eur_per_mwh",
     "res_iauc_price": "scheme step island reserve_eur_per_h inertia_eur_per_mws_h spinning_eur_per_mwh",
+    "res_iauc_response_price": "scheme step et element price_eur_per_mw_h",
+    "res_iauc_limit_price": "scheme name step price_eur",
     "res_iauc_settlement": (
         "scheme et element cost_eur energy_eur reserve_eur inertia_eur uplift_eur profit_eur "
         "response_eur opportunity_eur lost_opportunity_eur"
@@ -30,23 +35,51 @@ COLUMNS = {
         "lower_bound_eur upper_bound_eur converged"
     ),
 }
-_LATER = {"res_iauc_system": "zenith_hz worst_loss worst_loss_mw largest_loss_mw assessed collapse"}
+# Results of format 1 lack these, and the columns of the products that came after it.
+_LATER = {
+    **dict.fromkeys(("res_iauc_run", "res_iauc_gen", "res_iauc_ext_grid", "res_iauc_sgen"), "co2_t"),
+    "res_iauc_storage": "spill_mw cost_eur",
+    "res_iauc_load": "cost_eur",
+    "res_iauc_branch": "cost_eur",
+    "res_iauc_system": "excess_mw zenith_hz worst_loss worst_loss_mw largest_loss_mw assessed collapse",
+    "res_iauc_settlement": "loss_charge_eur",
+    "res_iauc_market": "loss_charge_eur limit_rent_eur",
+}
 _DTYPES = {
     **dict.fromkeys(("format_version", "step", "element", "bus", "island", "units_online"), "int64"),
     **dict.fromkeys(
         ("on", "startup", "shutdown", "rmr", "secure", "converged", "assessed", "collapse"), "bool"
     ),
-    **dict.fromkeys(("status", "solver", "et", "scheme", "worst_loss"), "object"),
+    **dict.fromkeys(("status", "solver", "et", "scheme", "name", "worst_loss"), "object"),
 }
 
 
-PROVIDER_TABLES = ("gen", "ext_grid", "sgen", "storage")
+PROVIDER_TABLES = ("gen", "ext_grid", "sgen", "storage", "load")
+
+
+def from_end(column: str) -> str:
+    """The column for the part of a link's sale that its from-end makes: ``response_from_mw``."""
+    return "_from_".join(column.rsplit("_", 1)) if "_" in column else f"{column}_from"
 
 
 def product_columns(name: str) -> list[str]:
-    field = {"res_iauc_system": "short_column", "res_iauc_price": "price_column"}
-    field |= {f"res_iauc_{et}": "column" for et in PROVIDER_TABLES}
-    return [column for own in services() if name in field and (column := getattr(own, field[name]))]
+    table = name.removeprefix("res_iauc_")
+    if table == "branch":
+        return [
+            column
+            for own in services()
+            if "dcline" in own.tables
+            for column in (own.column, from_end(own.column))
+        ]
+    field = {
+        "system": "short_column",
+        "price": "price_column",
+        "settlement": "revenue_column",
+        "market": "revenue_column",
+    }
+    if table in field:
+        return [column for own in services() if (column := getattr(own, field[table]))]
+    return [own.column for own in services() if table in own.tables]
 
 
 def columns_of(name: str) -> list[str]:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pp_inertia.core.case import Case
+
 
 def long_table(n_steps: int, keys: dict[str, NDArray[Any]], **columns: Any) -> pd.DataFrame:
     """A row per step and element. `keys` name the elements; the columns broadcast to (steps, elements)."""
@@ -28,3 +30,12 @@ def joined(tables: list[pd.DataFrame], order: list[str] | None = None) -> pd.Dat
     """The tables one below the other, with a plain index."""
     table = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
     return table if order is None else table.sort_values(order, kind="stable", ignore_index=True)
+
+
+def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Give each table by step its `time`, if the profiles have times. A row for the horizon has none."""
+    if case.times is not None:
+        times = np.append(case.times.astype(object), "")
+        for table in (table for table in tables.values() if "step" in table):
+            table.insert(table.columns.get_loc("step") + 1, "time", times[table["step"].to_numpy()])
+    return tables

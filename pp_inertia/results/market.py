@@ -8,13 +8,21 @@ import pandas as pd
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.products import services
+from pp_inertia.model.products import RESPONSE, services
 from pp_inertia.pricing.opportunity import LostOpportunity, lost_opportunity
 from pp_inertia.pricing.settlement import Settlement, settle
 from pp_inertia.results.layout import columns_of, empty_table
-from pp_inertia.results.long import joined, long_table
+from pp_inertia.results.limits import limit_price_table
+from pp_inertia.results.long import joined, long_table, with_times
 
-_NAMES = ("res_iauc_lmp", "res_iauc_price", "res_iauc_settlement", "res_iauc_market")
+_NAMES = (
+    "res_iauc_lmp",
+    "res_iauc_price",
+    "res_iauc_response_price",
+    "res_iauc_limit_price",
+    "res_iauc_settlement",
+    "res_iauc_market",
+)
 
 
 def market_tables(case: Case, schedule: Schedule, prices: dict[str, Prices]) -> dict[str, pd.DataFrame]:
@@ -22,9 +30,10 @@ def market_tables(case: Case, schedule: Schedule, prices: dict[str, Prices]) -> 
     if not prices:
         return {name: empty_table(name) for name in _NAMES}
     by_scheme = [_scheme_tables(case, schedule, scheme, own) for scheme, own in prices.items()]
-    return {
-        name: joined([tables[k] for tables in by_scheme])[columns_of(name)] for k, name in enumerate(_NAMES)
-    }
+    stacked = (joined(list(alike)) for alike in zip(*by_scheme, strict=True))
+    return with_times(
+        case, {name: table[columns_of(name)] for name, table in zip(_NAMES, stacked, strict=True)}
+    )
 
 
 def _scheme_tables(case: Case, schedule: Schedule, scheme: str, prices: Prices) -> list[pd.DataFrame]:
@@ -37,12 +46,28 @@ def _scheme_tables(case: Case, schedule: Schedule, scheme: str, prices: Prices) 
             {"island": np.arange(grid.n_islands)},
             **{own.price_column: prices.of(own.name) for own in services() if own.price_column},
         ),
+        _response_prices(case, schedule, prices),
+        limit_price_table(case, prices),
         _accounts(case, settlement, lost),
         _totals(case, schedule, prices, settlement, lost),
     ]
     for table in tables:
         table.insert(0, "scheme", scheme)
     return tables
+
+
+def _response_prices(case: Case, schedule: Schedule, prices: Prices) -> pd.DataFrame:
+    """A link has one row, for the end that sells more, or else for that with the higher price."""
+    who, price, sold = case.providers, RESPONSE.price(case, prices), RESPONSE.amounts(case, schedule)
+    starts, ends = np.split(np.arange(len(who))[case.span("terminals")], 2)
+    at_end = np.where(
+        sold[:, ends] == sold[:, starts], price[:, ends] > price[:, starts], sold[:, ends] > sold[:, starts]
+    )
+    price[:, starts] = np.where(at_end, price[:, ends], price[:, starts])
+    own = np.setdiff1d(np.flatnonzero(np.atleast_2d(who.response_max_mw).any(axis=0)), ends)
+    return long_table(
+        case.n_steps, {"et": who.et[own], "element": who.element[own]}, price_eur_per_mw_h=price[:, own]
+    )
 
 
 def _accounts(case: Case, settlement: Settlement, lost: LostOpportunity | None) -> pd.DataFrame:
@@ -52,22 +77,26 @@ def _accounts(case: Case, settlement: Settlement, lost: LostOpportunity | None) 
         "cost_eur": settlement.cost,
         **{f"{line}_eur": paid for line, paid in settlement.lines.items()},
         "uplift_eur": settlement.uplift,
-        "profit_eur": settlement.revenue + settlement.uplift - settlement.cost,
+        "profit_eur": settlement.revenue + settlement.uplift - settlement.cost - settlement.loss_charge,
         "response_eur": settlement.headroom,
         "opportunity_eur": settlement.opportunity,
         "lost_opportunity_eur": math.nan if lost is None else lost.providers,
+        **{own.revenue_column: settlement.paid[own.name] for own in services() if own.revenue_column},
+        "loss_charge_eur": settlement.loss_charge,
     }
-    return joined([pd.DataFrame(columns)[case.providers.et != "dcline"]], ["et", "element"])
+    table = pd.DataFrame(columns).groupby(["et", "element"], as_index=False).sum(min_count=1)
+    # A link's margin on energy is congestion rent, so most links have nothing to show here.
+    return joined([table[(table["et"] != "dcline") | table.iloc[:, 2:].fillna(0).any(axis=1)]])
 
 
 def _totals(
     case: Case, schedule: Schedule, prices: Prices, settlement: Settlement, lost: LostOpportunity | None
 ) -> pd.DataFrame:
-    uplift = float(settlement.uplift.sum())
+    uplift, of_losses = float(settlement.uplift.sum()), float(settlement.loss_charge.sum())
     served = (case.demand_mw - schedule.unserved_mw).clip(0)
     lower, upper = prices.bounds_eur or (math.nan, math.nan)
     row = {
-        "load_pays_eur": sum(settlement.charges.values()) + uplift,
+        "load_pays_eur": sum(settlement.charges.values()) + uplift - of_losses,
         **{f"{line}_eur": charge for line, charge in settlement.charges.items()},
         "uplift_eur": uplift,
         "revenue_eur": float(settlement.revenue.sum()),
@@ -79,5 +108,12 @@ def _totals(
         "lower_bound_eur": lower,
         "upper_bound_eur": upper,
         "converged": prices.converged,
+        **{
+            own.revenue_column: float(settlement.paid[own.name].sum())
+            for own in services()
+            if own.revenue_column
+        },
+        "loss_charge_eur": of_losses,
+        "limit_rent_eur": settlement.limit_rent,
     }
     return pd.DataFrame([row])

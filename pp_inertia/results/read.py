@@ -11,16 +11,17 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.products import services
-from pp_inertia.results.layout import PROVIDER_TABLES
+from pp_inertia.model.products.product import Product
+from pp_inertia.results.layout import PROVIDER_TABLES, from_end
 from pp_inertia.results.links import from_set_points
 
 
 def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
     """Raises `InputError` if a table is damaged."""
 
-    def of(who: Elements, *columns: str) -> Floats:
+    def of(who: Elements, *columns: str, among: tuple[str, ...] = PROVIDER_TABLES) -> Floats:
         values = np.zeros((len(columns), case.n_steps, len(who)))
-        for et in set(who.et) & set(PROVIDER_TABLES):
+        for et in set(who.et) & set(PROVIDER_TABLES) & set(among):
             name, own = f"res_iauc_{et}", who.et == et
             values[..., own] = _wide(tables[name], name, case.n_steps, "element", who.element[own], columns)
         return values
@@ -33,8 +34,20 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
 
     on, p, rmr = of(case.units, "on", "p_mw", "rmr")
     charging, energy, alpha_charge = of(case.storage, "p_mw", "e_mwh", "alpha_charge")
-    sold = of(case.providers, *(product.column for product in services()))
-    sent, forward = from_set_points(case, _link_set_points(tables["res_iauc_branch"], case))
+
+    def of_links(*columns: str) -> Floats:
+        rows, name = tables["res_iauc_branch"], "res_iauc_branch"
+        rows = rows[rows["et"] == "dcline"] if len(case.links) else rows.iloc[:0]
+        return _wide(rows, name, case.n_steps, "element", case.links.element, columns)
+
+    def sold(product: Product) -> Floats:
+        amounts = of(case.providers, product.column, among=product.tables)[0]
+        if "dcline" in product.tables:
+            both, at_from = of_links(product.column, from_end(product.column))
+            amounts[:, case.span("terminals")] = np.hstack([at_from, both - at_from])
+        return amounts
+
+    sent, forward = from_set_points(case, of_links("p_set_mw")[0])
     return Schedule(
         on=on > 0,
         p_mw=p,
@@ -44,12 +57,12 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
         discharge_mw=(-charging).clip(0),
         energy_mwh=energy,
         storage_alpha_charge=alpha_charge,
-        load_mw=np.zeros(case.loads.fixed_mw.shape),
+        load_mw=(case.loads.fixed_mw - of(case.loads, "p_mw")[0]).clip(case.loads.p_min, case.loads.p_max),
         link_mw=sent,
         link_forward=forward,
-        unserved_mw=_unserved(tables["res_iauc_unserved"], case, by_island("unserved_mw")),
-        excess_mw=np.zeros(case.demand_mw.shape),
-        sold={product.name: amounts for product, amounts in zip(services(), sold, strict=True)},
+        unserved_mw=_by_node(tables, "unserved", case, by_island("unserved_mw")),
+        excess_mw=_by_node(tables, "excess", case, by_island("excess_mw")),
+        sold={product.name: sold(product) for product in services()},
         short={product.name: by_island(product.short_column) for product in services()},
     )
 
@@ -82,25 +95,18 @@ def _wide(
     return values.reshape(len(columns), n_steps, len(labels))
 
 
-def _link_set_points(branches: pd.DataFrame, case: Case) -> Floats:
-    if not len(case.links):
-        return np.zeros((case.n_steps, 0))
-    rows = branches[branches["et"] == "dcline"]
-    return _wide(rows, "res_iauc_branch", case.n_steps, "element", case.links.element, ("p_set_mw",))[0]
-
-
-def _unserved(table: pd.DataFrame, case: Case, by_island_mw: Floats) -> Floats:
-    """The table has rows only where load is shed, so the islands' totals tell whether it is whole."""
-    grid, unserved = case.grid, np.zeros(case.demand_mw.shape)
+def _by_node(tables: Mapping[str, pd.DataFrame], kind: str, case: Case, by_island_mw: Floats) -> Floats:
+    """The table has rows only where there is some, so the islands' totals tell whether it is whole."""
+    table, grid, power = tables[f"res_iauc_{kind}"], case.grid, np.zeros(case.demand_mw.shape)
     step = pd.Index(np.arange(case.n_steps)).get_indexer(_numbers(table, "step"))
     node = np.append(grid.bus_node, -1)[pd.Index(grid.bus).get_indexer(_numbers(table, "bus"))]
     known = (step >= 0) & (node >= 0)
-    np.add.at(unserved, (step[known], node[known]), _numbers(table, "p_mw")[known])
+    np.add.at(power, (step[known], node[known]), _numbers(table, "p_mw")[known])
     if not np.allclose(
-        sum_by(unserved, grid.islands, grid.n_islands), by_island_mw, rtol=1e-9, atol=1e-6 * case.base_mw
+        sum_by(power, grid.islands, grid.n_islands), by_island_mw, rtol=1e-9, atol=1e-6 * case.base_mw
     ):
-        raise damaged_result("res_iauc_unserved", "does not add up to unserved_mw in net.res_iauc_system")
-    return unserved
+        raise damaged_result(f"res_iauc_{kind}", f"does not add up to {kind}_mw in net.res_iauc_system")
+    return power
 
 
 def damaged_result(name: str, fault: str) -> InputError:

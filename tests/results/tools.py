@@ -59,6 +59,8 @@ def result_tables(net):
 def assert_same_schedule(found, expected, atol):
     for field in dataclasses.fields(expected):
         one, other = (getattr(schedule, field.name) for schedule in (found, expected))
+        if isinstance(other, dict):
+            one, other = (np.array([own[name] for name in other]) for own in (one, other))
         np.testing.assert_allclose(one, other, rtol=1e-12, atol=atol, err_msg=field.name, strict=True)
 
 

@@ -35,7 +35,11 @@ def missed_constraints(case: Case, rounds: Rounds) -> list[Shortfall]:
     program.rows.append(Rows(matrix, rows.lower, rows.upper))
     x = rounds.least(program, "extra_constraints")
     missed = [] if x is None else zip(labels, (over + under).value(x)[0], strict=True)
-    return [Shortfall("extra", step, None, by, "", name=name) for (name, step), by in missed if by > NOISE]
+    return [
+        Shortfall("extra", step, None, by, "", name=name)
+        for (name, step), by in missed
+        if by > NOISE * case.base_mw
+    ]
 
 
 def _labels(view: Any, ours: list[Any]) -> Iterator[tuple[str, int | None]]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
+from pp_inertia.core.resources import Elements
 from pp_inertia.core.shortfalls import MOST_LINES, NOISE, Shortfall, quantity
-from pp_inertia.model.program import Program
+from pp_inertia.model.build import new_program
 from pp_inertia.model.resources.transitions import add_units
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.search import solve_on_highs
@@ -27,12 +28,28 @@ _OWN_LIMITS = {
 
 
 def unfilled_storage(case: Case) -> Iterator[Shortfall]:
-    """Storage that cannot reach its final energy, which a rolling window may start far below."""
-    storage = case.storage
-    most = storage.e_initial + case.step_h * storage.charge_efficiency * storage.charge_max.sum(axis=0)
-    for k in np.flatnonzero(storage.e_final - most > NOISE):
-        island, short = case.island_of(storage)[k], storage.e_final[k] - most[k]
-        yield Shortfall("storage", case.n_steps - 1, island, short, "MWh", "storage", storage.element[k])
+    """Storage that cannot reach its final energy, or whose standing loss takes it below its least."""
+    storage, most = case.storage, case.storage.e_initial
+    short = np.zeros(storage.charge_max.shape)
+    for step, gain in enumerate(
+        case.step_h * (storage.charge_efficiency * storage.charge_max + storage.inflow_mw)
+    ):
+        most = np.minimum((1 - storage.standing_loss) ** case.step_h * most + gain, storage.e_max)
+        short[step] = np.maximum(storage.e_min, storage.e_final * (step == case.n_steps - 1)) - most
+    for step, k in np.argwhere(short > NOISE * case.base_mw):
+        yield Shortfall(
+            "storage",
+            step,
+            _island(case, storage, k, step),
+            short[step, k],
+            "MWh",
+            "storage",
+            storage.element[k],
+        )
+
+
+def _island(case: Case, who: Elements, position: int, step: int) -> int:
+    return int(np.broadcast_to(case.island_of(who), (case.n_steps, len(who)))[step, position])
 
 
 def stuck_units(case: Case) -> Iterator[Shortfall]:
@@ -43,7 +60,7 @@ def stuck_units(case: Case) -> Iterator[Shortfall]:
         amount, measure, remark = (
             _cure(own.cut(slice(step + 1))) if count < MOST_LINES else (math.nan, "", "")
         )
-        island = own.island_of(unit)[0]
+        island = _island(own, unit, 0, step)
         yield Shortfall(
             "own limits", step, island, amount, measure, unit.et[0], unit.element[0], remark=remark
         )
@@ -56,7 +73,7 @@ def stuck_at_minimum(case: Case, pinned: Bools) -> Iterator[Shortfall]:
         if not stands_alone(case.only("units", np.array([k])), pinned[:, [k]]):
             for step in np.flatnonzero(pinned[:, k]).tolist():
                 yield Shortfall(
-                    "rmr", step, case.island_of(units)[k], math.nan, "", units.et[k], units.element[k]
+                    "rmr", step, _island(case, units, k, step), math.nan, "", units.et[k], units.element[k]
                 )
 
 
@@ -74,15 +91,19 @@ def _cure(case: Case) -> tuple[float, str, str]:
         return stands_alone(dataclasses.replace(case, units=units))
 
     powers = np.r_[case.units.p_min.ravel(), case.units.p_max.ravel(), case.units.initial_p_mw]
-    span = 2 * np.abs(powers[np.isfinite(powers)]).max(initial=1.0) * max(1, 1 / case.step_h)
+    span = 2 * np.abs(powers[np.isfinite(powers)]).max(initial=case.base_mw) * max(1, 1 / case.step_h)
     for column, unit in _OWN_LIMITS.items():
         given, good = float(getattr(case.units, column)[0]), 0.0 if unit == "h" else span
         if math.isfinite(given) and works(column, good):
             bad = given
-            while abs(good - bad) > 2e-6 * abs(good - given) + 1e-9:
+            while abs(good - bad) > 2e-6 * abs(good - given) + 1e-11 * abs(span):
                 middle = (good + bad) / 2
                 good, bad = (middle, bad) if works(column, middle) else (good, middle)
-            needed = f"{'at most' if unit == 'h' else 'at least'} {quantity(round(good, 4), unit)}"
+            needed = (
+                f"at most {quantity(round(good, 4), unit)}"
+                if unit == "h"
+                else f"at least {quantity(good, unit)}"
+            )
             return (
                 abs(good - given),
                 unit,
@@ -92,7 +113,7 @@ def _cure(case: Case) -> tuple[float, str, str]:
 
 
 def stands_alone(case: Case, pinned: Bools | None = None) -> bool:
-    program = Program()
+    program = new_program(case)
     add_units(program, case, None if pinned is None else (pinned, case.units.available), pinned)
     program.drop_costs()
     try:

@@ -33,7 +33,7 @@ class Rounds:
             outcome = solve_on_highs(program, _GAP, Clock(self._limit_s))
         except OutOfTime:
             outcome = None
-        if outcome is None or (outcome.timed_out and outcome.bound <= NOISE):
+        if outcome is None or (outcome.timed_out and outcome.bound <= NOISE * program.base_mw):
             self.notes.append(f"Time ran out before it was known whether this can be met: {name}.")
             return None
         if outcome.timed_out:
@@ -63,8 +63,9 @@ class Rounds:
             status=status,
             pinned=pinned,
             elastic="branch" if name == "n-1" else name,
-            dropped=set(LINES) - kept,
+            dropped={*LINES, "limit"} - kept,
         )
+        model.program.base_eur = case.base_mw  # its cost is a shortfall
         if local:
             _discourage_transfers(model)
         x = self.least(model.program, name)
@@ -82,12 +83,8 @@ class Rounds:
 
 def _discourage_transfers(model: Model) -> None:
     """Storage or a link without losses could carry a shortfall to a step or island that is not short."""
-    program, sent = model.program, model.resources.links.sent
-    size = program.variables(0.0, np.full(sent.shape, np.inf))
-    program.at_most(sent, size)
-    program.at_most(-sent, size)
-    program.add_cost(1e-3 * size)
-    program.add_cost(1e-3 * model.resources.storage.discharge)
+    model.program.add_toll(model.resources.links.sent, 1e-3)
+    model.program.add_cost(1e-3 * model.resources.storage.discharge)
 
 
 def _requirements(case: Case) -> tuple[list[str], set[str]]:
@@ -101,6 +98,7 @@ def _requirements(case: Case) -> tuple[list[str], set[str]]:
             line: any(own.enforced(case).any() for own in services() if own.line == line)
             for line in LINES[1:]
         },
+        "limit": bool(case.limits),
         **{limit: limit in options.secure for limit in ("rocof", "nadir", "zenith")},
     }
     soft = {

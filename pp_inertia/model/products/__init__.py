@@ -3,10 +3,11 @@
 from pp_inertia.model.products.energy import Energy
 from pp_inertia.model.products.inertia import Inertia
 from pp_inertia.model.products.product import Product
-from pp_inertia.model.products.reserve import Participation, Spinning
+from pp_inertia.model.products.reserve import Participation, Spinning, SpinningDown
+from pp_inertia.model.products.response import Response
 
-ENERGY, PARTICIPATION, SPINNING, INERTIA = Energy(), Participation(), Spinning(), Inertia()
-PRODUCTS: list[Product] = [ENERGY, PARTICIPATION, SPINNING, INERTIA]
+ENERGY, PARTICIPATION, INERTIA, RESPONSE = Energy(), Participation(), Inertia(), Response()
+PRODUCTS: list[Product] = [ENERGY, PARTICIPATION, Spinning(), INERTIA, SpinningDown(), RESPONSE]
 LINES = ("energy", "reserve", "inertia")  # of the settlement
 
 

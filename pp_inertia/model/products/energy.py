@@ -16,5 +16,5 @@ class Energy(Product):
     def amounts(self, case: Case, schedule: Schedule) -> Floats:
         return provider_mw(case, schedule)
 
-    def price(self, case: Case, prices: Prices) -> Floats:
-        return prices.energy[:, case.providers.node] + prices.adjustments.get(self.name, 0.0)
+    def zonal_price(self, case: Case, prices: Prices) -> Floats:
+        return prices.energy[:, case.providers.node]

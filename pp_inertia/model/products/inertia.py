@@ -17,13 +17,15 @@ class Inertia(Product):
     row, meaning = "inertia", "The firm inertia meets its requirement"
 
     def offers(self, case: Case) -> dict[str, Offer]:
-        options, storage = case.options, case.storage
+        options, plants, storage = case.options, case.renewables, case.storage
         power = 2 * options.rocof_max_hz_per_s / case.f_hz
         energy = 2 * options.nadir_max_hz / case.f_hz / (1 if options.formulation == "paper" else 3600)
         most = storage.h_max_s * storage.discharge_max
         return {
             "units": Offer(given=case.units.inertia_mws),
-            "renewables": Offer(given=case.requirements.renewable_mws),
+            "renewables": Offer(
+                plants.h_max_s * plants.base_mw, given=case.requirements.renewable_mws, up_mw=power
+            ),
             "storage": Offer(most, up_mw=power, down_mw=power, up_mwh=energy, down_mwh=energy, gross=True),
         }
 

@@ -35,8 +35,10 @@ class Product:
 
     name: str  # its key in `Schedule.sold` and among the prices
     column: str  # in each provider's result table
+    tables: tuple[str, ...] = ("gen", "ext_grid", "sgen", "storage")  # the pandapower tables that may sell it
     price_column = ""  # in res_iauc_price
     short_column = ""  # in res_iauc_system, if it may fall short
+    revenue_column = ""  # in the settlement, if it is shown apart from its line
     line = "reserve"  # the line of the settlement that pays it; the diagnosis tries these in turn
     row = ""  # the name of its requirement's rows
     meaning = ""  # of those rows
@@ -78,6 +80,19 @@ class Product:
         """(steps, providers)."""
         return schedule.sold[self.name]
 
+    def zonal_price(self, case: Case, prices: Prices) -> Floats:
+        return case.at(prices.of(self.name))
+
     def price(self, case: Case, prices: Prices) -> Floats:
         """What each provider gets for one of it for an hour, (steps, providers)."""
-        return case.at(prices.of(self.name)) + prices.adjustments.get(self.name, 0.0)
+        return (
+            self.zonal_price(case, prices)
+            + prices.adjustments.get(self.name, 0.0)
+            + limit_price(case, prices, self.name)
+        )
+
+
+def limit_price(case: Case, prices: Prices, quantity: str) -> Floats | float:
+    """What the limits pay for one more of a quantity for an hour; negative where one holds it down."""
+    priced = (limit for limit in case.limits if quantity in limit.terms and limit.name in prices.limits)
+    return sum(((prices.limits[limit.name] * limit.terms[quantity]).sum(axis=0) for limit in priced), 0.0)

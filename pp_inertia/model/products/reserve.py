@@ -1,4 +1,4 @@
-"""Reserve: participation in the forecast error, and a fixed spinning reserve."""
+"""Reserve: participation in the forecast error, and fixed spinning reserves up and down."""
 
 import numpy as np
 
@@ -56,14 +56,41 @@ class Participation(Reserve):
 
 
 class Spinning(Reserve):
+    """Units hold it within their limits and ramps. Storage backs it with an hour's energy."""
+
     name, column, price_column = "spinning", "reserve_mw", "spinning_eur_per_mwh"
     short_column, row, meaning = "reserve_short_mw", "spinning_reserve", "Spinning reserve meets `reserve_mw`"
 
     def offers(self, case: Case) -> dict[str, Offer]:
-        p_min, p_max = power_limits(case)
+        units, stores = self._most(case)
+        hour = 1 / case.storage.discharge_efficiency
         return {
-            "units": Offer((p_max - p_min) * case.at(self.enforced(case), case.units), up_mw=1.0, ramped=True)
+            "units": Offer(units, up_mw=1.0, ramped=True),
+            "storage": Offer(stores, up_mw=1.0, up_mwh=hour),
         }
 
     def required(self, case: Case) -> Floats:
         return case.requirements.reserve_mw
+
+    def _most(self, case: Case) -> tuple[Floats, Floats]:
+        (p_min, p_max), storage, needed = power_limits(case), case.storage, self.enforced(case)
+        spans = ((case.units, p_max - p_min), (storage, storage.charge_max + storage.discharge_max))
+        units, stores = (np.minimum(who.reserve_max_mw, span) * case.at(needed, who) for who, span in spans)
+        return units, stores
+
+
+class SpinningDown(Spinning):
+    name, column, price_column = "reserve_down", "reserve_down_mw", "reserve_down_eur_per_mwh"
+    short_column, row = "reserve_down_short_mw", "downward_reserve"
+    meaning = "Downward reserve meets `reserve_down_mw`"
+
+    def offers(self, case: Case) -> dict[str, Offer]:
+        units, stores = self._most(case)
+        hour = case.storage.charge_efficiency
+        return {
+            "units": Offer(units, down_mw=1.0, ramped=True),
+            "storage": Offer(stores, down_mw=1.0, down_mwh=hour),
+        }
+
+    def required(self, case: Case) -> Floats:
+        return case.requirements.reserve_down_mw

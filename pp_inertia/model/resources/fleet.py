@@ -3,8 +3,12 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pp_inertia.core.arrays import Bools
+import numpy as np
+
+from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.accounts import expected_mw
 from pp_inertia.model.expr import Expr, beside
 from pp_inertia.model.products import services
 from pp_inertia.model.program import Program
@@ -25,9 +29,7 @@ class Resources:
     injections: Dispatch
     loads: Dispatch
     links: LinkVars
-    headroom: list[Expr] = field(
-        default_factory=list
-    )  # of the governors, by sign and level, if it is secured
+    headroom: list[Expr] = field(default_factory=list)  # of the governors, by sign and level
 
     @property
     def parts(self) -> list[Dispatch]:
@@ -48,20 +50,30 @@ class Resources:
             product.name: beside([part.sold(product.name) for part in self.parts]) for product in services()
         }
 
+    def choices(self, case: Case, schedule: Schedule) -> list[tuple[Expr, Floats]]:
+        """The binaries, each with its value in a schedule."""
+        expected = expected_mw(case, schedule) - np.where(schedule.on, 0.0, np.inf)
+        passed = [(own, 1.0 * (expected >= at)) for at, own in self.units.passed]
+        return [
+            (self.units.on, 1.0 * schedule.on),
+            (self.links.forward, 1.0 * schedule.link_forward),
+            *passed,
+        ]
+
 
 def add_resources(
     program: Program,
     case: Case,
     units: UnitVars,
-    direction: Bools | None = None,
+    links: LinkVars | None = None,
     storage: StorageVars | None = None,
 ) -> Resources:
     """The other resources, beside these units. No row so far ties two elements together."""
     renewables = add_renewables(program, case)
     storage = storage or add_storage(program, case)
     fixed, loads = add_injections(program, case), add_loads(program, case)
-    every = Resources(units, renewables, storage, fixed, loads, add_links(program, case, direction))
+    every = Resources(units, renewables, storage, fixed, loads, links or add_links(program, case))
     if signs := secured_signs(case.options):
-        sold = every.sold["inertia"], every.sold.get("response", 0 * every.on)
+        sold = every.sold["inertia"], every.sold["response"]
         every.headroom.extend(add_headroom(program, case, signs, every.on, every.power, *sold))
     return every

@@ -10,6 +10,8 @@ from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.products import PARTICIPATION
 from pp_inertia.model.program import Program
+from pp_inertia.model.resources.curves import add_curve
+from pp_inertia.model.resources.ramps import add_ramps
 from pp_inertia.model.resources.sales import Dispatch, Sales, always_on
 
 
@@ -36,15 +38,34 @@ def add_storage(program: Program, case: Case) -> StorageVars:
     energy = program.variables(least, storage.e_max, name="stored_mwh")
     store = StorageVars(discharge - charge, on, sales, charge, discharge, energy, alpha_charge)
 
-    taken = charge + case.at(case.requirements.error_mean_mw, storage) * alpha_charge
-    given = discharge + sales.take("mean_mw")
-    gain = storage.charge_efficiency * taken - given * (1 / storage.discharge_efficiency)
-    program.equal(energy, energy.earlier(before=storage.e_initial) + case.step_h * gain, name="stored_energy")
+    inflow = np.broadcast_to(storage.inflow_mw, on.shape)
+    spill = program.variables(0.0, inflow, name="spill_mw")
+    program.equal(energy, _unspilled(case, store) - case.step_h * spill, name="stored_energy")
+    add_ramps(program, case, storage, store.p, "storage")
+    add_curve(program, case, storage, store.p, -storage.charge_max, storage.discharge_max)
+    program.add_cost(case.step_h * storage.discharge_cost_eur_per_mwh * discharge)
     for name, (room, _) in _rooms(case, store).items():
         program.at_most(-room, 0.0, name=name)
     # Without losses, charging and discharging at once does nothing, and the two are netted afterwards.
     program.never_both(charge, discharge, storage.charge_efficiency * storage.discharge_efficiency < 1)
     return store
+
+
+def _unspilled(case: Case, store: StorageVars) -> Expr:
+    """The energy at the end of each step if nothing were spilled in it."""
+    storage = case.storage
+    taken = store.charge + case.at(case.requirements.error_mean_mw, storage) * store.alpha_charge
+    given = store.discharge + store.sales.take("mean_mw")
+    gain = storage.charge_efficiency * taken - given * (1 / storage.discharge_efficiency) + storage.inflow_mw
+    kept = (1 - storage.standing_loss) ** case.step_h
+    return kept * store.energy.earlier(before=storage.e_initial) + case.step_h * gain
+
+
+def spill_mw(case: Case, schedule: Schedule) -> Floats:
+    store = scheduled_storage(Program(), case, schedule, list(schedule.sold))
+    return ((_unspilled(case, store).const - schedule.energy_mwh) / case.step_h).clip(
+        0, case.storage.inflow_mw
+    )
 
 
 def scheduled_storage(program: Program, case: Case, schedule: Schedule, held: list[str]) -> StorageVars:
@@ -64,12 +85,16 @@ def _rooms(case: Case, store: StorageVars) -> dict[str, tuple[Expr, str]]:
     """The room that is left in power and energy, both ways, each with the field of an offer that takes it."""
     storage, take = case.storage, store.sales.take
     reserved = case.at(case.requirements.margin_down_mw, storage) * store.alpha_charge
-    return {
+    rooms = {
         "max_discharge": (storage.discharge_max - store.discharge - take("up_mw", "gross"), "up_mw"),
         "max_charge": (storage.charge_max - store.charge - reserved - take("down_mw", "gross"), "down_mw"),
         "min_stored": (store.energy - take("up_mwh") - storage.e_min, "up_mwh"),
         "max_stored": (storage.e_max - store.energy - take("down_mwh"), "down_mwh"),
     }
+    if any(np.any(offer.most) for offer in store.sales.offers.values() if not offer.gross):
+        rooms["max_net_discharge"] = (storage.discharge_max - store.p - take("up_mw"), "up_mw")
+        rooms["max_net_charge"] = (storage.charge_max + store.p - reserved - take("down_mw"), "down_mw")
+    return rooms
 
 
 def spare_inertia(case: Case, store: StorageVars, x: Floats) -> Floats:

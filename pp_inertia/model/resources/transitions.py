@@ -14,13 +14,8 @@ from pp_inertia.model.accounts import initial_offline_h
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits
-from pp_inertia.model.resources.units import (
-    State,
-    UnitVars,
-    add_output,
-    add_running_cost,
-    padded,
-)
+from pp_inertia.model.resources.curves import State, padded
+from pp_inertia.model.resources.units import UnitVars, add_output, add_running_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +46,15 @@ def ramps(case: Case) -> Ramps:
 
 
 def minimum_steps(case: Case) -> tuple[Ints, Ints]:
-    """Minimum up and down times in steps, at least one each."""
+    """Minimum up and down times in steps, at least 1. A must-run unit returns from an outage at once."""
     up, down = (whole_steps(hours, case.step_h) for hours in (case.units.min_up_h, case.units.min_down_h))
-    return np.maximum(up, 1), np.maximum(down, 1)
+    return np.maximum(up, 1), np.maximum(down * ~case.units.must_run, 1)
+
+
+def steps_in_service(case: Case) -> Ints:
+    """How many steps each unit has been in service without a break, this one included."""
+    count = np.arange(1, case.n_steps + 1)[:, None]
+    return count - np.maximum.accumulate(count * ~case.units.available)
 
 
 def status_bounds(case: Case) -> tuple[Bools, Bools]:
@@ -62,7 +63,9 @@ def status_bounds(case: Case) -> tuple[Bools, Bools]:
     status = np.nan_to_num(units.initial_status_h, nan=0.0)
     stay_on = (status > 0) & (step < whole_steps(units.min_up_h - status.clip(0, 1e9), case.step_h))
     stay_off = (status < 0) & (step < whole_steps(units.min_down_h + status.clip(-1e9, 0), case.step_h))
-    return (units.must_run & units.available) | stay_on, units.available & ~stay_off
+    unbroken = np.logical_and.accumulate(units.available)
+    stay_off &= unbroken | ~units.must_run
+    return (units.must_run & units.available) | (stay_on & unbroken), units.available & ~stay_off
 
 
 def initial_output(case: Case) -> tuple[Floats, Bools]:
@@ -85,9 +88,10 @@ def add_units(
     program.at_most(Expr.of(must), on, must & ~may, name="must_run")  # makes the programme infeasible
     start, stop = _add_logic(program, case, on)
     unit = add_output(program, case, on, pinned)
-    unit = _add_edge_limits(program, case, unit, start, stop)
+    # A forced outage obeys no ramp and no minimum up time on the way.
+    unit = _add_edge_limits(program, case, unit, start, stop * units.available)
     _add_ramps(program, case, unit, start, stop)
-    add_running_cost(program, case, unit, units.cost_b, units.cost_c)
+    unit = add_running_cost(program, case, unit, units.cost_b, units.cost_c)
     _add_startup_costs(program, case, start, stop)
     program.add_cost(units.shutdown_eur * stop)
     return unit
@@ -106,7 +110,7 @@ def _add_logic(program: Program, case: Case, on: Expr) -> tuple[Expr, Expr]:
     stop = start - (on - before) * linked
     up, down = minimum_steps(case)
     program.at_most(-stop, 0.0, name="logic")
-    program.at_most(start.recent(0, up), on, name="min_up")
+    program.at_most(start.recent(0, np.minimum(up, steps_in_service(case))), on, name="min_up")
     program.at_most(stop.recent(0, down), 1.0 - on, name="min_down")
     return start, stop
 
@@ -134,7 +138,7 @@ def _add_edge_limits(program: Program, case: Case, unit: UnitVars, start: Expr, 
     held = unit.highest
     limited_start, limited_stop = (ramp.start < p_max).any(axis=0), (ramp.stop < p_max).any(axis=0)
     brief = limited_start & (up == 1)
-    edges = after_start(np.maximum(up - 1, 1)) + before_stop(~brief * 1)
+    edges = after_start(np.minimum(np.maximum(up - 1, 1), steps_in_service(case))) + before_stop(~brief * 1)
     program.at_most(held, most(edges), limited_start | limited_stop, name="startup_ramp")
     program.at_most(held, most(before_stop(up)[:1]), brief & limited_stop, name="shutdown_ramp")
     slow = (ramp.stop + ramp.down < p_max).any(axis=0) & (up > 1)
@@ -146,6 +150,7 @@ def _add_edge_limits(program: Program, case: Case, unit: UnitVars, start: Expr, 
 def _add_ramps(program: Program, case: Case, unit: UnitVars, start: Expr, stop: Expr) -> None:
     units, ramp, (p_min, p_max) = case.units, ramps(case), power_limits(case)
     initial, known = initial_output(case)
+    known &= units.available
 
     def previous(values: Floats, first: Floats) -> Floats:
         return np.vstack([first, values[:-1]])

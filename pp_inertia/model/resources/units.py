@@ -1,23 +1,26 @@
 """A unit within one step: output, what it holds back for the products it sells, and running cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
-from pp_inertia.core.resources import Pairs
-from pp_inertia.model.expr import Expr, total
+from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Program, Square
 from pp_inertia.model.ratings import power_limits
+from pp_inertia.model.resources.curves import Passed, State, add_curvature
 from pp_inertia.model.resources.sales import Dispatch, Sales
-
-State = tuple[Floats, Expr]  # a way of being online, such as just after a start: its most output, and 0 or 1
 
 
 @dataclass(frozen=True, eq=False)
 class UnitVars(Dispatch):
     states: list[State]  # they add up to `on`
+    passed: list[Passed] = field(default_factory=list)
+
+    @property
+    def expected(self) -> Expr:
+        return self.p + self.sales.take("mean_mw")
 
     @property
     def highest(self) -> Expr:
@@ -27,14 +30,6 @@ class UnitVars(Dispatch):
     @property
     def lowest(self) -> Expr:
         return self.p - self.sales.take("down_mw", "ramped")
-
-
-def padded(pairs: tuple[Pairs, ...]) -> tuple[Floats, Floats, Bools]:
-    """Each unit's pairs as (place, units) arrays: first members, second members, and which exist."""
-    table = np.full((max(map(len, pairs), default=0), len(pairs), 2), np.nan)
-    for unit, own in enumerate(pairs):
-        table[: len(own), unit] = np.reshape(own, (-1, 2))
-    return np.nan_to_num(table[..., 0]), np.nan_to_num(table[..., 1]), ~np.isnan(table[..., 0])
 
 
 def add_output(program: Program, case: Case, on: Expr, pinned: Bools | None = None) -> UnitVars:
@@ -57,29 +52,19 @@ def add_output(program: Program, case: Case, on: Expr, pinned: Bools | None = No
 
 def add_running_cost(
     program: Program, case: Case, unit: UnitVars, per_mwh: Floats, per_hour_on: Floats
-) -> None:
+) -> UnitVars:
     """The expected running cost, with the linear coefficient and the cost of being online as given."""
-    units, hours = case.units, case.step_h
-    mean, std = (
-        case.at(mw, units) for mw in (case.requirements.error_mean_mw, case.requirements.error_std_mw)
+    units, required, (low, high) = case.units, case.requirements, power_limits(case)
+    mean, std = (case.at(mw, units) for mw in (required.error_mean_mw, required.error_std_mw))
+    program.add_cost(case.step_h * (per_mwh * unit.expected + per_hour_on * unit.on))
+    # Only the paper's margins let the expected output leave the unit's range.
+    beyond = mean * (case.options.formulation == "paper")
+    span, states = (
+        (low + beyond.clip(None, 0), high + beyond.clip(0)),
+        [(most + mean.clip(0), own) for most, own in unit.states],
     )
-    expected = unit.p + unit.sales.take("mean_mw")
-    program.add_cost(hours * (per_mwh * expected + per_hour_on * unit.on))
-
-    may_run = unit.on.value(program.upper) > 0
-    weight = hours * units.cost_a * may_run
-    if weight.any():
-        program.squares.append(Square(weight, expected, unit.on, *power_limits(case)))
-        if std.any():
-            nothing = np.zeros(weight.shape)
-            program.squares.append(Square(weight * std**2, unit.sales["reserve"], unit.on, nothing, nothing))
-
-    at, rise, exists = padded(units.kinks)
-    if len(at):
-        most = np.where(may_run & exists[0], np.inf, 0.0)
-        extra = program.variables(0.0, most, name="curve_cost", size=case.base_mw * case.base_price)
-        program.add_cost(hours * extra)
-        for slope, drop, where in zip(rise.cumsum(axis=0), (rise * at).cumsum(axis=0), exists, strict=True):
-            # A state that cannot reach the kink gets no credit for staying below it.
-            credit = [np.minimum(drop, slope * (most + mean.clip(0))) * state for most, state in unit.states]
-            program.at_most(slope * expected - total(credit, extra.shape), extra, where, name="cost_curve")
+    passed = add_curvature(program, case, units, unit.expected, unit.on, span, states)
+    if (weight := case.step_h * units.cost_a * std**2 * (unit.on.value(program.upper) > 0)).any():
+        nothing = np.zeros(weight.shape)
+        program.squares.append(Square(weight, unit.sales["reserve"], unit.on, nothing, nothing))
+    return replace(unit, passed=passed)
