@@ -11,11 +11,15 @@ if TYPE_CHECKING:
     from pp_inertia.converters.formats.pglib_uc import from_pglib_uc
     from pp_inertia.converters.formats.powermodels_in import from_powermodels
     from pp_inertia.converters.formats.powermodels_out import to_powermodels
+    from pp_inertia.converters.formats.psse.dyr import read_dyr
+    from pp_inertia.converters.formats.psse.raw import from_psse
 
 __all__ = [
     "from_matpower",
     "from_pglib_uc",
     "from_powermodels",
+    "from_psse",
+    "read_dyr",
     "read_limits",
     "read_workbook",
     "to_powermodels",
@@ -28,6 +32,8 @@ __getattr__ = lazy_getattr(
         "from_matpower": "pp_inertia.converters.formats.matpower",
         "from_pglib_uc": "pp_inertia.converters.formats.pglib_uc",
         "from_powermodels": "pp_inertia.converters.formats.powermodels_in",
+        "from_psse": "pp_inertia.converters.formats.psse.raw",
+        "read_dyr": "pp_inertia.converters.formats.psse.dyr",
         "read_limits": "pp_inertia.converters.files.limits",
         "read_workbook": "pp_inertia.converters.files.template",
         "to_powermodels": "pp_inertia.converters.formats.powermodels_out",

@@ -19,6 +19,7 @@ REFERENCE_BUS = 3
 _CREATE_MANY = {
     "line": pp.create_lines_from_parameters,
     "trafo": pp.create_transformers_from_parameters,
+    "trafo3w": pp.create_transformers3w_from_parameters,
     "impedance": pp.create_impedances,
     "load": pp.create_loads,
     "shunt": pp.create_shunts,
@@ -27,7 +28,7 @@ _CREATE_MANY = {
     "storage": pp.create_storages,
 }
 _CREATE_ONE = {"switch": pp.create_switch, "ext_grid": pp.create_ext_grid, "dcline": pp.create_dcline}
-_PLURAL = {name: f"{name}es" for name in ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")}
+_PLURAL = {name: f"{name}es" for name in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")}
 _SET_POINTS = (
     ("ext_grid", "bus", "vm_pu"),
     ("gen", "bus", "vm_pu"),

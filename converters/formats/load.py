@@ -16,10 +16,12 @@ from pp_inertia.converters.formats.matpower import from_matpower
 from pp_inertia.converters.formats.pandapower_files import net_from_excel, net_from_json
 from pp_inertia.converters.formats.pglib_uc import pglib_net
 from pp_inertia.converters.formats.powermodels_in import powermodels_net
+from pp_inertia.converters.formats.psse.raw import from_psse
+from pp_inertia.converters.formats.psse.sections import is_raw
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.core.errors import InputError
 
-_FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PowerModels JSON or pglib-uc JSON"
+_FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PSS/E .raw, PowerModels JSON or pglib-uc JSON"
 _PICKLES = (".p", ".pkl", ".pickle")
 
 
@@ -61,6 +63,9 @@ def _from_file(path: FilePath, source: Source, f_hz: float | None, ramps: str | 
         return _from_dict(content, source, _FORMATS, f_hz, ramps)
     if suffix == ".m" or is_matlab:
         return from_matpower(path, f_hz=f_hz, ramps=ramps)
+    if suffix == ".raw" or is_raw(text):
+        _refuse_settings(None, ramps, source)
+        return from_psse(path, f_hz=f_hz)
     raise source.error("", f"this is not {_FORMATS}")
 
 

@@ -17,6 +17,7 @@ from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.formats.unit_kinds import with_kinds
 from pp_inertia.converters.inputs.options import set_options
+from pp_inertia.core.columns import UNLIMITED
 
 _RESULTS = "version areas success et f x mu om var lin nle nli qdc cost raw order iterations g dg"
 
@@ -57,7 +58,7 @@ def matpower_net(
         "bus": bus,
         "load": _at_buses(bus, "load", "pd", "qd"),
         "shunt": _at_buses(bus, "shunt", "gs", "bs"),
-        "gen": _with_thermal(with_kinds(_with_costs(case, "gen")), case.table("genthermal")),
+        "gen": _with_thermal(with_kinds(_with_rating(_with_costs(case, "gen"))), case.table("genthermal")),
         "branch": branch.assign(b_fr=charging, b_to=charging),
         "dcline": _with_costs(case, "dcline"),
         "storage": case.table("storage"),
@@ -77,6 +78,13 @@ def _at_buses(bus: Records, kind: str, active: str, reactive: str) -> Records:
     rows = bus.where((bus.number(active) != 0) | (bus.number(reactive) != 0))
     cells = {f"{kind}_bus": rows.index, active: rows.number(active), reactive: rows.number(reactive)}
     return Records(bus.source, kind, pd.DataFrame(cells), rows.places)
+
+
+def _with_rating(gen: Records) -> Records:
+    """mBase as `sn_mva`, the base of dynamic data. It must not stand in for an unlimited Pmax."""
+    base = gen.number("mbase", 0.0, limit=True)
+    rated = (base > 0) & (base < UNLIMITED) & (gen.number("pmax", limit=True) < UNLIMITED)
+    return gen.assign(sn_mva=gen.number("sn_mva", np.where(rated, base, np.nan)))
 
 
 def _with_costs(case: MatpowerCase, kind: str) -> Records:

@@ -102,7 +102,7 @@ class _Changes:
         values, kind = self.values[element], self.net[element[0]].get("type", {}).get(element[1])
         values |= {"h_s": 0.0, "droop": 0.0}
         if record.converter:
-            values |= {"type": CONVERTER_TYPE} if pd.isna(kind) and element[0] != "ext_grid" else {}
+            values |= {"type": CONVERTER_TYPE} if pd.isna(kind) else {}
             return
         p, base = record.parameters(), self._base(element)
         excess = max(p["H"] / columns_of("gen")["h_s"].high, 1.0)  # an equivalent of a whole grid
@@ -140,8 +140,8 @@ class _Changes:
     def write(self, notes: list[str]) -> None:
         columns: dict[tuple[str, str], dict[int, object]] = defaultdict(dict)
         for (et, index), values in self.values.items():
-            for name, value in values.items():
-                columns[et, name][index] = value
+            for name in filter(columns_of(et).__contains__, values):
+                columns[et, name][index] = values[name]
         for (et, name), cells in columns.items():
             set_column(self.net, et, name, cells)
         notes += [f"{et} {listing(sorted(set(rows)))}: {text}" for (et, text), rows in self.remarks.items()]

@@ -59,7 +59,7 @@ def _net(case: RawCase, f_hz: float | None) -> pp.pandapowerNet:
     frames["trafo3w"] = three_winding(case, grid)
     frames["switch"] = _with_open_windings(frames["switch"], frames["trafo3w"].pop("open_bus"))
     for kind, state in (("multi-terminal DC line", "MDC"), ("FACTS device", "MODE")):
-        if count := case[kind].nonzero(state).sum():
+        if count := int(case[kind].nonzero(state).sum()):
             case.source.notes.append(f"{count} {kind}{'s' * (count > 1)} in service: not modelled")
     return assemble(frames, network, Path(case.source.name).stem)
 

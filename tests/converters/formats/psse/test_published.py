@@ -1,0 +1,57 @@
+"""Public cases, against their published figures, their stored power flow and their MATPOWER twin."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from pytest import approx
+
+from pp_inertia.converters import from_matpower, from_psse, read_dyr
+
+
+def inertia_mws(net):
+    return (net.gen["h_s"] * net.gen["h_base_mva"]).sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "figures"), [("kundur", (10, 4, 22_815, 2_734)), ("npcc", (140, 48, 565_876, 27_689))]
+)
+def test_andes_cases(name, figures):
+    andes = pytest.importorskip("andes")
+    raw = andes.get_case(f"{name}/{name}.raw")
+    net = from_psse(raw, andes.get_case(f"{name}/{name}_full.dyr"))
+    assert (len(net.bus), len(net.gen), inertia_mws(net), net.load["p_mw"].sum()) == approx(figures, abs=0.5)
+    solved = pd.read_csv(raw, skiprows=3, nrows=len(net.bus), header=None, quotechar="'")
+    pp.runpp(net, numba=False)
+    assert net.res_bus["vm_pu"].to_numpy() == approx(solved[7], abs=2e-5)
+    assert np.ptp(net.res_bus["va_degree"].to_numpy() - solved[8]) < 0.005
+
+
+def flows_mw(net):
+    """From the lower bus number to the higher, parallel circuits together."""
+    pp.rundcpp(net)
+    ends = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
+    parts = []
+    for et, (first, second) in ends.items():
+        a, b = (net[et][f"{end}_bus"].astype(int) for end in (first, second))
+        flow = net[f"res_{et}"][f"p_{first}_mw"] * np.sign(b - a)
+        parts.append(flow.groupby([np.minimum(a, b), np.maximum(a, b)]).sum())
+    return pd.concat([part for part in parts if len(part)]).groupby(level=[0, 1]).sum()
+
+
+def test_texas_agrees_with_its_matpower_case(shared_data):
+    folder = shared_data / "activsg2000"
+    with pytest.warns(UserWarning, match="models skipped: 434 IEEEST, 278 ESST4B") as caught:
+        net = from_psse(folder / "ACTIVSg2000.RAW", folder / "ACTIVSg2000_dynamics.dyr")
+    assert len(caught) == 1
+    counts = [(net.gen[column] > 0).sum() for column in ("h_s", "droop", "t_water_s")]
+    assert (len(net.bus), counts) == (2000, [410 + 25, 367 + 43 + 25, 25])
+    assert inertia_mws(net) == approx(455e3, abs=500)
+
+    twin = from_matpower(folder / "ACTIVSg2000.m")
+    read_dyr(twin, folder / "ACTIVSg2000_dynamics.dyr")
+    columns = ["bus", "h_s", "h_base_mva", "droop", "t_reheat_s", "f_hp"]
+    pd.testing.assert_frame_equal(twin.gen[columns], net.gen[columns], rtol=1e-3)
+    ours, theirs = flows_mw(net), flows_mw(twin)
+    assert ours.index.equals(theirs.index)
+    assert (ours - theirs).abs().max() < 0.5  # the .m file rounds power to 0.01 MW
