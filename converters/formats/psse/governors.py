@@ -88,7 +88,8 @@ def _ggov1(p: Parameters) -> Governor:
         return Governor()
     loop, turbine = 1 + feedback * p["Kpgov"], p["Tb"] + p["Teng"] - p["Tc"]
     inside = {-2: 0.0, -1: p["Tact"]}.get(round(p["Rselect"]), p["Tact"] + turbine)
-    lag = max(inside / loop + p["Tact"] + turbine - inside, 0.0)
+    metering = (loop - 1) * p["Tpelec"] * (p["Rselect"] > 0)  # a late feedback acts as a lead
+    lag = max((inside - metering) / loop + p["Tact"] + turbine - inside, 0.0)
     most = min(p["Kturb"] * (p["Vmax"] - p["Wfnl"]), p["Ldref"] if p["Kpload"] else float("inf"))
     if p["Kigov"] <= 0:
         return Governor(p["Kturb"] * p["Kpgov"] / loop, t_governor_s=lag, most=most)

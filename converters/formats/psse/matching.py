@@ -42,15 +42,11 @@ def _match(net: pandapowerNet, machines: Collection[Machine], numbers: pd.Series
                 unnamed[bus].append((et, index))
     found = {machine: named[machine] for machine in machines if machine in named}
     wanted = defaultdict(list)
-    for bus, id in sorted(set(machines) - set(found), key=lambda m: (not m[1].isdecimal(), len(m[1]), m[1])):
+    for bus, id in sorted(set(machines) - set(found)):
         wanted[bus].append(id)
-    with_ids = {bus for bus, _ in named}
-    for bus, ids_here in wanted.items():
-        rows = [] if bus in with_ids else unnamed[bus]
-        places = range(len(rows)) if len(rows) == len(ids_here) else map(_place, ids_here)
-        found |= {(bus, id): rows[k] for id, k in zip(ids_here, places, strict=True) if 0 <= k < len(rows)}
+    for bus in wanted.keys() - {bus for bus, _ in named}:
+        rows = unnamed[bus]
+        # Exports list a bus's machines by their ids as text: 1, 10, 11, 2.
+        order = wanted[bus] if len(wanted[bus]) == len(rows) else sorted(str(k + 1) for k in range(len(rows)))
+        found |= {(bus, id): row for id, row in zip(order, rows, strict=True) if id in wanted[bus]}
     return found
-
-
-def _place(id: str) -> int:
-    return int(id) - 1 if id.isdecimal() else -1

@@ -54,4 +54,4 @@ def test_texas_agrees_with_its_matpower_case(shared_data):
     pd.testing.assert_frame_equal(twin.gen[columns], net.gen[columns], rtol=1e-3)
     ours, theirs = flows_mw(net), flows_mw(twin)
     assert ours.index.equals(theirs.index)
-    assert (ours - theirs).abs().max() < 0.5  # the .m file rounds power to 0.01 MW
+    assert (ours - theirs).abs().max() < 0.05  # the .m file rounds power to 0.01 MW
