@@ -50,8 +50,11 @@ def test_texas_agrees_with_its_matpower_case(shared_data):
 
     twin = from_matpower(folder / "ACTIVSg2000.m")
     read_dyr(twin, folder / "ACTIVSg2000_dynamics.dyr")
-    columns = ["bus", "h_s", "h_base_mva", "droop", "t_reheat_s", "f_hp"]
+    columns = ["bus", "h_s", "h_base_mva", "t_reheat_s", "f_hp"]
     pd.testing.assert_frame_equal(twin.gen[columns], net.gen[columns], rtol=1e-3)
+    alike = (twin.gen["max_p_mw"] - net.gen["max_p_mw"]).abs() < 0.01  # the droop is on Pmax
+    assert alike[net.gen["droop"] > 0].mean() > 0.9
+    assert twin.gen["droop"][alike].tolist() == approx(net.gen["droop"][alike].tolist(), rel=5e-3)
     ours, theirs = flows_mw(net), flows_mw(twin)
     assert ours.index.equals(theirs.index)
     assert (ours - theirs).abs().max() < 0.05  # the .m file rounds power to 0.01 MW
