@@ -4,9 +4,9 @@ import numpy as np
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
-from pp_inertia.converters.inputs.rows import Reading, Rows, exceeds
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever, exceeds
 from pp_inertia.converters.inputs.security import security_fields
-from pp_inertia.core.arrays import Bools, Floats, sum_by
+from pp_inertia.core.arrays import Floats, sum_by
 from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.resources import Loads
 
@@ -38,10 +38,10 @@ def demand_by_bus(fixed: list[Rows]) -> Floats:
 
 
 def read_bids(rows: Rows, costs: Costs) -> Loads:
-    available: Bools = rows.in_service()
+    available = rows.in_service()
     least, most = np.nan_to_num(rows.timed("min_p_mw"), neginf=0), rows.timed("max_p_mw")
     rows.refuse(exceeds(least, most) & available, "min_p_mw", least, "at most max_p_mw ({})", most)
-    rows.note(~np.isfinite(rows.timed("min_p_mw")).all(axis=0), "no min_p_mw, assumed 0")
+    rows.note(ever(~np.isfinite(rows.timed("min_p_mw"))), "no min_p_mw, assumed 0")
     rows.note(rows.profiled("p_mw"), "it bids, so the p_mw profile is not used; give one of max_p_mw")
     p_min, p_max = np.where(available, -most, 0), np.where(available, -np.minimum(least, most), 0)
     return Loads(

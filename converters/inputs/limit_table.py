@@ -89,8 +89,8 @@ def create_limit(
     row: dict[str, Any] = {"name": _as_cell(name), "quantity": quantity, "over": over}
     series = [series_table(net, SERIES)]
     for side, bound in bounds.items():
-        names, packed = pack(pd.DataFrame({0: bound})) if isinstance(bound, tuple) else ([None], [])
-        row |= {side: bound if isinstance(bound, float) else np.nan, f"{side}_series": names[0]}
+        names, packed = pack(pd.DataFrame({0: bound})) if isinstance(bound, tuple) else ([""], [])
+        row |= {side: bound if isinstance(bound, float) else np.nan, f"{side}_series": names[0] or None}
         series += packed
     old = limit_table(net)
     replaced = np.array([own == name for own in limit_names(old)], dtype=bool)

@@ -47,9 +47,9 @@ def stored_limits(
         if twice:
             expected = "one (a net was merged with its copy): replace both with `create_limit`"
             found.add("limit", repr(name), None, "two such limits", expected)
-        given = [_bound(net, name, row[side], row[f"{side}_series"], found) for side in ("low", "high")]
+        low, high = [_bound(net, name, row[side], row[f"{side}_series"], found) for side in ("low", "high")]
         before = len(found)
-        bounds = stored.checked_rule(repr(name), row["quantity"], row["over"], *given, problems=found)
+        bounds = stored.checked_rule(repr(name), row["quantity"], row["over"], low, high, found)
         if row["key"] not in weights:
             notes.append(f"limit {name!r}: none of its elements is left in the net, so it is left out")
         elif len(found) == before:
@@ -135,7 +135,7 @@ def _on_providers(reading: Reading, limit: StoredLimit, case: Case) -> Floats:
         "inertia_mws": case.flat(units=1, renewables=1, storage=1),
         "response_mw": np.atleast_2d(who.response_max_mw),
     }[limit.quantity].any(axis=0)
-    if unable := [who.label(k) for k in np.flatnonzero((weights != 0) & ~able)]:
+    if unable := [who.label(k) for k in np.flatnonzero((weights != 0) & ~able).tolist()]:
         text = f"{listing(dict.fromkeys(unable))} cannot have any {limit.quantity}, and counts as 0"
         reading.notes.append(f"limit {limit.name!r}: {text}")
     return weights * able

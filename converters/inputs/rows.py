@@ -1,6 +1,7 @@
 """Checked access to the rows of a table that take part, with their profiles laid over them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -160,7 +161,7 @@ class Rows:
         if np.any(concerned):
             self.reading.notes.append(f"{self.et} {listing(self.index[concerned])}: {text}")
 
-    def identity(self) -> dict[str, np.ndarray]:
+    def identity(self) -> dict[str, Any]:
         """The fields of `Elements`. Until the grid is known, a node is a position in ``net.bus``."""
         return {"et": np.full(len(self), self.et), "element": self.index, "node": self.bus()}
 

@@ -51,7 +51,7 @@ def note_unconsidered_losses(reading: Reading, case: Case) -> None:
     np.maximum.at(largest, (np.arange(case.n_steps)[:, None], island), loss)
     stiff = case.by_island(np.where(unrated & (share == 0), size, 0)) > 0
     largest[stiff] = np.inf
-    found = [who.label(k) for k in np.flatnonzero(silent & (size > case.at(largest)).any(axis=0))]
+    found = [who.label(k) for k in np.flatnonzero(silent & (size > case.at(largest)).any(axis=0)).tolist()]
     loads = reading.elements("load")
     loads = loads.where(~np.isin(loads.index, case.loads.element))
     place = np.searchsorted(case.grid.bus, reading.net.bus.index[loads.bus()])

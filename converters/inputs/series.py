@@ -119,7 +119,7 @@ class Library:
             start, stop, _ = steps.indices(length)
             first, last = start // _WIDTH, -(-stop // _WIDTH)
             rows = self._rows[self._first[found][:, None] + np.arange(first, last)]
-            cells = self._cells(rows.ravel()).reshape(len(found), -1)
+            cells = self._cells(rows.ravel().astype(np.int64)).reshape(len(found), -1)
             return cells[:, start - first * _WIDTH : stop - first * _WIDTH].T
 
         return read

@@ -1,5 +1,7 @@
 """Storage, and which of it is scheduled."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
@@ -41,7 +43,7 @@ def read_storage(rows: Rows, costs: Costs) -> Storage:
     rows.note(~stated[0] & ~stated[1], "no efficiency, assumed 1")
     for name, own, other in zip(one_way, stated, reversed(stated), strict=True):
         rows.note(~own & other, f"no {name}, assumed 1")
-    return Storage(
+    fields: dict[str, Any] = {
         **rows.identity(),
         **security_fields(rows),
         **costs.fields(rows, -charge, discharge),
@@ -49,6 +51,9 @@ def read_storage(rows: Rows, costs: Costs) -> Storage:
         **one_way,
         **{name: rows.number(name) for name in ("h_max_s", "ramp_up_mw_per_h", "ramp_down_mw_per_h")},
         **{name: rows.varying(name) for name in ("inflow_mw", "discharge_cost_eur_per_mwh")},
+    }
+    return Storage(
+        **fields,
         charge_max=charge,
         discharge_max=discharge,
         available=available,

@@ -114,7 +114,7 @@ def _moment(text: str) -> int | str:
         return int(text)
     try:
         if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
-            return datetime.time(*map(int, text.split(":")), tzinfo=None).isoformat()  # type: ignore[misc]
+            return datetime.time.fromisoformat("0" * (text[1] == ":") + text).isoformat()
         if re.match(r"\d{4}-\d\d", text):
             return str(pd.to_datetime(text, format="ISO8601").isoformat())
     except ValueError:
