@@ -6,7 +6,7 @@ from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.rows import Reading, Rows, ever, exceeds
 from pp_inertia.converters.inputs.security import security_fields
-from pp_inertia.core.arrays import Floats, sum_by
+from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.resources import Loads
 
