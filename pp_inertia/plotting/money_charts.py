@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pp_inertia.core.case import RESOURCES
 from pp_inertia.core.errors import InputError
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import Run, common_currency, run_of, runs_of
 
-GROUPS = ("units", "renewables", "storage", "injections")
 _INCOME = {"energy": style.CYAN, "reserve": style.SAND, "inertia": style.TEAL, "uplift": style.ROSE}
 
 
@@ -20,7 +20,7 @@ def accounts(run: Run) -> pd.DataFrame:
     """`res_iauc_settlement`, with each resource's `name` and the `group` it belongs to."""
     table = run.table("settlement")
     group: dict[tuple[str, int], str] = {}
-    for name in GROUPS:
+    for name in RESOURCES:
         who = getattr(run.case, name)
         group |= dict.fromkeys(zip(who.et, who.element, strict=True), name)
     keys = zip(table["et"], table["element"], strict=True)

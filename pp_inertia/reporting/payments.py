@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pp_inertia.plotting.money_charts import GROUPS, accounts
+from pp_inertia.plotting.money_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number
@@ -18,7 +18,14 @@ _MEANINGS = {
     "aip": "average incremental pricing",
     "chp": "convex hull pricing",
 }
-_GROUPS = dict(zip(GROUPS, ("Generating units", "Renewables", "Storage", "Fixed injections"), strict=True))
+_GROUPS = {
+    "units": "Generating units",
+    "renewables": "Renewables",
+    "storage": "Storage",
+    "injections": "Fixed injections",
+    "loads": "Loads that bid or respond",
+    "terminals": "HVDC links",
+}
 _PAID = {"energy_eur": "Energy", "reserve_eur": "Reserve", "inertia_eur": "Inertia", "uplift_eur": "Uplift"}
 _LEAST, _MOST_LISTED = 0.005, 10
 
@@ -78,7 +85,7 @@ def payment_tables(run: Run) -> list[Table]:
     own = table[table["scheme"] == scheme]
     columns = _PAID | {"owed_eur": "Owed in all", "cost_eur": "Own cost"}
     groups = own.groupby("group")[list(columns)].sum()
-    groups = groups.loc[[name for name in GROUPS if name in groups.index]].rename(_GROUPS)
+    groups = groups.loc[[name for name in _GROUPS if name in groups.index]].rename(_GROUPS)
     groups.loc["All"] = groups.sum()
     unit = f"under {short_name(scheme)} ({run.currency})"
     tables = [
