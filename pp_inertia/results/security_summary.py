@@ -72,7 +72,7 @@ def shown_hz(f_hz: float, extreme_hz: float, allowed_hz: float, unit: str = "") 
 
 
 def _worst_loss(system: pd.DataFrame, options: Options, f_hz: float, with_zenith: bool) -> list[str]:
-    named = system[system["worst_loss"].fillna("") != ""].reset_index(drop=True)
+    named = system[system["worst_loss"].notna()].reset_index(drop=True)
     if not len(named):
         return []
     shares = [
