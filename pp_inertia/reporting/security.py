@@ -117,7 +117,7 @@ def _worst_loss(run: Run) -> list[str]:
         (system["zenith_hz"].fillna(f_hz) - f_hz) / limit_hz(options, RISE) * zenith_counts(options),
     ]
     worst = system.iloc[int(np.max(shares, axis=0).argmax())]
-    if not isinstance(worst["worst_loss"], str) or not worst["worst_loss"]:
+    if worst["worst_loss"] == "none":
         return []
     size = f"{amount(abs(worst['worst_loss_mw']))} MW" + " of demand" * bool(worst["worst_loss_mw"] < 0)
     return [f"The worst loss is {run.loss_name(worst['worst_loss'])}, with {size} {run.when(worst['step'])}."]

@@ -21,6 +21,8 @@ from pp_inertia.model.security.fleet import (
 from pp_inertia.model.security.trips import NO_LOSS, Trips
 from pp_inertia.results.verdict import collapses
 
+NONE = "none"  # the worst loss where there is none; an empty text would not survive a spreadsheet
+
 
 def frequency_columns(case: Case, schedule: Schedule) -> dict[str, NDArray[Any]]:
     """(steps, islands) arrays. The worst loss is the one that takes the greatest share of any limit."""
@@ -47,7 +49,7 @@ def frequency_columns(case: Case, schedule: Schedule) -> dict[str, NDArray[Any]]
         "rocof_hz_per_s": np.where(lifeless, -np.inf, 0.0 - steepest.value),
         "nadir_hz": nadir,
         "zenith_hz": zenith,
-        "worst_loss": np.array([*trips.losses.name.tolist(), None], dtype=object)[worst],
+        "worst_loss": np.append(trips.losses.name, NONE)[worst],
         "worst_loss_mw": np.take_along_axis(np.pad(size, ((0, 0), (0, 1))), worst, axis=1),
         "largest_loss_mw": trips.worst(step, loss, size[step, loss], size[step, loss]).value,
         "assessed": ~stiff_islands(case),
@@ -57,7 +59,7 @@ def frequency_columns(case: Case, schedule: Schedule) -> dict[str, NDArray[Any]]
 
 def with_frequency_columns(system: pd.DataFrame, f_hz: float) -> pd.DataFrame:
     """A table from when only units could trip knows neither its zenith nor its worst loss."""
-    unknown = dict.fromkeys(("zenith_hz", "worst_loss_mw", "largest_loss_mw"), np.nan) | {"worst_loss": None}
+    unknown = dict.fromkeys(("zenith_hz", "worst_loss_mw", "largest_loss_mw"), np.nan) | {"worst_loss": NONE}
     known = {"assessed": True, "collapse": collapses(f_hz, system["nadir_hz"], 0.0)}
     missing = {name: value for name, value in (unknown | known).items() if name not in system}
     return system.assign(**missing) if missing else system

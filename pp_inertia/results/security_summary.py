@@ -9,6 +9,7 @@ from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import name_steps, quantity
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
+from pp_inertia.results.security import NONE
 from pp_inertia.results.verdict import broken_limits, collapses
 
 
@@ -72,7 +73,7 @@ def shown_hz(f_hz: float, extreme_hz: float, allowed_hz: float, unit: str = "") 
 
 
 def _worst_loss(system: pd.DataFrame, options: Options, f_hz: float, with_zenith: bool) -> list[str]:
-    named = system[system["worst_loss"].notna()].reset_index(drop=True)
+    named = system[system["worst_loss"] != NONE].reset_index(drop=True)
     if not len(named):
         return []
     shares = [

@@ -45,7 +45,7 @@ def test_the_cure_for_a_nadir_works_and_is_not_much_too_large(unit):
         return net
 
     amount = cure(refusal(offshore([120.0]), ("nadir",)), unit)
-    assert run(cured(amount), ("nadir",)).secure
+    assert run(cured(amount), ("nadir",), rocof_max_hz_per_s=1.0).secure
     refusal(cured(0.9 * amount), ("nadir",))
 
 

@@ -91,7 +91,7 @@ def fleet_of(case: Case, schedule: Schedule) -> Fleet:
         online,
         provider_mw(case, schedule),
         schedule.sold["inertia"],
-        schedule.sold.get("response", 0 * online),
+        schedule.sold["response"],
     )
 
 

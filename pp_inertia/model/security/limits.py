@@ -34,7 +34,7 @@ class FrequencyLimits:
         self._per_mws = 2 * options.rocof_max_hz_per_s / case.f_hz
         bids, response = (
             resources.power * case.flat(loads=-1.0),
-            resources.sold.get("response", 0 * resources.on),
+            resources.sold["response"],
         )
         firm, least_firm = self._add_firm_inertia(bids)
         lost, gain = self._lost(resources.sold["inertia"]), resources.on * self.trips.responders.gain
@@ -91,7 +91,7 @@ class FrequencyLimits:
 
     def fleet(self, x: Floats) -> Fleet:
         resources = self._resources
-        sold = (resources.sold.get(name, 0 * resources.on).value(x) for name in ("inertia", "response"))
+        sold = (resources.sold[name].value(x) for name in ("inertia", "response"))
         return fleet_at(self._case, resources.on.value(x).clip(0, 1), resources.power.value(x), *sold)
 
     def _separate(self, x: Floats, candidate: bool) -> list[Rows]:

@@ -31,7 +31,7 @@ def test_a_wind_farm_trips_unless_the_study_is_limited_to_units():
         ({"trip_share": 0.8}, 250, "sgen 0"),
         ({"trip_group": "offshore"}, 100, "group offshore"),
         ({"trip_group": "offshore", "trip_share": 0.5}, 200, "group offshore"),
-        ({"trip_share": 0.0}, 300, None),
+        ({"trip_share": 0.0}, 300, "none"),
     ],
 )
 def test_shares_and_groups(columns, total_mw, name):

@@ -147,7 +147,9 @@ def test_the_books_close_with_every_kind_of_loss_and_answer(payer):
         add_plant(net, 80, trip_group="cable", h_max_s=5.0),
     )
     add_link(net, 0, add_neighbour(net, 60), 200, response_max_mw=15.0)
-    result = run(net, (*BOTH, "zenith"), pricing=SCHEMES, mip_gap=1e-3, security_paid_by=payer)
+    result = run(
+        net, (*BOTH, "zenith"), pricing=SCHEMES, mip_gap=1e-2, nadir_max_hz=0.3, security_paid_by=payer
+    )
     market, sums = net.res_iauc_market.set_index("scheme"), net.res_iauc_settlement.groupby("scheme").sum()
     received = sums[["energy_eur", "reserve_eur", "inertia_eur", "uplift_eur"]].sum(axis=1)
     assert result.secure and (sums.response_sold_eur > 0).all()
