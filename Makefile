@@ -21,13 +21,14 @@ docs: $(VENV)/has-docs
 	rm -rf site
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir $(VENV)/doctrees docs site
 
-# mypy cannot follow package_dir, so it reads an installed copy.
+# mypy and import-linter cannot follow package_dir, so they read an installed copy.
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build $(VENV)/typed
 	$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/typed .
 	cd $(VENV)/typed && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" -p pp_inertia
+	cd $(VENV)/typed && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
 
 benchmark: $(VENV)/has-peers
 	$(BIN)/python -m benchmarks --data "$(DATA)" --peer-python "$(abspath $(VENV))/peers/bin/python" $(ARGS)
