@@ -5,6 +5,7 @@ from pp_inertia.plotting.dispatch_charts import dispatch, storage
 from pp_inertia.plotting.extreme_charts import nadir, rocof, zenith
 from pp_inertia.plotting.frequency_charts import frequency
 from pp_inertia.plotting.inertia_chart import inertia
+from pp_inertia.plotting.limit_chart import limit
 from pp_inertia.plotting.map_chart import grid_map
 from pp_inertia.plotting.money_charts import costs, settlement
 from pp_inertia.plotting.price_chart import prices
@@ -18,6 +19,7 @@ __all__ = [
     "frequency",
     "grid_map",
     "inertia",
+    "limit",
     "nadir",
     "prices",
     "response",

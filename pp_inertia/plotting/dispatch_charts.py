@@ -17,31 +17,35 @@ _MOST_NAMED = 6
 
 
 def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
-    """Output by source against demand, over all islands. Charging and exports lie below zero."""
+    """Output by source against demand, over all islands. Charging and exports lie below zero.
+
+    Demand includes what the loads that bid take.
+    """
     run = run_of(subject)
     case, schedule = run.case, run.schedule
+    power = provider_mw(case, schedule)
     layers = [
         *unit_layers(run, schedule.p_mw),
         Layer("fixed injections", style.GREY, case.injections.p_mw.sum(axis=1)),
         *plant_layers(run, schedule.renewable_mw),
         Layer("storage", style.PURPLE, (schedule.discharge_mw - schedule.charge_mw).sum(axis=1)),
-        Layer(
-            "HVDC losses",
-            style.PALE,
-            np.add(*np.hsplit(provider_mw(case, schedule)[:, case.span("terminals")], 2)).sum(axis=1),
-        ),
+        Layer("HVDC losses", style.PALE, power[:, case.span("terminals")].sum(axis=1)),
         Layer("unserved load", style.INK, schedule.unserved_mw.sum(axis=1)),
+        Layer("surplus", style.INK, -schedule.excess_mw.sum(axis=1)),
     ]
     supply = np.sum([layer.values.clip(0) for layer in layers], axis=0)
     curtailed = (case.renewables.p_max - schedule.renewable_mw).sum(axis=1)
     divisor, unit = style.prefixed(supply.max(), "MW")
     ax, edges = style.axes(ax), style.edges(case.n_steps)
     stack(ax, layers, divisor)
-    if curtailed.max() > 1e-6 * max(supply.max(), 1):
+    if curtailed.max() > 1e-6 * supply.max():
         look: Look = {"hatch": "////", "edgecolor": style.GREY, "facecolor": "none", "linewidth": 0}
         top = (supply + curtailed) / divisor
         ax.stairs(top, edges, baseline=supply / divisor, fill=True, label="curtailed", **look)
     demand = case.demand_mw.sum(axis=1) / divisor
+    if (bids := -power[:, case.span("loads")].sum(axis=1)).any():
+        ax.stairs(demand, edges, baseline=None, color=style.INK, linestyle=":", label="fixed demand")
+        demand = demand + bids / divisor
     ax.stairs(demand, edges, baseline=None, color=style.INK, linewidth=1.6, label="demand")
     ax.use_sticky_edges = ax.dataLim.y0 >= 0
     step_axis(ax, run)

@@ -1,5 +1,6 @@
 """What a resource earns against what it costs, and what whole cases cost."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.case import RESOURCES
 from pp_inertia.core.errors import InputError
+from pp_inertia.model.products import LINES
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
-from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import Run, common_currency, run_of, runs_of
 
-_INCOME = {"energy": style.CYAN, "reserve": style.SAND, "inertia": style.TEAL, "uplift": style.ROSE}
+_INCOME = (style.CYAN, style.SAND, style.TEAL, style.OLIVE, style.GREEN)
+_BURDENS = (
+    ("opportunity_eur", "forgone by deloading", style.GREY),
+    ("loss_charge_eur", "loss charge", style.WINE),
+)
 
 
 def accounts(run: Run) -> pd.DataFrame:
@@ -45,10 +50,12 @@ def settlement(subject: Any, ax: Axes | None = None, *, unit: tuple[str, int] | 
     sums = rows.groupby("scheme", sort=False).sum(numeric_only=True)
     places, above, below = np.arange(len(sums)), np.zeros(len(sums)), np.zeros(len(sums))
     ax.bar(places - 0.2, sums["cost_eur"], 0.36, color=style.INDIGO, label="cost")
-    if sums["opportunity_eur"].any():
-        look: Look = {"color": style.GREY, "label": "forgone by deloading"}
-        ax.bar(places - 0.2, sums["opportunity_eur"], 0.36, bottom=sums["cost_eur"], **look)
-    for name, colour in _INCOME.items():
+    borne = sums["cost_eur"]
+    for column, label, colour in _BURDENS:
+        if sums[column].any():
+            ax.bar(places - 0.2, sums[column], 0.36, bottom=borne, color=colour, label=label)
+            borne = borne + sums[column]
+    for name, colour in [*zip(LINES, cycle(_INCOME)), ("uplift", style.ROSE)]:
         amount = sums[f"{name}_eur"].to_numpy()
         ax.bar(
             places + 0.2, amount, 0.36, bottom=np.where(amount < 0, below, above), color=colour, label=name

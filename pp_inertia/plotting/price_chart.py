@@ -1,4 +1,4 @@
-"""Box plots of the three prices."""
+"""Box plots of the products' prices."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
+from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, RESPONSE
+from pp_inertia.model.products.product import Product
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.style import Look
@@ -15,8 +17,6 @@ from pp_inertia.plotting.subjects import Run, common_currency, runs_of
 
 Groups = dict[str, dict[str, tuple[Run, str]]]  # by group and kind of box: a run and its scheme
 
-_PER = {"energy": "MWh", "reserve": "h", "inertia": "MW·s/h"}
-_COLUMNS = {"reserve": "reserve_eur_per_h", "inertia": "inertia_eur_per_mws_h"}
 _FILLS = (style.CYAN, style.ROSE, style.SAND, style.TEAL, style.PURPLE, style.OLIVE, style.PALE)
 
 
@@ -34,21 +34,25 @@ def prices(
 
     Args:
         ax: Three axes, or one if `product` is given. The same is returned.
-        product: Just "energy", "reserve" or "inertia".
+        product: Just one: "energy", "reserve", "inertia", "spinning", "reserve_down" or "response". A step's
+            price of response is the mean over its providers, weighted by what they sell.
         island: By default that with the most demand.
     """
-    if product is not None and product not in list(_PER):
-        raise InputError(f"product is {product!r}, expected one of {', '.join(_PER)}")
-    runs, products = runs_of(subject), [product] if product else list(_PER)
+    known = priced_products()
+    if product is not None and product not in list(known):
+        raise InputError(f"product is {product!r}, expected one of {', '.join(known)}")
+    runs, products = runs_of(subject), [known[name] for name in ([product] if product else LINES)]
     currency = drawable(common_currency(runs), "money")
     groups = arrange(runs)
     first = next(iter(runs.values()))
     where = style.of_island(first, first.island(island))
     panels = _panels(ax, len(products), len(groups) > 1)
-    for panel, name in zip(panels, products, strict=True):
-        style.value_axis(style.axes(panel), f"{name.capitalize()} price{where}\n({currency}/{_PER[name]})")
+    for panel, own in zip(panels, products, strict=True):
+        name, per = own.name.capitalize().replace("_", " "), "h" if own.exact else f"{own.unit}/h"
+        unit = f"{currency}/{'MWh' if own is ENERGY else per}"
+        style.value_axis(style.axes(panel), f"{name} price{where}\n({unit})")
         if any(groups.values()):
-            _boxes(panel, groups, name, island)
+            _boxes(panel, groups, own, island)
         else:
             style.note(panel, "No prices").set_xticks([])
     if len(groups) > 1:
@@ -56,6 +60,10 @@ def prices(
         for panel in panels[:-1]:
             panel.label_outer()
     return panels[0] if product else panels
+
+
+def priced_products() -> dict[str, Product]:
+    return {own.name: own for own in PRODUCTS if own.price_column or own in (ENERGY, RESPONSE)}
 
 
 def arrange(runs: dict[str, Run]) -> Groups:
@@ -90,14 +98,23 @@ def _panels(ax: Any, count: int, stacked: bool) -> np.ndarray:
     return panels
 
 
-def price_by_step(run: Run, scheme: str, product: str, island: int) -> Floats:
-    if product != "energy":
+def price_by_step(run: Run, scheme: str, product: Product, island: int) -> Floats:
+    case = run.case
+    if product.price_column:
         rows = run.table("price").query("scheme == @scheme and island == @island")
-        return rows.sort_values("step")[_COLUMNS[product]].to_numpy(float)
-    here = run.case.grid.island == island
-    weights = run.case.demand_mw[:, here].clip(0)
-    weights[~weights.any(axis=1)] = 1
-    return np.average(node_prices(run, scheme)[:, here], axis=1, weights=weights)
+        return rows.sort_values("step")[product.price_column].to_numpy(float)
+    if product is ENERGY:
+        price, amounts, here = node_prices(run, scheme), case.demand_mw, case.grid.islands == island
+    else:
+        rows = run.table("response_price").query("scheme == @scheme")
+        wide = rows.pivot(index="step", columns=["et", "element"], values="price_eur_per_mw_h")
+        keys = list(zip(case.providers.et, case.providers.element, strict=True))
+        price = wide.reindex(index=range(case.n_steps), columns=keys).to_numpy(float)
+        amounts, here = product.amounts(case, run.schedule), case.island_of(case.providers) == island
+    here = here & ~np.isnan(price)
+    weights = amounts.clip(0) * here
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, here)
+    return (np.nan_to_num(price) * weights).sum(axis=1) / np.where(here.any(axis=1), weights.sum(axis=1), 1)
 
 
 def node_prices(run: Run, scheme: str) -> Floats:
@@ -109,15 +126,16 @@ def node_prices(run: Run, scheme: str) -> Floats:
     return by_node
 
 
-def _boxes(ax: Axes, groups: Groups, product: str, island: int | None) -> None:
+def _boxes(ax: Axes, groups: Groups, product: Product, island: int | None) -> None:
     kinds, grouped = _kinds(groups), len(groups) > 1
     width = 0.8 / len(kinds) if grouped else 0.7
     for group, boxes in enumerate(groups.values()):
         for kind, (run, scheme) in boxes.items():
             number = kinds.index(kind)
             fill = _FILLS[number % len(_FILLS)]
+            noise = 1e-8 * run.case.base_price
             box = ax.boxplot(
-                price_by_step(run, scheme, product, run.island(island)).round(7),
+                noise * (price_by_step(run, scheme, product, run.island(island)) / noise).round(),
                 positions=[group + (number + 0.5) * width - 0.4 if grouped else number],
                 widths=0.85 * width,
                 patch_artist=True,

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pp_inertia.model.products import LINES, services
 from pp_inertia.plotting.money_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
 from pp_inertia.plotting.subjects import Run
@@ -12,6 +13,7 @@ UPLIFT = (
     "Uplift is paid on top of market prices: it covers a unit's losses, and what a renewable plant forgoes"
     " by holding back power for inertia."
 )
+_CHARGES = "Each pays for the inertia and response that are held in case it trips."
 _MEANINGS = {
     "mp": "marginal pricing",
     "achp": "approximate convex hull pricing",
@@ -26,7 +28,6 @@ _GROUPS = {
     "loads": "Loads that bid or respond",
     "terminals": "HVDC links",
 }
-_PAID = {"energy_eur": "Energy", "reserve_eur": "Reserve", "inertia_eur": "Inertia", "uplift_eur": "Uplift"}
 _LEAST, _MOST_LISTED = 0.005, 10
 
 
@@ -38,12 +39,31 @@ def long_name(scheme: str) -> str:
     return f"{_MEANINGS[scheme]} ({short_name(scheme)})" if scheme in _MEANINGS else f"the scheme {scheme}"
 
 
+def _lines() -> dict[str, str]:
+    """The settlement's columns, with their headings."""
+    return {f"{line}_eur": line.capitalize() for line in LINES}
+
+
+def _income(table: pd.DataFrame) -> dict[str, str]:
+    """The same with, after its line, each product that has a column of its own and has earned anything."""
+    columns = {}
+    for line in LINES:
+        apart = [own for own in services() if own.line == line and own.revenue_column]
+        columns[f"{line}_eur"] = line.capitalize()
+        columns |= _if_any(table, {own.revenue_column: f"Of which {own.name}" for own in apart})
+    return columns
+
+
+def _if_any(table: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
+    return {column: heading for column, heading in columns.items() if table[column].abs().max() >= _LEAST}
+
+
 def named_accounts(run: Run) -> pd.DataFrame:
     """`who` tells resources apart even where they share a name."""
     table = accounts(run)
     place = table["et"].astype(str) + " " + table["element"].astype(str)
     who = [f"{name} ({key})" if name else key for name, key in zip(table["name"], place, strict=True)]
-    return table.assign(who=who, owed_eur=table[list(_PAID)].sum(axis=1))
+    return table.assign(who=who, owed_eur=table[[*_lines(), "uplift_eur"]].sum(axis=1))
 
 
 def owed_uplift(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
@@ -56,16 +76,19 @@ def who_pays(run: Run) -> Answer:
         return Answer(QUESTION, "Not worked out.", ["The run was made without prices."])
     scheme, currency, market = run.scheme(), run.currency, run.table("market").set_index("scheme")
     totals, owed = market.loc[scheme], owed_uplift(named_accounts(run), scheme)
-    sentences = [f"Under {long_name(scheme)}, consumers pay {money(totals['load_pays_eur'], currency)}."]
-    if (rent := totals["congestion_rent_eur"]) >= _LEAST:
-        sentences.append(f"Of that, {money(rent, currency)} stays with the grid as congestion rent.")
-    uplift = "none"
+    suppliers = money(totals["revenue_eur"] + totals["uplift_eur"], currency)
+    uplift = money(totals["uplift_eur"], currency) if len(owed) else "none"
+    sentences = [f"Under {long_name(scheme)}, suppliers are owed {suppliers}, of which {uplift} is uplift."]
+    rents = {
+        "congestion_rent_eur": "The grid keeps {} as congestion rent.",
+        "limit_rent_eur": "Limits earn {}.",
+    }
+    sentences += [
+        text.format(money(totals[own], currency)) for own, text in rents.items() if totals[own] >= _LEAST
+    ]
     if len(owed):
-        uplift = money(totals["uplift_eur"], currency)
         first = owed.iloc[0]
-        most = (
-            f", the most to {first['who']}: {money(first['uplift_eur'], currency)}" if len(owed) > 1 else ""
-        )
+        most = f", the most to {first['who']}: {money(first['uplift_eur'], currency)}" * (len(owed) > 1)
         whom = count(len(owed), "resource") if most else first["who"]
         sentences.append(f"Uplift, a top-up where prices leave costs uncovered, goes to {whom}{most}.")
     if (least := market["uplift_eur"].idxmin()) != scheme and totals["uplift_eur"] >= _LEAST:
@@ -74,8 +97,10 @@ def who_pays(run: Run) -> Answer:
             f"The least uplift, {money(other['uplift_eur'], currency)}, comes with {long_name(least)};"
             f" consumers then pay {money(other['load_pays_eur'], currency)}."
         )
-    suppliers = money(totals["revenue_eur"] + totals["uplift_eur"], currency)
-    return Answer(QUESTION, f"Suppliers are owed {suppliers}, of which {uplift} is uplift.", sentences)
+    headline = f"Consumers pay {money(totals['load_pays_eur'], currency)}"
+    if totals["loss_charge_eur"] >= _LEAST:
+        headline += f", and the largest losses {money(totals['loss_charge_eur'], currency)}"
+    return Answer(QUESTION, f"{headline}.", sentences)
 
 
 def payment_tables(run: Run) -> list[Table]:
@@ -83,21 +108,26 @@ def payment_tables(run: Run) -> list[Table]:
         return []
     table, scheme = named_accounts(run), run.scheme()
     own = table[table["scheme"] == scheme]
-    columns = _PAID | {"owed_eur": "Owed in all", "cost_eur": "Own cost"}
+    columns = _income(own) | {"uplift_eur": "Uplift", "owed_eur": "Owed in all", "cost_eur": "Own cost"}
+    columns |= _if_any(own, {"loss_charge_eur": "Loss charge"})
     groups = own.groupby("group")[list(columns)].sum()
-    groups = groups.loc[[name for name in _GROUPS if name in groups.index]].rename(_GROUPS)
+    groups = groups.loc[[name for name in _GROUPS if name in groups.index and groups.loc[name].any()]]
     groups.loc["All"] = groups.sum()
     unit = f"under {short_name(scheme)} ({run.currency})"
+    bids = "A load that bids has negative amounts: what it pays, and what the energy is worth to it."
+    note = bids * bool((own.loc[own["group"] == "loads", "energy_eur"] < 0).any())
+    each = own.set_index("who")[list(columns)].rename(columns=columns)
     tables = [
-        _amounts(f"What suppliers are owed {unit}", "Suppliers", groups.rename(columns=columns)),
-        _uplift(run, table),
-        _schemes(run),
         _amounts(
-            f"Every resource {unit}",
-            "Resource",
-            own.set_index("who")[list(columns)].rename(columns=columns),
-            folded=True,
+            f"What suppliers are owed {unit}",
+            "Suppliers",
+            groups.rename(index=_GROUPS, columns=columns),
+            note,
         ),
+        _largest(run, table, "uplift_eur", "Who gets uplift", UPLIFT),
+        _largest(run, table, "loss_charge_eur", "Who is charged for its loss", _CHARGES),
+        _schemes(run),
+        _amounts(f"Every resource {unit}", "Resource", each, folded=True),
     ]
     return [one for one in tables if one.rows]
 
@@ -109,39 +139,29 @@ def _amounts(title: str, first: str, frame: pd.DataFrame, note: str = "", folded
     return Table(title, [first, *frame.columns], rows, range(1, 1 + frame.shape[1]), note, folded)
 
 
-def _uplift(run: Run, table: pd.DataFrame) -> Table:
-    uplift = table.pivot(index=["et", "element", "who"], columns="scheme", values="uplift_eur")[run.schemes]
-    uplift = uplift.droplevel([0, 1])[uplift.max(axis=1).to_numpy() >= _LEAST]
-    uplift = uplift.sort_values(run.schemes, ascending=False)
-    if len(uplift) > _MOST_LISTED + 1:
-        rest = uplift.iloc[_MOST_LISTED:]
-        uplift = pd.concat([uplift.iloc[:_MOST_LISTED], rest.sum().to_frame(f"{len(rest)} others").T])
-    return _amounts(
-        f"Who gets uplift ({run.currency})", "Resource", uplift.rename(columns=short_name), UPLIFT
+def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) -> Table:
+    """The resources with the most in this column, under each scheme."""
+    found = table.pivot(index=["et", "element", "who"], columns="scheme", values=column)[run.schemes].fillna(
+        0
     )
+    found = found.droplevel([0, 1])[found.max(axis=1).to_numpy() >= _LEAST]
+    found = found.sort_values(run.schemes, ascending=False)
+    if len(found) > _MOST_LISTED + 1:
+        rest = found.iloc[_MOST_LISTED:]
+        found = pd.concat([found.iloc[:_MOST_LISTED], rest.sum().to_frame(f"{len(rest)} others").T])
+    return _amounts(f"{title} ({run.currency})", "Resource", found.rename(columns=short_name), note)
 
 
 def _schemes(run: Run) -> Table:
-    market, currency = run.table("market"), run.currency
-    rows = [[short_name(row["scheme"]), *market_cells(row)] for _, row in market.iterrows()]
-    note = ", ".join(long_name(scheme) for scheme in run.schemes)
-    stopped = [short_name(scheme) for scheme in market["scheme"][~market["converged"].astype(bool)]]
-    note = f"The same schedule under {note}." + f" {', '.join(stopped)} stopped before its tolerance." * bool(
-        stopped
-    )
-    return Table(f"The pricing schemes ({currency})", ["Scheme", *MARKET_HEADER], rows, range(1, 7), note)
-
-
-MARKET_HEADER = (
-    "Consumers pay",
-    "Uplift",
-    "Paid for inertia",
-    "Congestion rent",
-    "Mean price per MWh",
-    "Mean price per MW·s and h",
-)
-
-
-def market_cells(row: pd.Series) -> list[str]:
-    sums = [amount(row[f"{name}_eur"]) for name in ("load_pays", "uplift", "inertia", "congestion_rent")]
-    return [*sums, number(row["mean_energy_eur_per_mwh"], 2), number(row["mean_inertia_eur_per_mws_h"], 4)]
+    market = run.table("market")
+    sums = {"load_pays_eur": "Consumers pay"} | _if_any(market, {"loss_charge_eur": "Losses pay"})
+    sums |= _income(market) | {"uplift_eur": "Uplift", "congestion_rent_eur": "Congestion rent"}
+    sums |= _if_any(market, {"limit_rent_eur": "Limits' rent"})
+    rows = [[heading, *map(amount, market[column])] for column, heading in sums.items()]
+    for column, per, digits in (("energy_eur_per_mwh", "MWh", 2), ("inertia_eur_per_mws_h", "MW·s and h", 4)):
+        rows.append([f"Mean price per {per}", *(number(value, digits) for value in market[f"mean_{column}"])])
+    note = f"The same schedule under {', '.join(map(long_name, run.schemes))}."
+    if stopped := [short_name(scheme) for scheme in market["scheme"][~market["converged"].astype(bool)]]:
+        note += f" {', '.join(stopped)} stopped before its tolerance."
+    header = ["Amount", *map(short_name, run.schemes)]
+    return Table(f"The pricing schemes ({run.currency})", header, rows, range(1, len(header)), note)

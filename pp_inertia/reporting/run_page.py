@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from pp_inertia import plotting
+from pp_inertia.model.products import ENERGY
 from pp_inertia.model.security.fleet import zenith_counts
 from pp_inertia.plotting.commitment_chart import height_for
+from pp_inertia.plotting.price_chart import price_by_step, priced_products
 from pp_inertia.plotting.subjects import Run, runs_of
 from pp_inertia.reporting import basis
 from pp_inertia.reporting.parts import Chart, Part, chart
@@ -20,10 +22,11 @@ from pp_inertia.reporting.premium import (
     cost_answer,
     floor_alone,
 )
+from pp_inertia.reporting.rules import emission_tables, limit_tables
 from pp_inertia.reporting.security import checks_table, security
 
 BOXES = "A box holds the middle half of the steps. Its line is the median, and the diamond the mean."
-_MOST_ISLANDS = 4
+_MOST_ISLANDS = _MOST_LIMITS = 4
 _TALLEST_IN = 11.2  # fits a printed page
 
 
@@ -34,13 +37,18 @@ def run_page(run: Run, compare: bool) -> dict[str, Any]:
     named = {"Ignoring frequency": baseline, "An inertia floor alone": floor, "This run": run}
     solved = {label: one for label, one in named.items() if one}
     solves, assumed, name = basis.solver_table(solved), basis.assumed(run), run.net.get("name")
+    compared = [comparison_table(solved)] if baseline else []
     return {
         "title": name if isinstance(name, str) and name.strip() else "Unit commitment",
         "extent": basis.extent(run),
         "cautions": basis.cautions(solved, solves, assumed),
         "parts": [
             Part("Security", security(run), [checks_table(run)]),
-            Part("Cost", cost_answer(run, premium, floor), [comparison_table(solved)] if baseline else []),
+            Part(
+                "Cost",
+                cost_answer(run, premium, floor),
+                [*compared, *limit_tables(run), *emission_tables(run)],
+            ),
             Part("Payments", who_pays(run), payment_tables(run)),
         ],
         "charts": [
@@ -135,10 +143,33 @@ def _schedule_charts(run: Run) -> list[Chart]:
     return charts
 
 
+def _price_chart(run: Run) -> Chart:
+    """A panel for each product that has a price under any scheme."""
+    names = [
+        name
+        for name, own in priced_products().items()
+        if own is ENERGY
+        or any(price_by_step(run, scheme, own, run.island(None)).any() for scheme in run.schemes)
+    ]
+
+    def draw(panels: Any) -> None:
+        for name, panel in zip(names, np.ravel(panels), strict=True):
+            plotting.prices(run, panel, product=name)
+
+    return chart("Prices", BOXES, 0.3 + 1.6 * len(names), draw, rows=len(names))
+
+
 def _market_charts(run: Run) -> list[Chart]:
     charts = []
     if run.schemes:
-        charts.append(chart("Prices", BOXES, 5.0, partial(plotting.prices, run), rows=3))
+        charts.append(_price_chart(run))
+    limited = (
+        "The value must stay within the dashes. Bars show what one more unit of room would save in an hour."
+    )
+    names = [own.name for own in run.case.limits if not own.over_horizon]
+    by_price = run.table("limit_price").groupby("name")["price_eur"].sum()
+    for name in sorted(names, key=lambda name: not by_price.get(name, 0))[:_MOST_LIMITS]:
+        charts.append(chart("A limit", limited, 3.0, partial(plotting.limit, run, name=name)))
     if run.schemes and len(run.case.units):
         caption = (
             "The unit with the most uplift under the first scheme: cost on the left, income on the right."

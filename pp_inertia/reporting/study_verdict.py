@@ -92,7 +92,7 @@ def parts(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> l
     rows = [[label, *_case_cells(run, premiums.get(label))] for label, run in runs.items()]
     failed = cases[~cases["label"].isin(list(runs))]
     paid = [[label, *cells] for label, run in runs.items() for cells in _payment_cells(run)]
-    paid_header = ("Case", "Scheme", *payments.MARKET_HEADER[:3], "Most uplift goes to")
+    paid_header = ("Case", "Scheme", "Consumers pay", "Uplift", "Paid for inertia", "Most uplift goes to")
     found = [
         Table(f"The cases{unit}", header, rows, range(1, 6), note),
         Table("Cases without a schedule", ("Case", "Why"), failed[["label", "error"]].to_numpy().tolist()),
@@ -118,5 +118,6 @@ def _payment_cells(run: Run) -> list[list[str]]:
     for _, row in run.table("market").iterrows():
         owed = payments.owed_uplift(accounts, row["scheme"])
         most = f"{owed['who'].iloc[0]}: {amount(owed['uplift_eur'].iloc[0])}" if len(owed) else "–"
-        rows.append([payments.short_name(row["scheme"]), *payments.market_cells(row)[:3], most])
+        sums = [amount(row[f"{name}_eur"]) for name in ("load_pays", "uplift", "inertia")]
+        rows.append([payments.short_name(row["scheme"]), *sums, most])
     return rows

@@ -29,8 +29,9 @@ def test_the_three_answers(words):
     assert page.headlines == [
         "No. One loss can make the frequency collapse.",
         "€400, or 20.00% more.",
-        "Suppliers are owed €2,400, of which €400 is uplift.",
+        "Consumers pay €2,400.",
     ]
+    assert "suppliers are owed €2,400, of which €400 is uplift." in page.text
     assert "goes to gen 1." in page.text
     assert page.row("Generating units") == ["2,000", "0", "0", "400", "2,400", "2,400"]
     assert page.row("Rate of change of frequency (RoCoF)") == ["−0.5 Hz/s", "−3.333 Hz/s", "Fails in step 0"]
