@@ -78,4 +78,26 @@ def study():
     return ppi.run_study(by_load, variants, workers=1, solver="highs", mip_gap=1e-7, pricing=("mp", "achp"))
 
 
+@cache
+def responding():
+    """120 GW·s and a loss of 1,800 MW. Response that takes 10 s must be 1800²·10·50/(4·120,000·0.8) MW."""
+    net = nets.one_bus(10_000.0)
+    response = {"response_max_mw": 9000.0, "response_cost_eur_per_mw_h": 5.0, "droop": 0.0, "trip_share": 0.0}
+    nets.add_unit(net, 0, 24_000, 30, h_s=5, must_run=True, **response)
+    limits = {"secure": "nadir", "reference_loss_mw": 1800, "nadir_max_hz": 0.8, "load_damping": 0}
+    return solved(net, inertia="none", pricing="mp", **limits)
+
+
+@cache
+def ruled():
+    """A at 20 is limited to 60 MW, so B at 30 sets the price. At that price a load bidding 40 takes 10 MW."""
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 100, 20, h_s=5, co2_t_per_mwh=1.0, type="coal")
+    nets.add_unit(net, 0, 100, 30, h_s=5, co2_t_per_mwh=0.4, type="gas")
+    bid = pp.create_load(net, 0, 0, controllable=True, min_p_mw=0, max_p_mw=10)
+    pp.create_poly_cost(net, bid, "load", cp1_eur_per_mw=-40)
+    ppi.create_limit(net, "<b>coal</b>", "p_mw", {"gen": [0]}, high=60)
+    return solved(net, inertia="none", pricing="mp", co2_cap_t=500)
+
+
 AWKWARD = [lone_unit, islands, odd_names, no_units]

@@ -199,3 +199,34 @@ def test_the_axis_shows_round_times(start, every, steps, labels):
     ax.figure.draw_without_rendering()
     assert [label.get_text() for label in ax.get_xticklabels()] == labels
     assert ax.get_legend().get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0 + 1
+
+
+def test_response_is_stacked_against_the_largest_loss(ax):
+    plotting.response(cases.responding(), ax)
+    assert thickness(drawn(ax, "units")) == approx(4218.75, rel=3e-3)
+    assert drawn(ax, "largest loss").get_data().values == approx(1800)
+
+
+def test_governors_count_within_their_headroom(ax):
+    """At 0.55 Hz each governor would give 0.95/0.05 · 1.1% of 100 MW, but A has only 20 MW to spare."""
+    plotting.response(cases.two_units(), ax)
+    assert thickness(drawn(ax, "governors and droop")) == approx(20 + 20.9)
+
+
+def test_the_trade_between_inertia_and_a_ramp_is_a_hyperbola(ax):
+    inertia_gws, needed = drawn(plotting.tradeoff(cases.responding(), ax), "nadir limit").get_data()
+    assert needed == approx(1800**2 * 10 * 50 / (4 * 1000 * inertia_gws * 0.8), rel=0.01)
+    assert drawn(ax, "RoCoF limit").get_xdata()[0] == approx(1800 * 50 / (2 * 0.5) / 1000)
+    assert drawn(ax, "schedule").get_xydata()[0] == approx([120, 4218.75], rel=3e-3)
+
+
+def test_the_price_of_response_is_that_of_its_seller(ax):
+    box = drawn(plotting.prices(cases.responding(), ax, product="response"), "MP").get_path().vertices[:, 1]
+    assert box == approx(5, rel=1e-4)
+
+
+def test_a_limit_is_drawn_with_its_price_and_a_bid_as_demand(ax):
+    plotting.limit(cases.ruled(), ax)
+    assert drawn(ax, "value").get_data().values == approx(60)
+    assert ax.child_axes[0].patches[0].get_data().values == approx(30 - 20)
+    assert drawn(plotting.dispatch(cases.ruled()), "demand").get_data().values == approx(110)

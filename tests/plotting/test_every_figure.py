@@ -64,6 +64,7 @@ def test_what_cannot_be_drawn_is_refused(name):
         ("frequency", {"step": -1}, "step is -1"),
         ("prices", {"product": "heat"}, "product is 'heat'"),
         ("settlement", {"unit": ("gen", 9)}, "no such resource"),
+        ("limit", {"name": "x"}, "the limits on each step are none"),
         ("settlement", {"unit": ""}, "no such resource"),
         ("settlement", {"unit": 1}, "expected a pair"),
     ],

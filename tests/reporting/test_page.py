@@ -16,7 +16,7 @@ from tests import nets
 from tests.plotting import cases
 
 
-@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.study], ids=lambda case: case.__name__)
+@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.ruled, cases.study], ids=lambda case: case.__name__)
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_page_is_self_contained_and_in_order(page, case):
     subject = case()

@@ -2,6 +2,7 @@
 
 import copy
 
+import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -33,6 +34,8 @@ def test_the_three_answers(words):
     ]
     assert "suppliers are owed €2,400, of which €400 is uplift." in page.text
     assert "goes to gen 1." in page.text
+    assert "The worst loss is gen 0, with 80.00 MW in step 0." in page.text
+    assert page.row("Lowest frequency (nadir)")[1] == "collapse"
     assert page.row("Generating units") == ["2,000", "0", "0", "400", "2,400", "2,400"]
     assert page.row("Rate of change of frequency (RoCoF)") == ["−0.5 Hz/s", "−3.333 Hz/s", "Fails in step 0"]
 
@@ -55,6 +58,33 @@ def test_unserved_load_is_not_secure(words):
     assert page.headlines[0] == "No. Some load is not served."
     assert "10.00 MWh of load goes unserved, in 1 of 2 steps" in page.text
     assert "€10,000 of penalties" in page.text
+
+
+def test_limits_emissions_and_bids_are_shown(words):
+    page = words(cases.ruled())
+    assert page.row("<b>coal</b>") == ["≤ 60.00", "In 1 of 1 steps", "10.00"]
+    assert page.row("co2_cap_t") == ["≤ 500 in all", "No: 80.00", "0.00"]
+    assert (page.row("coal"), page.row("gas")) == (["60.00", "60.00"], ["50.00", "20.00"])
+    assert page.row("Loads that bid or respond")[0] == "−300"
+    assert "Limits earn €600." in page.text
+
+
+def test_a_secured_run_is_set_beside_the_floor_alone(words):
+    """The floor puts B on at 20 MW for 400. At 2.5 Hz/s A may supply 60 MW, which adds 20 MW at 10."""
+    net = cases.solved(nets.two_units(), secure="rocof", rocof_max_hz_per_s=2.5, security_paid_by="causer")
+    page = words(net)
+    assert "An inertia floor alone costs €400, and is not secure." in page.text
+    labels = ("Ignoring frequency", "An inertia floor alone", "This run")
+    assert [page.row(label)[0] for label in labels] == ["2,000", "2,400", "2,600"]
+    assert page.headlines[2].endswith("and the largest losses €600.")  # A's 60 MW, at the 10 that each costs
+
+
+def test_a_stiff_island_is_not_called_secure(words):
+    net = nets.one_bus(10.0)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 10)
+    page = words(cases.solved(net, inertia="none", min_inertia_mws=0))
+    assert page.headlines[0] == "The frequency was not assessed."
+    assert page.row("Lowest frequency (nadir)")[-1] == "Not assessed"
 
 
 def test_the_gap_widens_the_cost_of_inertia(words):
