@@ -171,7 +171,7 @@ def test_a_net_without_coordinates_is_laid_out(ax):
 
 
 def test_a_collapse_is_marked_and_never_drawn_as_a_number(ax):
-    """After A trips, B's governor has 80 MW to give and 600 MW·s to bridge the time."""
+    """A trips at 80 MW, and B's governor gives 38 MW for each Hz, of which only 30% comes at once."""
     net = cases.solved(nets.two_units(), load_damping=0, pricing=())
     assert np.isnan(drawn(plotting.nadir(net), "worst loss").get_ydata()).all()
     curve = next(line for line in plotting.frequency(net, ax).lines if "collapse" in line.get_label())
@@ -208,9 +208,9 @@ def test_response_is_stacked_against_the_largest_loss(ax):
 
 
 def test_governors_count_within_their_headroom(ax):
-    """At 0.55 Hz each governor would give 0.95/0.05 · 1.1% of 100 MW, but A has only 20 MW to spare."""
-    plotting.response(cases.two_units(), ax)
-    assert thickness(drawn(ax, "governors and droop")) == approx(20 + 20.9)
+    """At 2 Hz a governor gives 0.95/0.05 · 4% of its rating, which is B's 76 MW. A has only 120 MW free."""
+    plotting.response(cases.solved(nets.two_units(), nadir_max_hz=2.0, pricing=()), ax)
+    assert thickness(drawn(ax, "governors and droop")) == approx(120 + 76)
 
 
 def test_the_trade_between_inertia_and_a_ramp_is_a_hyperbola(ax):
