@@ -207,7 +207,7 @@ class Program:
         """The duals of a family of rows, as a (steps, elements) array."""
         return np.sum([rows.price(duals) for rows in self.families[name]], axis=0)
 
-    def fix(self, variables: Expr, values: Floats) -> None:
+    def fix(self, variables: Expr, values: Floats | Bools) -> None:
         """Hold an array of plain variables at these values."""
         self.lower[variables.col] = self.upper[variables.col] = values.ravel()[variables.cell]
         self.integer[variables.col] = False

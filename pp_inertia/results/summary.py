@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.options import Options
+from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import name_steps, quantity
 from pp_inertia.results.security_summary import frequency_cells, frequency_lines
 from pp_inertia.results.verdict import broken_limits
@@ -17,13 +18,14 @@ _NOISE = 1e-6
 
 def summarise(tables: Mapping[str, pd.DataFrame], options: Options, f_hz: float) -> str:
     system = tables["res_iauc_system"]
-    short = (system["inertia_mws"] < system["required_mws"] * (1 - _NOISE) - _NOISE).to_numpy()
+    short = (system["inertia_mws"] < system["required_mws"] * (1 - _NOISE)).to_numpy()
     flags = pd.DataFrame({"inertia": short, **broken_limits(options, f_hz, system)}, index=system.index)
     lines = [
         *_headline(tables["res_iauc_run"].iloc[0], system, options),
         *_shortfalls(system, options),
         _inertia(system, short, tables, options),
         *frequency_lines(system, options, f_hz),
+        *_limits(tables["res_iauc_limit"]),
         *_outages(tables["res_iauc_splitting"], options),
     ]
     blocks = [
@@ -51,18 +53,24 @@ def _headline(run: pd.Series, system: pd.DataFrame, options: Options) -> list[st
         f"Status:    {status} ({solver}, {steps} of {options.step_h:g} h)",
         f"Cost:      {run['cost_eur']:,.2f} ({proof})",
         f"Units:     {units} online",
+        *([f"Emissions: {quantity(run['co2_t'], 't')} of CO₂"] if run["co2_t"] else []),
     ]
 
 
 def _shortfalls(system: pd.DataFrame, options: Options) -> list[str]:
-    most, unserved = system.max(), options.step_h * system["unserved_mw"].sum()
+    numbers = system.select_dtypes("number")
+    most, energy = numbers.max(), options.step_h * numbers[["unserved_mw", "excess_mw"]].sum()
+    down = quantity(most["reserve_down_short_mw"], "MW")
     kinds = {
-        "unserved_mw": f"{quantity(unserved, 'MWh')} of load is not served",
+        "unserved_mw": f"{quantity(energy['unserved_mw'], 'MWh')} of load is not served",
+        "excess_mw": f"{quantity(energy['excess_mw'], 'MWh')} cannot be absorbed",
         "alpha_short": f"up to {most['alpha_short']:.1%} of the forecast error is not covered",
         "reserve_short_mw": f"spinning reserve is up to {quantity(most['reserve_short_mw'], 'MW')} short",
+        "reserve_down_short_mw": f"downward reserve is up to {down} short",
         "inertia_short_mws": f"inertia is up to {quantity(most['inertia_short_mws'], 'MW·s')} short",
     }
-    steps = {column: system["step"][system[column] > _NOISE] for column in kinds}
+    noise = dict.fromkeys(kinds, 0.01 * _NOISE * most["load_mw"]) | {"alpha_short": _NOISE}
+    steps = {column: system["step"][system[column] > noise[column]] for column in kinds}
     return [
         f"SHORTFALL: {text} in {name_steps(steps[column])}; the cost includes the penalty"
         for column, text in kinds.items()
@@ -83,6 +91,18 @@ def _inertia(
         added = sum(table["element"][table["rmr"].astype(bool)].nunique() for table in units)
         text += f"; the must-run rule added {added} unit{'s' * (added != 1)}"
     return f"Inertia:   {text}" + " (not enforced)" * (options.inertia == "none")
+
+
+def _limits(limits: pd.DataFrame) -> list[str]:
+    if limits.empty:
+        return []
+    room = limits[["low", "high"]].sub(limits["value"], axis=0).abs().min(axis=1)
+    binding = limits[room <= _NOISE * limits["value"].abs().groupby(limits["name"]).transform("max")]
+    names = [
+        f"{name!r} " + ("over the horizon" if steps.min() < 0 else f"in {name_steps(steps)}")
+        for name, steps in binding.groupby("name", sort=False)["step"]
+    ]
+    return [f"Limits:    all hold; {'at the bound: ' + listing(names) if names else 'none is at its bound'}"]
 
 
 def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
@@ -122,6 +142,8 @@ def _by_scheme(market: pd.DataFrame) -> str:
         "load pays": ("load_pays_eur", "{:,.0f}"),
         "lost opportunity": ("lost_opportunity_eur", "{:,.0f}"),
     }
+    extra = {"losses pay": "loss_charge_eur", "limits' rent": "limit_rent_eur"}
+    layout |= {title: (name, "{:,.0f}") for title, name in extra.items() if market[name].round().any()}
     shown = {
         title: market[name].map(form.format)
         for title, (name, form) in layout.items()

@@ -69,7 +69,7 @@ def stuck_units(case: Case) -> Iterator[Shortfall]:
 def stuck_at_minimum(case: Case, pinned: Bools) -> Iterator[Shortfall]:
     """The units that cannot be at Pmin in the steps where the must-run rule wants them there."""
     units = case.units
-    for k in np.flatnonzero(pinned.any(axis=0)):
+    for k in np.flatnonzero(pinned.any(axis=0)).tolist():
         if not stands_alone(case.only("units", np.array([k])), pinned[:, [k]]):
             for step in np.flatnonzero(pinned[:, k]).tolist():
                 yield Shortfall(

@@ -66,7 +66,7 @@ def _missed_limits(model: Model, x: Floats) -> Iterator[Shortfall]:
         )
         for side, missed in zip(("low", "high"), model.system.limits.missed[limit.name], strict=True):
             amount = missed.value(x)[:, 0]
-            for t in np.flatnonzero(amount > NOISE * model.program.size[missed.col]):
+            for t in np.flatnonzero(amount > NOISE * model.program.size[missed.col]).tolist():
                 step, remark = None if limit.over_horizon else t, f", against its {side}"
                 yield Shortfall("limit", step, None, amount[t], unit, name=limit.name, remark=remark)
 

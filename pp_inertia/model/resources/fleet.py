@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import expected_mw
@@ -50,15 +50,11 @@ class Resources:
             product.name: beside([part.sold(product.name) for part in self.parts]) for product in services()
         }
 
-    def choices(self, case: Case, schedule: Schedule) -> list[tuple[Expr, Floats]]:
+    def choices(self, case: Case, schedule: Schedule) -> list[tuple[Expr, Bools]]:
         """The binaries, each with its value in a schedule."""
         expected = expected_mw(case, schedule) - np.where(schedule.on, 0.0, np.inf)
-        passed = [(own, 1.0 * (expected >= at)) for at, own in self.units.passed]
-        return [
-            (self.units.on, 1.0 * schedule.on),
-            (self.links.forward, 1.0 * schedule.link_forward),
-            *passed,
-        ]
+        passed = [(own, expected >= at) for at, own in self.units.passed]
+        return [(self.units.on, schedule.on), (self.links.forward, schedule.link_forward), *passed]
 
 
 def add_resources(

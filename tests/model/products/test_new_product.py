@@ -75,8 +75,9 @@ def test_it_is_saved_and_joined_across_windows(declared):
 
 
 def test_the_diagnosis_finds_its_shortfall(declared):
-    with pytest.raises(ppi.InfeasibleError, match="reserve is 5 MW short"):
-        ppi.run_iauc(system(130))
+    """Of the 75 MW, the units have room for 50 and the battery backs 10."""
+    with pytest.raises(ppi.InfeasibleError, match="reserve is 15 MW short"):
+        ppi.run_iauc(system(150))
 
 
 def test_a_result_from_before_it_existed_still_opens(request):
