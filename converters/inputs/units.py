@@ -12,7 +12,14 @@ from pp_inertia.converters.inputs.startup import startup_tiers
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.resources import Units
 
-_AS_GIVEN = ("min_up_h", "min_down_h", "ramp_up_mw_per_h", "ramp_down_mw_per_h", "co2_t_per_mwh")
+_AS_GIVEN = (
+    "min_up_h",
+    "min_down_h",
+    "ramp_up_mw_per_h",
+    "ramp_down_mw_per_h",
+    "co2_t_per_mwh",
+    "reserve_max_mw",
+)
 
 
 def read_units(rows: Rows, costs: Costs) -> Units:

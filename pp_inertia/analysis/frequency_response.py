@@ -14,6 +14,7 @@ from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.security import contingencies as credible
 from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_of
 from pp_inertia.model.security.trips import NO_LOSS, Trips, fixed_trip
@@ -22,6 +23,7 @@ from pp_inertia.results.response import FrequencyResponse, simulate
 __all__ = ["FrequencyResponse", "frequency_response"]
 
 
+@in_turn
 def frequency_response(
     net: pandapowerNet,
     step: int,

@@ -19,6 +19,7 @@ from pp_inertia.core.columns import DEMAND_TABLES, ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import Problems
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import node_injections
 from pp_inertia.results.links import set_points
 
@@ -32,6 +33,7 @@ _SHED = {  # what is scaled down to serve less demand
 }
 
 
+@in_turn
 def apply_step(net: pandapowerNet, step: int) -> None:
     """Write a step's loads, set-points and on/off state into the net, for ``runpp`` or ``rundcpp``.
 

@@ -11,6 +11,7 @@ from pp_inertia.converters.inputs.stored import FORMAT_VERSION, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import emissions
 from pp_inertia.model.costs import penalty_cost
 from pp_inertia.results.layout import COLUMNS, columns_of, empty_table
@@ -22,12 +23,14 @@ from pp_inertia.results.verdict import is_secure
 from pp_inertia.solve.clock import relative_gap
 
 
+@in_turn
 def result_tables(
     net: Any, profiles: Any, case: Case, commitment: Commitment, prices: dict[str, Prices]
 ) -> dict[str, pd.DataFrame]:
     return case_tables(case, commitment, prices) | record_run(net, case, profiles)
 
 
+@in_turn
 def case_tables(case: Case, commitment: Commitment, prices: dict[str, Prices]) -> dict[str, pd.DataFrame]:
     """Those that need no net."""
     schedule = commitment.schedule
@@ -56,6 +59,7 @@ def replace_results(net: Any, tables: Mapping[str, pd.DataFrame]) -> None:
             del net[name]
 
 
+@in_turn
 def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
     """Every ``res_iauc_*`` table, with the empty ones that ``to_excel`` leaves out. They may be stale.
 
@@ -78,6 +82,7 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
     return tables
 
 
+@in_turn
 def stored_result(net: Any) -> tuple[Case, Schedule]:
     """Raises `InputError` if there is no result, if it is damaged, or if the inputs have changed since."""
     tables, case = stored_tables(net), recorded_case(net)

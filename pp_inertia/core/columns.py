@@ -54,6 +54,7 @@ COLUMNS: tuple[Column, ...] = (
         ("initial_status_h", "h", "Time online (+) or offline (−) before the first step",
          {**_SIGNED, "unlimited": True, "unset": "a free first step"}),
         ("initial_p_mw", "MW", "Output before the first step", {**_SIGNED, "unset": "no ramp into step 0"}),
+        ("reserve_max_mw", "MW", "The most spinning reserve it may hold", _NO_LIMIT),
         ("co2_t_per_mwh", "t/MWh", "The emissions for each MWh of output", {**_ZERO, **_SIGNED}),
         ("t_reheat_s", "s", "The governor's reheat time constant",
          {"default": 8.0, **_POSITIVE, "unset": "8; hydro: Kundur's rule"}),

@@ -20,10 +20,12 @@ from pp_inertia.analysis.audit.units import check_units
 from pp_inertia.analysis.older import in_present_format
 from pp_inertia.converters.inputs.record import stale_inputs
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 
 __all__ = ["validate"]
 
 
+@in_turn
 def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
     """Recompute every constraint and the cost of the stored result. The net is not changed.
 

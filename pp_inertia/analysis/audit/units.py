@@ -15,7 +15,8 @@ def check_units(totals: Totals, units: Units) -> None:
         return
     on, p, (was_on, hours) = units.on, units.p_mw, _history(units, totals.run.step_h)
     _check_status(totals, units, was_on, hours)
-    (reserve, lower), response = check_reserves(totals, rows, np.inf), check_response(totals, rows)
+    reserve, lower = check_reserves(totals, rows, rows.number("reserve_max_mw", np.inf))
+    response = check_response(totals, rows)
     alpha, inertia = rows.result("alpha"), on * units.inertia_mws
     _check_output(totals, units, alpha, reserve, lower, response)
     _check_ramps(totals, units, was_on, p - lower, p + reserve)

@@ -17,12 +17,14 @@ from pp_inertia.core.arrays import Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import transition_costs
 from pp_inertia.model.costs import provider_costs, total_cost
 
 CHUNK = 500_000  # numbers in the largest array of one batch of samples
 
 
+@in_turn
 def monte_carlo(
     net: pandapowerNet,
     samples: int = 10_000,
@@ -126,5 +128,5 @@ def _warn_if_uncovered(case: Case, schedule: Schedule, largest_mw: Floats) -> No
             "sum to less than 1: the schedule expected no error there, or is short of reserve. The rest of "
             "the error falls on the load, where it breaks no unit's limit and costs nothing.",
             IaucWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

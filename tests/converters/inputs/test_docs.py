@@ -56,7 +56,7 @@ def table(name):
             ["`run_iauc`", "buses, branches and elements", f"{size.MAX_ELEMENT_STEPS:,}"],
             [
                 "`run_iauc`",
-                "units, renewables, scheduled storage and links",
+                "units, renewables, scheduled storage, links and bids",
                 f"{size.MAX_SCHEDULED_STEPS:,}",
             ],
             ["`run_rolling`", "buses, branches and elements", f"{size.MAX_ROLLING_STEPS:,}"],
@@ -76,7 +76,9 @@ def rewritten(page):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_tables_match_the_code(page):
-    assert (DOCS / page).read_text("utf-8") == rewritten(page), "run: python tests/inputs/test_docs.py"
+    assert (DOCS / page).read_text("utf-8") == rewritten(page), (
+        "run: python tests/converters/inputs/test_docs.py"
+    )
 
 
 def test_every_column_of_ours_is_documented():

@@ -7,6 +7,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.hints import near_miss
@@ -72,6 +73,13 @@ def test_what_is_larger_than_any_loss_and_does_not_trip_is_named():
 
 def test_a_gen_that_is_not_committable_runs():
     assert read(having(plain(), "gen", 1, committable=False)).units.must_run.tolist() == [False, True]
+
+
+def test_a_unit_holds_no_more_reserve_than_its_limit():
+    """The cheap unit may hold 5 of its spare 20 MW, so the other runs at its least: 70·10 + 10·30."""
+    net = having(plain(), "gen", reserve_max_mw=5)
+    assert ppi.run_iauc(net, inertia="none", pricing=(), reserve_mw=15).cost_eur == pytest.approx(1000)
+    assert ppi.validate(net).empty
 
 
 def test_cost_profiles_and_the_carbon_price():
