@@ -12,17 +12,18 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.core.columns import ELEMENT_TABLES
+from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
 
 _BEFORE, _WRITTEN = "iauc_before_", "iauc_written_"
-ADDED = "iauc_added"  # 1 in the row of a gen that is there only to be a slack
+ADDED = "iauc_added"  # 1 in the row of an element that `apply_step` added, such as a slack
+WRITTEN_TABLES = (*ELEMENT_TABLES, *BRANCH_TABLES)
 _FLAGS = ("in_service", "slack")
 
 
 def without_step(net: pandapowerNet) -> pandapowerNet:
     """The net as it was before any `apply_step`. It shares unchanged tables with `net`: only read it."""
     view = copy.copy(net)
-    for et in ELEMENT_TABLES:
+    for et in WRITTEN_TABLES:
         table = net[et]
         ours = [name for name in table.columns if str(name).startswith((_BEFORE, _WRITTEN, ADDED))]
         if not ours:

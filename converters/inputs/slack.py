@@ -20,7 +20,10 @@ def nodes_of(grid: Grid, buses: Any) -> Ints:
 
 
 def place_slacks(net: pandapowerNet, case: Case, step: int, injection_mw: Floats) -> None:
-    """External grids that are online come first, then the slack gen, then the largest gen that is online."""
+    """External grids that are online come first, then the slack gen, then the largest gen that is online.
+
+    The grid of `case` is that of the step.
+    """
     units, island = case.units, case.island_of(case.units)
     grids, gens = (_online(net, case, et) for et in ("ext_grid", "gen"))
     was_slack = numbers_in(net.gen.loc[units.element[gens]], "slack") == 1
@@ -34,7 +37,7 @@ def place_slacks(net: pandapowerNet, case: Case, step: int, injection_mw: Floats
         offset = numbers_in(net.ext_grid.loc[units.element[grids]], "va_degree") - angle
         others = ~np.isin(np.arange(len(grids)), first)
         write(net.ext_grid, "va_degree", units.element[grids][others], (angle + offset[first][which])[others])
-    for bare in np.setdiff1d(np.arange(case.grid.n_islands), island[[*grids, *chosen]]):
+    for bare in np.setdiff1d(case.grid.island[case.grid.bus_node], island[[*grids, *chosen]]):
         _add_slack(net, case.grid, np.where(case.grid.island == bare, injection_mw, -np.inf))
 
 

@@ -8,34 +8,50 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 
 
-def source_islands(case: Case) -> Ints:
-    return np.append(case.island_of(case.renewables), np.arange(case.grid.n_islands))
+def in_step(values: NDArray[Any], step: int) -> NDArray[Any]:
+    """One step of something that is (elements,) or, if it varies, (steps, elements)."""
+    return values[step] if values.ndim > 1 else values
+
+
+def source_islands(case: Case, step: int) -> Ints:
+    return np.append(in_step(case.island_of(case.renewables), step), np.arange(case.grid.n_islands))
+
+
+def island_nodes(case: Case, step: int) -> Bools:
+    """(islands, nodes)."""
+    return in_step(case.grid.islands, step) == np.arange(case.grid.n_islands)[:, None]
 
 
 def source_nodes(case: Case, step: int) -> Floats:
     """(sources, nodes) shares. An island's total falls on its plants by available power, else on its load."""
     plants, nodes = case.renewables, case.grid.n_nodes
     available = sum_by(plants.available_mw[step][None], plants.node, nodes)[0]
-    totals = _island_shares(case, available, load_shares(case, step))
+    totals = _shares(island_nodes(case, step) * available, load_shares(case, step))
     return np.vstack([plants.node[:, None] == np.arange(nodes), totals])
 
 
+def source_plants(case: Case, step: int) -> Floats:
+    """(islands, plants): the shares of each island's total."""
+    plants = case.renewables
+    return _shares(island_nodes(case, step)[:, plants.node] * plants.available_mw[step], 0.0)
+
+
 def load_shares(case: Case, step: int) -> Floats:
-    """(islands, nodes) shares by demand; even where an island has none."""
-    even = _island_shares(case, np.ones(case.grid.n_nodes), 0.0)
-    return _island_shares(case, np.maximum(case.demand_mw[step], 0), even)
+    """(islands, nodes) shares by demand and bids; even where an island has none."""
+    inside, bids = island_nodes(case, step), sum_by(-case.loads.p_min, case.loads.node, case.grid.n_nodes)
+    return _shares(inside * np.maximum(case.demand_mw[step] + bids[step], 0), _shares(1.0 * inside, 0.0))
 
 
-def _island_shares(case: Case, weight: Floats, otherwise: Floats | float) -> Floats:
-    own = (case.grid.island == np.arange(case.grid.n_islands)[:, None]) * weight
-    total = own.sum(axis=1, keepdims=True)
-    return np.where(total > 0, own / np.where(total > 0, total, 1), otherwise)
+def _shares(weights: Floats, otherwise: Floats | float) -> Floats:
+    total = weights.sum(axis=1, keepdims=True)
+    return np.where(total > 0, weights / np.where(total > 0, total, 1), otherwise)
 
 
 class NormalErrors:

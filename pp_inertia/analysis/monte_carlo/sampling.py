@@ -10,16 +10,22 @@ from pandapower import pandapowerNet
 
 from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.analysis.monte_carlo import violations
-from pp_inertia.analysis.monte_carlo.forecast_errors import GivenErrors, NormalErrors, source_islands
+from pp_inertia.analysis.monte_carlo.branches import Branches
+from pp_inertia.analysis.monte_carlo.forecast_errors import (
+    GivenErrors,
+    NormalErrors,
+    in_step,
+    source_islands,
+    source_plants,
+)
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
 from pp_inertia.analysis.stored import stored_result
-from pp_inertia.core.arrays import Floats, Ints, sum_by
+from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.threads import in_turn
-from pp_inertia.model.accounts import transition_costs
-from pp_inertia.model.costs import provider_costs, total_cost
+from pp_inertia.model.costs import total_cost
 
 CHUNK = 500_000  # numbers in the largest array of one batch of samples
 
@@ -46,12 +52,12 @@ def monte_carlo(
     samples, rng = whole_number("samples", samples, 1), np.random.default_rng(whole_number("seed", seed, 0))
     source = NormalErrors(case, samples, rng) if errors is None else GivenErrors(case, errors)
     samples, tally = source.samples, _Tally(case, schedule, source.samples)
-    size = max(CHUNK // max(len(case.units), len(case.storage), len(case.grid.et), len(tally.members)), 1)
+    size = max(CHUNK // max(len(case.providers), len(case.grid.et), 1), 1)
     for step in range(case.n_steps):
-        sensitivity = tally.branches.sensitivity(step)
+        flows = tally.branches.flows(step)
         for start in range(0, samples, size):
             rows = range(start, min(start + size, samples))
-            tally.add(step, rows, source.draw(step, rows), sensitivity)
+            tally.add(step, rows, source.draw(step, rows), *flows)
     _warn_if_uncovered(case, schedule, tally.largest_mw)
 
     tables = [tally.limit_table(limit) for limit in tally.limits]
@@ -60,13 +66,10 @@ def monte_carlo(
     tables = [table for table in tables if len(table)] or tables[:1]
     constraints = with_rates(pd.concat(tables, ignore_index=True), samples)
     expected = total_cost(case, schedule)
-    running = (
-        provider_costs(case, schedule)[:, case.span("units")] - transition_costs(case, schedule.on)
-    ).sum()
     return MonteCarlo(
         constraints=with_verdicts(constraints.astype({"element": "Int64"}), samples, case.options.epsilon),
         branches=with_rates(tally.branch_table(), samples),
-        cost=pd.Series(expected - running + tally.running_eur, name="cost_eur").rename_axis("sample"),
+        cost=pd.Series(expected + tally.beyond_eur, name="cost_eur").rename_axis("sample"),
         expected_cost_eur=expected,
         samples=samples,
         epsilon=case.options.epsilon,
@@ -78,19 +81,25 @@ class _Tally:
 
     def __init__(self, case: Case, schedule: Schedule, samples: int) -> None:
         self._case, self._schedule = case, schedule
-        self.limits, self.branches = violations.limits_of(case, schedule), violations.Branches(case, schedule)
-        self.members = (source_islands(case)[:, None] == np.arange(case.grid.n_islands)).astype(float)
-        self.running_eur, self.largest_mw = np.zeros(samples), np.zeros(case.requirements.load_mw.shape)
+        self.limits, self.branches = violations.limits_of(case, schedule), Branches(case, schedule)
+        self.beyond_eur, self.largest_mw = np.zeros(samples), np.zeros(case.requirements.load_mw.shape)
         self._broken = {limit: np.zeros(limit.room.shape, dtype=np.int64) for limit in self.limits}
         self._overloads = np.zeros((case.n_steps, len(self.branches.elements)), dtype=np.int64)
 
-    def add(self, step: int, rows: range, by_source: Floats, sensitivity: Floats) -> None:
-        case, shortfall = self._case, by_source @ self.members
+    def add(self, step: int, rows: range, by_source: Floats, flows: Floats, per_mw: Floats) -> None:
+        case, plants = self._case, len(self._case.renewables)
+        shortfall = by_source @ (source_islands(case, step)[:, None] == np.arange(case.grid.n_islands))
         for limit, counts in self._broken.items():
-            counts[step] += limit.violations(step, case.island_of(limit.elements), shortfall)
-        self._overloads[step] += self.branches.overloads(step, by_source @ sensitivity).sum(axis=0)
-        cost = violations.realised_running_cost(case, self._schedule, step, shortfall)
-        self.running_eur[rows.start : rows.stop] += cost
+            if not limit.active[step].any():
+                continue
+            if limit.elements is case.renewables:
+                own = by_source[:, :plants] + by_source[:, plants:] @ source_plants(case, step)
+            else:
+                own = shortfall[:, in_step(case.island_of(limit.elements), step)]
+            counts[step] += limit.violations(step, own)
+        self._overloads[step] += self.branches.overloads(step, flows, by_source @ per_mw).sum(axis=0)
+        cost = violations.cost_beyond_expected(case, self._schedule, step, shortfall)
+        self.beyond_eur[rows.start : rows.stop] += cost
         self.largest_mw[step] = np.maximum(self.largest_mw[step], np.abs(shortfall).max(axis=0))
 
     def limit_table(self, limit: violations.Limit) -> pd.DataFrame:
@@ -99,7 +108,9 @@ class _Tally:
             {
                 "constraint": limit.name,
                 "step": step,
-                "island": self._case.island_of(limit.elements)[place],
+                "island": np.broadcast_to(self._case.island_of(limit.elements), limit.active.shape)[
+                    step, place
+                ],
                 "et": limit.elements.et[place],
                 "element": limit.elements.element[place],
                 "violations": self._broken[limit][step, place],
@@ -120,7 +131,7 @@ def _inertia_table(counts: Ints) -> pd.DataFrame:
 
 
 def _warn_if_uncovered(case: Case, schedule: Schedule, largest_mw: Floats) -> None:
-    covered = sum_by(violations.participation(case, schedule), case.grid.island, case.grid.n_islands)
+    covered = case.by_island(schedule.sold["reserve"])
     steps = np.flatnonzero(((covered < 1 - 1e-4) & (largest_mw > 0)).any(axis=1))
     if len(steps):
         warnings.warn(
