@@ -34,7 +34,8 @@ def _add_requirements(model, key):
         bids = sum(
             model.series(load, "max_p_mw", load.get("p_mw")) for load in system.loads if inside[load["bus"]]
         )
-        required = model.series(options, "min_inertia_mws", options["h_min_s"] * (demand + bids).max())[t]
+        peak = options.get("p_sys_of", system.demand)[:, inside].sum(axis=1)
+        required = model.series(options, "min_inertia_mws", options["h_min_s"] * (peak + bids).max())[t]
         lp.at_most(
             required * ONE, model.total["inertia_mws", *key] + model.shortfall("inertia_eur_per_mws_h")
         )

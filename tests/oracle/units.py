@@ -18,7 +18,8 @@ def _initial_hours(unit):
 def patterns(model, unit):
     """Each allowed pattern as (on, start, stop) by step, with the cost of its starts and stops."""
     available = model.series(unit, "in_service", 1)
-    for pattern in itertools.product(*({int(up), int(up and unit.get("must_run", 0))} for up in available)):
+    every = itertools.product(*({int(up), int(up and unit.get("must_run", 0))} for up in available))
+    for pattern in [unit["pattern"]] if "pattern" in unit else every:
         status = _initial_hours(unit)
         was, hours = (pattern[0], np.inf) if status is None else (status > 0, abs(status))
         values, cost, failed = [], 0.0, False
