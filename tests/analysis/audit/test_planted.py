@@ -6,16 +6,10 @@ import pandapower as pp
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.converters.inputs.record import record_run, recorded_case
+from tests.analysis.audit.planting import rows, solved, under
 from tests.nets import add_line, add_unit, one_bus, small_day, two_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
-
-
-def solved(net, **options):
-    ppi.run_iauc(net, solver="highs", pricing=(), **options)
-    assert ppi.validate(net).empty
-    return net
 
 
 @pytest.fixture(scope="module")
@@ -44,22 +38,6 @@ def pair():
     add_line(net, 1, 0, 200)
     add_line(net, 1, 0, 80)
     return solved(net)
-
-
-def under(net, changes=None, **options):
-    """The stored result, passed off as that of a run with other inputs."""
-    net = copy.deepcopy(net)
-    case = recorded_case(net).with_options(**options)
-    for (et, element, column), value in (changes or {}).items():
-        net[et].loc[element, column] = value
-    net.update(record_run(net, case, None))
-    return ppi.validate(net)
-
-
-def rows(found, check):
-    return (
-        found.loc[found["check"] == check, ["step", "et", "element", "amount"]].round(4).to_numpy().tolist()
-    )
 
 
 @pytest.mark.parametrize(
