@@ -118,8 +118,8 @@ def add_link(model, link):
         forward = lp.either(out, high, back, -low, switch_counts=fixed > 0) if low < 0 else ONE
         at_from, at_to = kept * back - out - fixed * (ONE - forward), kept * out - back - fixed * forward
         to_from, to_to = model.response(link), model.response(link)
-        lp.at_most(out - back + to_to / kept, high * ONE)
-        lp.at_most(low * ONE, out - back - to_from / kept)
+        lp.at_most(out - back + to_to, high * ONE)
+        lp.at_most(low * ONE, out - back - to_from)
         model.add(t, link["bus"], link, at_from, link=at_from, flow=-at_from, response_mw=to_from)
         model.add(t, link["to_bus"], link, at_to, link=at_to, response_mw=to_to)
         sent[t] = out - back

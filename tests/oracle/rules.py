@@ -10,10 +10,10 @@ from tests.random_nets import components, lines_in
 
 
 def add_rules(model):
-    for key in model.errors:
-        _add_requirements(model, key)
     for t in model.steps:
         _add_grid(model, t)
+    for key in model.errors:
+        _add_requirements(model, key)
     for limit in model.system.limits:
         _add_limit(model, limit)
     if "co2_cap_t" in model.options:
@@ -52,6 +52,7 @@ def _add_grid(model, t):
     system, lines = model.system, lines_in(model.system, t)
     for bus, demand in enumerate(system.demand[t]):
         unserved, excess = model.shortfall("load_eur_per_mwh", demand), model.shortfall("excess_eur_per_mwh")
+        model.total["load", *model.key(t, bus)] -= unserved
         model.injection[t, bus] += unserved - excess - demand * ONE
     injections = [model.injection[t, bus] for bus in range(len(system.island))]
     for line, flow in zip(lines, _flows(model, t, injections, lines, 1.0), strict=True):
@@ -66,8 +67,10 @@ def _add_grid(model, t):
     for link in system.links if model.options.get("contingencies") != "units" else []:
         ends = [(bus, p) for step, bus, element, p, *_ in model.parts if step == t and element is link]
         if len({model.island[t][bus] for bus, _ in ends}) == 1:
-            (i, at_from), (j, _) = ends  # what it took at the from-end goes over the lines
-            after = [p - at_from * (bus == i) + at_from * (bus == j) for bus, p in enumerate(injections)]
+            (i, at_from), (j, at_to) = ends  # the mean of the two goes over the lines
+            after = [
+                p + (at_to - at_from) / 2 * (1 * (bus == i) - (bus == j)) for bus, p in enumerate(injections)
+            ]
             _flows(model, t, after, lines, rating)
 
 

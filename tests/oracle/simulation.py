@@ -78,7 +78,7 @@ def _providers(system, net, step):
         yield own | {"p": -row["p_mw"]}
     for link in system.links:
         row, own = scheduled(link)
-        most, sold = link["max_p_mw"], (row["response_from_mw"], row["response_mw"])
+        most, sold = link["max_p_mw"], (row["response_from_mw"], row["response_mw"] - row["response_from_mw"])
         for end, p in enumerate((-row["p_from_mw"], row["p_from_mw"])):
             at = {"bus": end, "p": p, "sold": sold[end], "drawn": sold[1 - end]}
             yield own | at | {"rating": most, "up": most - p - sold[end], "down": most + p}

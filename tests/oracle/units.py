@@ -31,7 +31,7 @@ def patterns(model, unit):
                 stages = [eur for h, eur in unit.get("stages", []) if hours >= h]
                 start = [unit.get("startup_cost_eur", 0), *stages][-1]
                 cost += start if on else unit.get("shutdown_cost_eur", 0)
-                hours, failed = 0.0, not up
+                hours, failed = 0.0, not up and unit.get("must_run")
             was, hours = on, hours + model.dt
         else:
             yield values, cost

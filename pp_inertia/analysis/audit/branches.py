@@ -46,15 +46,11 @@ def _check_outages(totals: Totals, topology: Topology, flows: Floats) -> None:
 
 
 def _check_link_outages(totals: Totals, topology: Topology, flows: Floats) -> None:
-    """What a link within an island took at its from-bus goes over the branches instead."""
+    """The mean of what a link within an island sends and delivers goes over the branches instead."""
     grid, rows = totals.grid, totals.run.rows("dcline")
-    for index, taken, i, j in zip(
-        rows.index,
-        rows.result("p_from_mw").T,
-        grid.nodes(rows, "from_bus"),
-        grid.nodes(rows, "to_bus"),
-        strict=True,
-    ):
+    from_end, to_end = np.hsplit(totals.flat("link_mw")[:, totals.providers.et == "dcline"], 2)
+    ends = grid.nodes(rows, "from_bus"), grid.nodes(rows, "to_bus")
+    for index, taken, i, j in zip(rows.index, (to_end - from_end).T / 2, *ends, strict=True):
         if topology.island[i] == topology.island[j]:
             node = np.arange(len(topology.island))[None]
             shares = topology.shares(1.0 * (node == i) - (node == j))

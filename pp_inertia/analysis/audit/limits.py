@@ -33,7 +33,7 @@ def check_limits(totals: Totals, flows: Floats) -> None:
         net = np.array([totals.sum("link_mw"), totals.sum("storage_mw")])
         fed, drawn = (
             totals.sum("converter_mw") + net.clip(0).sum(axis=0),
-            totals.load_mw - net.clip(None, 0).sum(axis=0),
+            totals.load_mw - totals.stored("unserved_mw") - net.clip(None, 0).sum(axis=0),
         )
         found.at_most("snsp", totals, fed, run.per_step(options.snsp_max) * drawn, "MW", "above snsp_max")
 

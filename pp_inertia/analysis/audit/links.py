@@ -26,11 +26,13 @@ def check_links(totals: Totals) -> None:
     cost, leeway = running_cost(rows, sent)
     islands = [totals.islands(rows, end) for end in ("from_bus", "to_bus")]
     apart = on & (islands[0] != islands[1])
-    for end, column, power, free, other in (
-        ("from_bus", "response_from_mw", at_from, (sent - low, high - sent), islands[1]),
-        ("to_bus", "response_mw", at_to, (high - sent, sent - low), islands[0]),
+    to_from = rows.result("response_from_mw", 0.0)
+    to_to = rows.result("response_mw", 0.0) - to_from
+    for end, response, power, free, other in (
+        ("from_bus", to_from, at_from, (sent - low, high - sent), islands[1]),
+        ("to_bus", to_to, at_to, (high - sent, sent - low), islands[0]),
     ):
-        response = check_response(totals, rows, column)
+        check_response(totals, rows, response)
         found.at_most(
             "response",
             rows,

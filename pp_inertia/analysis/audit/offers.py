@@ -9,11 +9,11 @@ from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.core.arrays import Floats
 
 
-def check_response(totals: Totals, rows: Rows, column: str = "response_mw") -> Floats:
-    """The response that the rows sell, within their offer and at its cost."""
-    sold = rows.result(column, 0.0)
+def check_response(totals: Totals, rows: Rows, sold: Floats | None = None) -> Floats:
+    """The response that the rows sell, which must lie within their offer."""
+    sold = rows.result("response_mw", 0.0) if sold is None else sold
     most = rows.in_service * rows.timed("response_max_mw", 0.0)
-    totals.found.at_least("response", rows, sold, 0.0, "MW", f"{column} is negative")
+    totals.found.at_least("response", rows, sold, 0.0, "MW", "the response is negative")
     totals.found.at_most("response", rows, sold, most, "MW", "more than response_max_mw")
     return sold
 

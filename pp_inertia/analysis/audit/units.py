@@ -63,10 +63,10 @@ def _check_status(totals: Totals, units: Units, was_on: Bools, hours: Floats) ->
     found.at_least("status", rows, on, units.always_on, "", "offline though it must run")
     found.equal("reported", rows, rows.result("startup"), start, "", "startup does not follow from on")
     found.equal("reported", rows, rows.result("shutdown"), stop, "", "shutdown does not follow from on")
-    # A stop that an outage forces owes no minimum time, before or after.
-    last_stop = np.maximum.accumulate(np.where(stop, np.arange(len(on))[:, None], -1), axis=0)
-    forced = (last_stop >= 0) & ~np.take_along_axis(rows.in_service, last_stop, axis=0)
-    for name, change, verb in (("min_up", stop & ~forced, "stops"), ("min_down", start & ~forced, "starts")):
+    # An outage ends a run at any time, and a unit that must run returns from it at once.
+    back = np.vstack([np.zeros_like(on[:1]), ~rows.in_service[:-1]])
+    chosen_stop, chosen_start = stop & rows.in_service, start & ~(units.always_on & back)
+    for name, change, verb in (("min_up", chosen_stop, "stops"), ("min_down", chosen_start, "starts")):
         least = rows.number(f"{name}_h", 0.0)
         found.at_least(name, rows, np.where(change, hours, np.nan), least, "h", f"{verb} too soon")
     added = rows.result("rmr") != 0

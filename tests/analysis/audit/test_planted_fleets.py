@@ -77,7 +77,7 @@ def cells(who, **values):
         (STORE, {"controllable": False, "p_mw": 2}, {}, "set_point", [2, 2]),
         (LINK, {"ramp_down_mw_per_h": 1}, {"p_set_mw": 24}, "ramp_down", [3]),
         (LINK, {"response_max_mw": 9}, {"response_mw": 7}, "response", [2]),
-        (LINK, {"response_max_mw": 90}, {"response_from_mw": 46}, "response", [1]),
+        (LINK, {"response_max_mw": 90}, {"response_mw": 46, "response_from_mw": 46}, "response", [1]),
         (BID, {"max_p_mw": 11}, {}, "bid", [4, 4]),
         (BID, {"min_p_mw": 5}, {"p_mw": 2}, "bid", [3]),
         (BID, {"response_max_mw": 90}, {"response_mw": 16}, "response", [1]),
@@ -143,14 +143,16 @@ def test_a_falling_marginal_cost_is_taken_as_it_is(fleet):
     assert rows(under(fleet, edit=falling), "cost")[0] == [0, "gen", 0, 50]
 
 
-def test_only_a_forced_outage_frees_ramps_and_minimum_times():
+def test_only_a_forced_outage_frees_ramps_and_the_minimum_up_time():
     """Gen 1 makes 50, 0 and 50 MW."""
     net = one_bus([150.0, 50.0, 150.0])
     add_unit(net, 0, 100, 10, must_run=True), add_unit(net, 20, 100, 30, initial_status_h=1)
     solved(net, inertia="none")
     rules = cells(("gen", 1), min_up_h=5, min_down_h=4, ramp_down_mw_per_h=5)
     assert set(under(net, rules)["check"]) == {"min_up", "min_down", "shutdown_ramp"}
-    assert under(net, rules, edit=profile("gen", "in_service", 1, [True, False, True])).empty
+    outage = profile("gen", "in_service", 1, [True, False, True])
+    assert set(under(net, rules, edit=outage)["check"]) == {"min_down"}
+    assert under(net, rules | cells(("gen", 1), must_run=True), edit=outage).empty
 
 
 def test_a_link_within_an_island_is_an_outage():
