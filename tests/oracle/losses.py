@@ -12,6 +12,10 @@ TIMES_S = np.geomspace(0.05, 30, 250)
 
 def add_losses(model):
     options, per_hz = model.options, 2 / model.system.f_hz
+    if {"rocof", "nadir"} & set(options["secure"]) and options.get("contingencies") != "units":
+        for t, island in model.errors:  # an island with load needs some inertia: a thousandth of a second
+            demand = model.system.demand[t, np.equal(model.island[t], island)].sum()
+            model.lp.at_most(1e-3 * demand * ONE, model.total["inertia_mws", t, island])
     for key, size, shares, offline in _losses(model):
         left = [
             (element, 1 - shares.get(id(element), 0), sold)

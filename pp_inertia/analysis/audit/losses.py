@@ -32,6 +32,9 @@ def check_losses(totals: Totals) -> None:
     found, inertia, providers, doubtful = totals.found, totals.flat("inertia_mws"), _providers(totals), []
     answers, damping = _answers(totals), options.load_damping * totals.load_mw.clip(0)
     limits = {"nadir": options.nadir_max_hz, "zenith": options.zenith_max_hz or options.nadir_max_hz}
+    if options.contingencies != "units":
+        bare = (totals.sum("inertia_mws") <= 0) & ~providers["stiff"]
+        found.at_most("no_inertia", totals, bare * totals.load_mw, 0.0, "MW", "it has load and no inertia")
     for step in range(totals.run.n_steps):
         losses = _losses(totals, {name: values[step] for name, values in providers.items()})
         left = losses.kept @ inertia[step]

@@ -93,3 +93,8 @@ def test_a_lag_and_a_water_column_follow_their_transfer_function(island, lag_s, 
     governor = {"droop": 0.05, "t_governor_s": lag_s, "t_water_s": water_s}
     changes = {("gen", 0, name): value for name, value in governor.items()}
     assert deviation_hz(island, changes) == pytest.approx(50 * 20 * drop.max(), abs=2e-4)
+
+
+def test_an_island_with_load_and_no_inertia(island):
+    found = under(island, NO_WIND_TRIP | {("gen", 0, "h_s"): 0.0}, secure=("rocof",))
+    assert rows(found, "no_inertia") == [[0, "island", 0, 200]]
