@@ -214,3 +214,33 @@ def test_a_schedule_that_expected_no_error():
 def test_bad_arguments(day, arguments, message):
     with pytest.raises(ppi.InputError, match=message):
         ppi.monte_carlo(day, **arguments)
+
+
+def test_following_the_error_may_not_eat_into_sold_response():
+    net = tight_unit()
+    net.gen["response_max_mw"] = 30.0
+    ppi.create_limit(net, "held", "response_mw", {"gen": [0]}, low=20)
+    assert rate(ppi.monte_carlo(solved(net, error_std_mw=4), N), "unit_upper") == about(0.05)
+
+
+def test_a_plant_that_promises_all_that_is_firm_falls_short_as_often_as_epsilon():
+    """Of 100 ± 20 MW, it holds 100 − 1.645·20 back for inertia, which the requirement makes worth it."""
+    net = one_bus(300.0)
+    add_unit(net, 0, 400, 10, must_run=True)
+    add_plant(net, 100, h_max_s=90, error_std=0.2)
+    solved(net, inertia="optimal", min_inertia_mws=3354.0)
+    result = ppi.monte_carlo(net, N)
+    assert rate(result, "renewable_headroom") == about(0.05) and rate(result, "inertia") == 0
+
+
+def test_each_step_has_its_own_grid_and_costs():
+    """Wind of 100 ± 10 MW flows over two lines of 110 MW. In step 1 one is out, and fuel costs double."""
+    net = one_bus([200.0, 200.0])
+    add_unit(net, 0, 400, 10, must_run=True)
+    add_plant(net, 100, bus=pp.create_bus(net, 110.0), error_std=0.1)
+    add_line(net, 1, 0, 110), add_line(net, 1, 0, 110)
+    ppi.set_profile(net, "line", "in_service", pd.DataFrame({1: [True, False]}))
+    ppi.set_profile(net, "poly_cost", "cp1_eur_per_mw", pd.DataFrame({0: [10.0, 20.0]}))
+    result = ppi.monte_carlo(solved(net), N)
+    assert result.branches["rate"].tolist() == [0, 0, about(norm.sf(1)), 0]
+    assert [result.cost.mean(), result.cost.std()] == pytest.approx([3000, np.hypot(100, 200)], rel=0.01)

@@ -22,6 +22,7 @@ from tests.converters.inputs.tools import (
     plain,
     reloaded,
 )
+from tests.nets import add_line, add_unit, one_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 DEMAND = frame({0: [10.0, 130.0, 60.0]})
@@ -173,3 +174,16 @@ def test_refusals_leave_the_net_as_it_was():
     net.load.loc[1, "p_mw"] = 21.0
     with pytest.raises(InputError, match=r"stale.*load\.p_mw"):
         apply_step(net, 0)
+
+
+def test_a_line_that_is_out_leaves_an_island_with_a_bid_and_a_surplus():
+    """Cut off in step 1, the 50 MW unit at bus 1 feeds the bid's 20 MW and lets 30 go."""
+    net = one_bus([80.0, 80.0])
+    add_unit(net, 0, 100, 30), add_unit(net, 50, 50, 10, bus=pp.create_bus(net, 110.0), must_run=True)
+    bid = pp.create_load(net, 1, 10.0, 5.0, scaling=0.5, controllable=True, max_p_mw=20.0)
+    pp.create_poly_cost(net, bid, "load", -15)
+    set_profile(net, "line", "in_service", frame({add_line(net, 0, 1): [True, False]}))
+    run(net, penalty_excess_eur_per_mwh=5)
+    assert_rundcpp_gives_the_schedule(net)
+    assert net.res_load["p_mw"].tolist() == pytest.approx([80, 20, 30]) and not net.line["in_service"][0]
+    assert net.load["q_mvar"][bid] == pytest.approx(10) and without_step(net).line["in_service"][0]

@@ -131,13 +131,13 @@ class Rows:
         return replace(self, table=self.table.loc[chosen])
 
     def number(self, column: str, default: Any = np.nan) -> Floats:
-        return _filled(numbers_in(self.table, column), default)
+        return _filled(column, numbers_in(self.table, column), default)
 
     def timed(self, column: str, default: Any = np.nan) -> Floats:
         values = np.tile(numbers_in(self.table, column), (self.run.n_steps, 1))
         if (varies := self.varies(column)).any():
             values[:, varies] = self.run.profiles[self.et, column][self.index[varies]].to_numpy(dtype=float)
-        return _filled(values, default)
+        return _filled(column, values, default)
 
     def varies(self, column: str) -> Bools:
         frame = self.run.profiles.get((self.et, column))
@@ -163,6 +163,7 @@ def _typical(values: Floats) -> float:
     return float(np.median(usable)) if len(usable) else 0.0
 
 
-def _filled(values: Floats, default: Any) -> Floats:
-    values = np.where(np.abs(values) >= UNLIMITED, np.copysign(np.inf, values), values)
+def _filled(column: str, values: Floats, default: Any) -> Floats:
+    if "_eur" not in column:  # in some currencies, any sum is ordinary
+        values = np.where(np.abs(values) >= UNLIMITED, np.copysign(np.inf, values), values)
     return np.where(np.isnan(values), default, values)
