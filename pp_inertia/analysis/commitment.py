@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from pp_inertia.analysis.diagnosis import explain
+from pp_inertia.analysis.diagnosis.extra import refuse_endless_gain
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
@@ -40,7 +41,11 @@ def _optimise(case: Case, clock: Clock) -> Commitment:
     try:
         return _solve(case, clock)
     except Infeasible:
+        refuse_endless_gain(case)
         raise explain(case, clock) from None
+    except SolverError:
+        refuse_endless_gain(case)
+        raise
 
 
 def _solve(

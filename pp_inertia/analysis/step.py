@@ -102,6 +102,10 @@ def _write_dispatch(net: pandapowerNet, case: Case, schedule: Schedule, step: in
                 scaling = np.where(scaling > 0, scaling, 1.0)
                 write(table, "scaling", elements, scaling)
                 write(table, "p_mw", elements, p_mw[step, own] / scaling)
+    if schedule.added is not None:
+        hosts = case.hosts & schedule.added.p_mw.any(axis=0)
+        write(net.sgen, "scaling", case.providers.element[hosts], 1.0)
+        write(net.sgen, "p_mw", case.providers.element[hosts], schedule.added.p_mw[step, hosts])
 
 
 def _write_links(net: pandapowerNet, case: Case, schedule: Schedule, step: int) -> None:

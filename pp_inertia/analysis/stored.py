@@ -13,7 +13,7 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import emissions
-from pp_inertia.model.costs import penalty_cost
+from pp_inertia.model.costs import extra_cost, penalty_cost
 from pp_inertia.results.layout import COLUMNS, columns_of, empty_table
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.read import damaged_result, read_schedule
@@ -45,6 +45,7 @@ def case_tables(case: Case, commitment: Commitment, prices: dict[str, Prices]) -
         "penalty_eur": penalty_cost(case, schedule),
         "secure": is_secure(case.options, case.f_hz, tables["res_iauc_system"]),
         "co2_t": float(emissions(case, schedule).sum()),
+        "extra_cost_eur": extra_cost(schedule),
     }
     tables["res_iauc_run"] = pd.DataFrame([run])
     return tables | market_tables(case, schedule, prices)

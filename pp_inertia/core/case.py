@@ -156,6 +156,11 @@ class Case:
         names = [field.name for field in dataclasses.fields(Elements)]
         return Elements(**{name: side_by_side([getattr(part, name) for part in parts]) for name in names})
 
+    @cached_property
+    def hosts(self) -> Bools:
+        """The providers at which the user may put a resource of their own: fixed sgens with no power."""
+        return self.flat(injections=(self.injections.et == "sgen") & ~self.injections.p_mw.any(axis=0))[0] > 0
+
     def span(self, resource: str) -> slice:
         """Where a resource lies among the providers."""
         start = sum(len(getattr(self, name)) for name in RESOURCES[: RESOURCES.index(resource)])

@@ -1,9 +1,29 @@
 """What a solve decides, as frozen (steps, elements) arrays in the order of the case."""
 
+import json
 from dataclasses import dataclass, field
 
-from pp_inertia.core.arrays import Bools, Floats
+import numpy as np
+
+from pp_inertia.core.arrays import Bools, Floats, Texts
 from pp_inertia.core.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Added:
+    """What the user's own terms add. The inertia of their resources is in `Schedule.sold`."""
+
+    p_mw: Floats  # (steps, providers)
+    cost_eur: Floats  # (steps, providers)
+    other_eur: Floats  # (steps, 1): the cost that belongs to no element
+    variables: Texts  # (steps, 1): values by name, as JSON, since windows need not have the same ones
+
+    @staticmethod
+    def of(p_mw: Floats, cost_eur: Floats, other_eur: Floats, variables: list[dict[str, float]]) -> "Added":
+        return Added(p_mw, cost_eur, other_eur, np.array([[json.dumps(own)] for own in variables]))
+
+    def by_step(self) -> list[dict[str, float]]:
+        return [json.loads(text) for text in self.variables[:, 0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +43,7 @@ class Schedule:
     excess_mw: Floats  # (steps, nodes)
     sold: dict[str, Floats]  # by product, energy aside: (steps, providers)
     short: dict[str, Floats]  # by product, energy aside: (steps, islands)
+    added: Added | None = None
 
     def of_units(self, product: str) -> Floats:
         return self.sold[product][:, : self.on.shape[1]]
@@ -41,7 +62,7 @@ class Commitment:
     """A schedule and what is proven about it."""
 
     schedule: Schedule
-    status: str  # "optimal" or "time_limit"
+    status: str  # "optimal", "time_limit", or "feasible" from the user's own solver
     cost_eur: float
     bound_eur: float  # NaN where nothing is proven
     solver: str

@@ -66,7 +66,7 @@ def provider_mw(case: Case, schedule: Schedule) -> Floats:
     stored = schedule.discharge_mw - schedule.charge_mw
     return np.hstack(
         [schedule.p_mw, schedule.renewable_mw, stored, case.injections.p_mw, schedule.load_mw, *ends]
-    )
+    ) + (schedule.added.p_mw if schedule.added else 0.0)
 
 
 def node_injections(case: Case, schedule: Schedule) -> Floats:

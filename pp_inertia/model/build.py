@@ -9,6 +9,7 @@ from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.extra.rows import Extra, add_extra
 from pp_inertia.model.hints import search_hints
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import unlimited_mw
@@ -27,7 +28,7 @@ class Model:
     resources: Resources
     system: System
     pinned: Bools | None = None
-    limits_storage_inertia: bool = False  # extra constraints have a say in it
+    extra: Extra | None = None
 
     def schedule(self, x: Floats) -> Schedule:
         case, resources, store, links = (
@@ -54,10 +55,11 @@ class Model:
             excess_mw=self.system.balance.excess.value(x),
             sold={name: online * sold.value(x) for name, sold in resources.sold.items()},
             short={name: short.value(x) for name, short in self.system.short.items()},
+            added=self.extra and self.extra.outcome(x),
         )
         _refuse_unbounded(case, schedule.p_mw)
         schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding
-        if not self.limits_storage_inertia:
+        if self.extra is None or not self.extra.terms.sets_chosen_inertia(case):
             _offer_spare_inertia(case, schedule, x)
         return schedule
 
@@ -72,7 +74,7 @@ def _offer_spare_inertia(case: Case, schedule: Schedule, x: Floats) -> None:
     most = case.flat(
         units=schedule.on * case.units.inertia_mws, renewables=plants, storage=spare_inertia(case, netted, x)
     )
-    free = case.providers.droop == 0
+    free = (case.providers.droop == 0) & ~case.hosts
     for limit in case.limits:
         weights = limit.terms.get("inertia", np.zeros((1, 1, 1)))
         free &= ~(
@@ -91,27 +93,20 @@ def build(
     status: tuple[Bools, Bools] | None = None,
     pinned: Bools | None = None,
     direction: Bools | None = None,
+    held: Schedule | None = None,
     elastic: str | None = None,
     dropped: Collection[str] = (),
 ) -> Model:
     """The whole horizon. `status` says where units must and may be online, `pinned` where they run
-    at Pmin, and `direction` which way HVDC links send."""
+    at Pmin, `direction` which way HVDC links send, and `held` what the user's own integers are."""
     program = new_program(case)
     units = add_units(program, case, status, pinned)
     resources = add_resources(program, case, units, add_links(program, case, direction))
-    touched = add_user_rows(program, case, resources)
+    resources, extra = add_extra(program, case, resources, held)
     system = System(program, case, resources, elastic, dropped)
     if elastic is None:
         program.hints = search_hints(case, resources, system)
-    return Model(case, program, resources, system, pinned, touched)
-
-
-def add_user_rows(program: Program, case: Case, resources: Resources, *, one_step: bool = False) -> bool:
-    if case.options.extra_constraints is None:
-        return False
-    from pp_inertia.model.extra import add_extra_constraints  # Pyomo is slow to import
-
-    return add_extra_constraints(program, case, resources, one_step=one_step)
+    return Model(case, program, resources, system, pinned, extra)
 
 
 def _refuse_unbounded(case: Case, p_mw: Floats) -> None:

@@ -14,8 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import RESOURCES, Case
-from pp_inertia.model.build import add_user_rows, new_program
+from pp_inertia.model.build import new_program
 from pp_inertia.model.expr import Expr, total
+from pp_inertia.model.extra.rows import add_extra
 from pp_inertia.model.products import PARTICIPATION
 from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.model.resources.fleet import Resources, add_resources
@@ -37,8 +38,7 @@ def add_sizable(program: Program, case: Case, owner: Ints, least: Floats, divisi
     apart = case.with_options(extra_constraints=id) if (owner[case.span("renewables")] >= 0).any() else case
     resources = add_resources(program, apart, units)
     scaling = _Scaling(program, case, resources, owner, shares, first)
-    resources = scaling.resources()
-    add_user_rows(program, case, resources)
+    resources = add_extra(program, case, scaling.resources())[0]
     System(program, case, resources)
     if divisible[owner[case.span("units")]][owner[case.span("units")] >= 0].any():
         program.knapsack = None  # its states must be 0 or 1

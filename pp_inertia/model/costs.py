@@ -27,7 +27,8 @@ def provider_costs(case: Case, schedule: Schedule) -> Floats:
             case.flat(**{own: offer.cost for own, offer in product.offers(case).items()})
             * schedule.sold[product.name]
         )
-    return case.step_h * hourly + case.flat(units=transition_costs(case, schedule.on))
+    added = schedule.added.cost_eur if schedule.added else 0.0
+    return case.step_h * hourly + case.flat(units=transition_costs(case, schedule.on)) + added
 
 
 def penalty_cost(case: Case, schedule: Schedule) -> float:
@@ -39,6 +40,11 @@ def penalty_cost(case: Case, schedule: Schedule) -> float:
     return case.step_h * sum((penalty or 0.0) * float(np.sum(amount)) for penalty, amount in short)
 
 
+def extra_cost(schedule: Schedule) -> float:
+    """The user's own terms of cost that belong to no element."""
+    return float(schedule.added.other_eur.sum()) if schedule.added else 0.0
+
+
 def total_cost(case: Case, schedule: Schedule) -> float:
     """The objective: expected cost, and penalties for any shortfall."""
-    return float(provider_costs(case, schedule).sum()) + penalty_cost(case, schedule)
+    return float(provider_costs(case, schedule).sum()) + penalty_cost(case, schedule) + extra_cost(schedule)

@@ -26,7 +26,11 @@ def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
     power = provider_mw(case, schedule)
     layers = [
         *unit_layers(run, schedule.p_mw),
-        Layer("fixed injections", style.GREY, case.injections.p_mw.sum(axis=1)),
+        Layer(
+            "fixed injections",
+            style.GREY,
+            provider_mw(case, schedule)[:, case.span("injections")].sum(axis=1),
+        ),
         *plant_layers(run, schedule.renewable_mw),
         Layer("storage", style.PURPLE, (schedule.discharge_mw - schedule.charge_mw).sum(axis=1)),
         Layer("HVDC losses", style.PALE, power[:, case.span("terminals")].sum(axis=1)),

@@ -8,8 +8,10 @@ from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.build import add_user_rows, new_program
+from pp_inertia.model.build import new_program
 from pp_inertia.model.costs import total_cost
+from pp_inertia.model.extra.rows import Extra
+from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.curves import padded
@@ -30,12 +32,18 @@ def convex_hull_prices(case: Case, schedule: Schedule) -> Prices:
     resources = add_resources(program, case, units)
     already_convex = units.on.columns()[:, _relaxation_is_hull(case)]
     program.integer[already_convex[already_convex >= 0]] = False
+    terms = terms_of(case)  # the user's own binaries and the rows on them alone make blocks, as a unit does
+    extra = terms and Extra(program, case, terms, resources, relaxed=(terms.lower < 0) | (terms.upper > 1))
     decomposition = Decomposition(program)
-    add_user_rows(program, case, resources)
+    if extra:
+        extra.bind()
+        resources = extra.hosted(case, resources)
     system = System(program, case, resources)
     system.start_from(schedule)
     with Clock(options.chp_time_limit_s, options.progress) as clock:
         known = _choices(program, case, resources, schedule)
+        if extra:
+            known[extra.own.col] = np.nan_to_num(extra.terms.scheduled(schedule.added))[extra.own.cell]
         best = decomposition.maximise(known, cost, system.perturbations(), options.chp_tolerance, clock)
     prices, converged = system.prices(best.duals), best.within(options.chp_tolerance)
     return dataclasses.replace(prices, bounds_eur=(best.lower, best.upper), converged=converged)

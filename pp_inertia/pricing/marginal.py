@@ -9,7 +9,11 @@ from pp_inertia.pricing.duals import dual_prices
 
 def marginal_prices(case: Case, schedule: Schedule) -> Prices:
     model = build(
-        case, status=(schedule.on, schedule.on), pinned=schedule.rmr, direction=schedule.link_forward
+        case,
+        status=(schedule.on, schedule.on),
+        pinned=schedule.rmr,
+        direction=schedule.link_forward,
+        held=schedule,
     )
     for binaries, values in model.resources.choices(case, schedule):
         model.program.fix(binaries, values)

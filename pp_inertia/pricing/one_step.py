@@ -13,8 +13,9 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import previous_status
-from pp_inertia.model.build import add_user_rows, new_program
+from pp_inertia.model.build import new_program
 from pp_inertia.model.expr import Expr
+from pp_inertia.model.extra.rows import add_extra
 from pp_inertia.model.resources.fleet import add_resources
 from pp_inertia.model.resources.links import add_links
 from pp_inertia.model.resources.storage import scheduled_storage
@@ -87,5 +88,5 @@ def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
     resources = add_resources(
         program, case, unit, add_links(program, case, schedule.link_forward, offers.sent_mw), storage
     )
-    add_user_rows(program, case, resources, one_step=True)
+    resources = add_extra(program, case, resources, relaxed=True)[0]
     return dual_prices(case, schedule, program, System(program, case, resources))

@@ -13,6 +13,7 @@ from pp_inertia.model.limits import limited_quantities, piece_values
 from pp_inertia.model.products import INERTIA, services
 from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.model.ratings import unlimited_mw
+from pp_inertia.pricing.hosted import hosted_gain
 from pp_inertia.pricing.self_schedule import PriceTaker, extra_network_rent, price_noise
 from pp_inertia.pricing.settlement import settle
 
@@ -38,6 +39,7 @@ def lost_opportunity(case: Case, schedule: Schedule, prices: Prices) -> LostOppo
     best[case.span("units")] = [taker.unit(k, p) for k, p in enumerate(schedule.p_mw.T)]
     for resource in ("renewables", "storage", "loads"):
         best[case.span(resource)] = [taker.other(resource, k) for k in range(len(getattr(case, resource)))]
+    best += hosted_gain(case, schedule, prices)
     if prices.loss is not None:  # a fixed load bears its charge whatever it sells
         best += case.step_h * (prices.loss * case.flat(loads=case.loads.fixed_mw)).sum(axis=0)
     links = sum(taker.other("terminals", k) for k in range(len(case.links)))

@@ -98,7 +98,7 @@ def _uplift(case: Case, profit: Floats, loss_charge: Floats, deloading: Floats) 
     # A link's margin is congestion rent, whatever its sign, and counts only toward its charge.
     margin, charge = (np.reshape(values[ends], (2, -1)).sum(axis=0) for values in (profit, loss_charge))
     uplift[ends] = np.r_[(charge - margin.clip(0)).clip(0), 0 * charge]
-    uplift[case.span("injections")] = 0.0
+    uplift[case.span("injections")] *= case.hosts[case.span("injections")]
     uplift[case.span("loads")] *= ~case.loads.fixed_mw.any(axis=0)
     return uplift
 

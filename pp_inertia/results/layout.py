@@ -20,6 +20,7 @@ COLUMNS = {
     "res_iauc_unserved": "step bus p_mw",
     "res_iauc_excess": "step bus p_mw",
     "res_iauc_limit": "name step value low high",
+    "res_iauc_variable": "name step value",
     "res_iauc_splitting": "et element",
     "res_iauc_lmp": "scheme step bus price_eur_per_mwh",
     "res_iauc_price": "scheme step island reserve_eur_per_h inertia_eur_per_mws_h spinning_eur_per_mwh",
@@ -37,7 +38,8 @@ COLUMNS = {
 }
 # Results of format 1 lack these, and the columns of the products that came after it.
 _LATER = {
-    **dict.fromkeys(("res_iauc_run", "res_iauc_gen", "res_iauc_ext_grid", "res_iauc_sgen"), "co2_t"),
+    **dict.fromkeys(("res_iauc_gen", "res_iauc_ext_grid", "res_iauc_sgen"), "co2_t"),
+    "res_iauc_run": "co2_t extra_cost_eur",
     "res_iauc_storage": "spill_mw cost_eur",
     "res_iauc_load": "cost_eur",
     "res_iauc_branch": "cost_eur",

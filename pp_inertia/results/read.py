@@ -12,6 +12,7 @@ from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.products import services
 from pp_inertia.model.products.product import Product
+from pp_inertia.results.added import read_added
 from pp_inertia.results.layout import PROVIDER_TABLES, from_end
 from pp_inertia.results.links import from_set_points
 
@@ -64,6 +65,7 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
         excess_mw=_by_node(tables, "excess", case, by_island("excess_mw")),
         sold={product.name: sold(product) for product in services()},
         short={product.name: by_island(product.short_column) for product in services()},
+        added=read_added(case, tables, *of(case.providers, "p_mw", "cost_eur", among=("sgen",))),
     )
 
 

@@ -13,6 +13,7 @@ from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.network import Networks
 from pp_inertia.model.products import services
 from pp_inertia.model.resources.storage import spill_mw
+from pp_inertia.results.added import variable_table
 from pp_inertia.results.branches import branch_table
 from pp_inertia.results.layout import PROVIDER_TABLES, columns_of
 from pp_inertia.results.limits import limit_table
@@ -33,6 +34,7 @@ def schedule_tables(case: Case, schedule: Schedule) -> dict[str, pd.DataFrame]:
         "res_iauc_unserved": _by_bus(case, schedule.unserved_mw),
         "res_iauc_excess": _by_bus(case, schedule.excess_mw),
         "res_iauc_limit": limit_table(case, schedule),
+        "res_iauc_variable": variable_table(schedule),
         "res_iauc_splitting": _splitting(case, network),
     }
     return with_times(case, tables)

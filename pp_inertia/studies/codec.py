@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.prices import Prices
-from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.core.schedule import Added, Commitment, Schedule
 from pp_inertia.studies.failure import Failure
 
-_RECORDS = {record.__name__: record for record in (Commitment, Failure, Prices, Schedule)}
+_RECORDS = {record.__name__: record for record in (Added, Commitment, Failure, Prices, Schedule)}
 
 
 def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:

@@ -14,7 +14,7 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.migrations import format_1_keys
 from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.schedule import Commitment, Schedule
-from pp_inertia.model.build import build
+from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.pricing.registry import _BUILT_IN
 from pp_inertia.studies.codec import digest
@@ -138,9 +138,6 @@ def _former(kind: str, *inputs: Any) -> str:
 
 
 def _extra_rows(case: Case) -> Any:
-    """A function is known by the model that it makes: its text says nothing of the data that it reads."""
-    if case.options.extra_constraints is None:
-        return None
-    program = build(case).program
-    rows = [(r.matrix.indptr, r.matrix.indices, r.matrix.data, r.lower, r.upper) for r in program.rows]
-    return rows, program.lower, program.upper, program.integer
+    """A function is known by the terms that it makes: its text says nothing of the data that it reads."""
+    terms = terms_of(case)
+    return terms and terms._replace(label=terms.label[:0])

@@ -29,24 +29,19 @@ def infeasible_window(failure: Failure, first: int, stop: int) -> InfeasibleErro
 def with_whole_steps(window: Case, first: int) -> Case:
     """Let `extra_constraints` see the window's variables under the step numbers of the whole horizon."""
     function = window.options.extra_constraints
-    if function is None:
-        return window
-    return window.with_options(extra_constraints=lambda model: _call_shifted(function, model, first))
+    return window if function is None else window.with_options(extra_constraints=_InWindow(function, first))
 
 
-def _call_shifted(function: Callable[[Any], Any], model: Any, first: int) -> None:
-    import pyomo.environ as pyo  # slow to import
+class _InWindow:
+    def __init__(self, function: Callable[[Any], Any], first_step: int) -> None:
+        self._function, self.first_step = function, first_step
 
-    variables, last = list(model.component_objects(pyo.Var)), first + len(model.steps) - 1
-    model.window = view = pyo.Block()
-    view.steps = pyo.RangeSet(first, last)
-    for variable in variables:
-        shifted = {(et, element, step + first): own for (et, element, step), own in variable.items()}
-        view.add_component(variable.local_name, pyo.Reference(shifted, ctype=pyo.Var))
-    try:
-        function(view)
-    except KeyError as error:
-        raise InputError(
-            f"extra_constraints was called for the window of steps {first} to {last} and asked for something "
-            f"that it lacks: {error}. Use only the steps in model.steps."
-        ) from error
+    def __call__(self, model: Any) -> None:
+        try:
+            self._function(model)
+        except KeyError as error:
+            raise InputError(
+                f"extra_constraints was called for the window of steps {self.first_step} to "
+                f"{model.steps.last()} and asked for something that it lacks: {error}. "
+                "Use only the steps in model.steps."
+            ) from error

@@ -15,6 +15,7 @@ from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.result import Result, make_result
 from pp_inertia.studies.entries import whole_number
@@ -71,17 +72,20 @@ def roll(
     scheduled = len(case.units) + len(case.renewables) + len(case.storage) + len(case.links)
     check_scheduled(scheduled, min(window + lookahead, case.n_steps))
     store, past, ends = Store(folder), Stitching(case, window), window_ends(case.n_steps, window, lookahead)
+    # Constraints that span steps hold in each window, so only the windows' own programmes can price them.
+    terms = terms_of(case) if set(case.options.pricing) & set(_OVER_RUNS) else None
+    at_end = () if terms and terms.spans_steps() else _OVER_RUNS
     with Progress(len(ends), "windows", case.options.progress) as bar:
         for keep, stop in ends:
             worked = False
             while past.n_steps < keep:
                 solved, kept = solve_part(case, past, keep, stop, store, fallbacks)
-                _keep(solved, kept, past, store, seconds)
+                _keep(solved, kept, past, store, seconds, at_end)
                 worked |= not solved.stored
             bar.advance(worked=worked)
         commitment = past.commitment()
         with _timed(seconds, "price"):
-            prices = dict(_all_prices(case, past, commitment.schedule, store, bar))
+            prices = dict(_all_prices(case, past, commitment.schedule, store, bar, at_end))
         bar.say("settling")
         with _timed(seconds, "write"):
             tables = result_tables(net, profiles, case, commitment, prices)
@@ -91,7 +95,9 @@ def roll(
     return result
 
 
-def _keep(solved: Window, keep: int, past: Stitching, store: Store, seconds: dict[str, float]) -> None:
+def _keep(
+    solved: Window, keep: int, past: Stitching, store: Store, seconds: dict[str, float], at_end: Sequence[str]
+) -> None:
     """Add a window, priced on the programme that dispatched it."""
     for stage, spent in solved.commitment.seconds.items():
         seconds[stage] += 0.0 if solved.stored else spent
@@ -99,7 +105,7 @@ def _keep(solved: Window, keep: int, past: Stitching, store: Store, seconds: dic
         prices = {
             scheme: _price(store, solved.key, solved.case, solved.commitment.schedule, scheme)
             for scheme in solved.case.options.pricing
-            if scheme not in _OVER_RUNS
+            if scheme not in at_end
         }
     past.keep(Part(solved.state, solved.commitment, prices), keep)
     how = "read from the folder" if solved.stored else "solved"
@@ -107,7 +113,7 @@ def _keep(solved: Window, keep: int, past: Stitching, store: Store, seconds: dic
 
 
 def _all_prices(
-    case: Case, past: Stitching, schedule: Schedule, store: Store, bar: Progress
+    case: Case, past: Stitching, schedule: Schedule, store: Store, bar: Progress, at_end: Sequence[str]
 ) -> Iterator[tuple[str, Prices]]:
     # A key for extra constraints would need the model of the whole horizon.
     key = schedule_key(case) if store and case.options.extra_constraints is None else None
@@ -115,7 +121,7 @@ def _all_prices(
         bar.say(f"pricing {scheme}")
         yield (
             scheme,
-            _price(store, key, case, schedule, scheme) if scheme in _OVER_RUNS else past.prices(scheme),
+            _price(store, key, case, schedule, scheme) if scheme in at_end else past.prices(scheme),
         )
 
 

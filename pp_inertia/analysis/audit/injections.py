@@ -9,6 +9,7 @@ from pp_inertia.analysis.audit.costs import has_cost, running_cost
 from pp_inertia.analysis.audit.offers import check_response, response_cost
 from pp_inertia.analysis.audit.tables import Rows, Run
 from pp_inertia.analysis.audit.totals import Totals
+from pp_inertia.converters.inputs.record import had_extra_constraints
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import DEMAND_TABLES
 
@@ -82,6 +83,13 @@ def _shunt_mw(rows: Rows) -> Floats:
 
 def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     """Static generators (+1) and storage (−1) that are not scheduled."""
+    if sign > 0 and had_extra_constraints(totals.run.net):
+        # One with no power may stand for a resource of the user's own, whose rules are not stored.
+        idle = ~(rows.in_service * rows.set_point).any(axis=0)
+        hosts, rows = rows.where(idle), rows.where(~idle)
+        p, inertia = hosts.result("p_mw"), hosts.result("inertia_mws")
+        totals.add(hosts, p, table_mw=p, trips=0.0, converter_mw=p, inertia_mws=inertia)
+        totals.cost_eur += hosts.result("cost_eur").sum()
     p = rows.result("p_mw")
     given = np.where(rows.in_service, rows.set_point, 0.0)
     totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")

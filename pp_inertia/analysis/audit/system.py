@@ -8,6 +8,7 @@ from pp_inertia.analysis.audit.tables import Unreadable
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.converters.inputs.columns import numbers_in
+from pp_inertia.converters.inputs.record import had_extra_constraints
 from pp_inertia.core.arrays import Floats
 
 
@@ -110,7 +111,8 @@ def _check_totals(totals: Totals, penalty: float) -> None:
     if len(table) != 1:
         raise Unreadable("res_iauc_run does not have exactly one row")
     cost, penalised, bound, gap = (numbers_in(table, column)[0] for column in columns)
-    total = totals.cost_eur + penalty
+    own = np.nan_to_num(numbers_in(table, "extra_cost_eur")[0]) * had_extra_constraints(totals.run.net)
+    total = totals.cost_eur + penalty + own
     leeway = found.allowed("€", total) + totals.cost_leeway_eur
     for column, reported, expected in (("cost_eur", cost, total), ("penalty_eur", penalised, penalty)):
         if not abs(reported - expected) <= leeway:

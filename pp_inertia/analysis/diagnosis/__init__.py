@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pp_inertia.analysis.diagnosis.extra import missed_alone, missed_constraints
 from pp_inertia.analysis.diagnosis.own_limits import stuck_at_minimum, stuck_units, unfilled_storage
 from pp_inertia.analysis.diagnosis.rounds import Rounds
 from pp_inertia.core.arrays import Bools
@@ -9,6 +10,7 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError
 from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import describe, table
+from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.solve.clock import Clock
 
 
@@ -16,14 +18,17 @@ def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> Infeasible
     """`pinned` marks the units that the must-run rule added."""
     clock.say("no schedule exists; finding out why")
     plain, rounds = case.with_options(extra_constraints=None), Rounds(case.options.time_limit_s)
-    found = [*stuck_units(plain), *unfilled_storage(plain)] or rounds.requirements(plain)
-    if not found and not rounds.notes and case.options.extra_constraints is not None:
-        from pp_inertia.analysis.diagnosis.extra import missed_constraints  # Pyomo is slow to import
-
-        found = missed_constraints(case, rounds)
+    terms = terms_of(case)
+    found = [*stuck_units(plain), *unfilled_storage(plain)]
+    if terms and not found:
+        found = missed_alone(case, terms, rounds)
+    supplied = plain.with_options(extra_constraints=terms and terms.only(~terms.binds_ours))
+    found = found or rounds.requirements(supplied)
+    if terms and not found and not rounds.notes:
+        found = missed_constraints(case, terms, rounds)
     if not found and not rounds.notes and pinned is not None and pinned.any():
         names = listing(map(case.units.label, np.flatnonzero(pinned.any(axis=0)).tolist()))
-        found = list(stuck_at_minimum(plain, pinned)) or rounds.requirements(plain, pinned)
+        found = list(stuck_at_minimum(plain, pinned)) or rounds.requirements(supplied, pinned)
         rounds.notes.append(
             f'This is so with the units that `inertia="rmr"` adds ({names}) at their min_p_mw. '
             'With `inertia="optimal"` there is a schedule.'

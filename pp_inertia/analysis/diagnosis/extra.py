@@ -1,54 +1,69 @@
 """Which of the user's own constraints cannot be met."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from pp_inertia.analysis.diagnosis.rounds import Rounds
 from pp_inertia.core.case import Case
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import NOISE, Shortfall
-from pp_inertia.model.build import build
-from pp_inertia.model.extra import add_extra_constraints
-from pp_inertia.model.program import Rows, stack
+from pp_inertia.model.build import build, new_program
+from pp_inertia.model.extra.rows import Extra
+from pp_inertia.model.extra.terms import Terms, terms_of
+from pp_inertia.model.program import Program
+from pp_inertia.model.ratings import unlimited_mw
+from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.outcome import Infeasible
 
 
-def missed_constraints(case: Case, rounds: Rounds) -> list[Shortfall]:
-    """The user's rows may be missed, each in its own unit, while all of ours hold."""
-    model = build(case.with_options(extra_constraints=None), elastic="extra")
-    function, program = case.options.extra_constraints, model.program
-    labels: list[tuple[str, int | None]] = []
+def missed_alone(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+    """Rows on the user's own variables that contradict each other."""
+    if not (own := terms.only(~terms.binds_ours)).label.size:
+        return []
+    program = new_program(case)
+    extra = Extra(program, case, own.only(np.zeros(own.label.size, dtype=bool)).without_costs(), None)
+    return _missed(case, program, extra, own, rounds)
 
-    def labelled(view: Any) -> None:
-        assert function is not None
-        ours = list(view.component_data_objects(pyo.Var))
-        function(view)
-        labels.extend(_labels(view, ours))
 
-    add_extra_constraints(program, case.with_options(extra_constraints=labelled), model.resources)
-    rows = program.rows.pop()
-    over, under = (program.variables(0.0, np.full((1, len(rows)), np.inf)) for _ in range(2))
+def missed_constraints(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+    """The user's rows on our variables may be missed, each in its own unit, while all others hold."""
+    model = build(case.with_options(extra_constraints=terms.only(~terms.binds_ours)), elastic="extra")
+    assert model.extra is not None
+    return _missed(case, model.program, model.extra, terms.only(terms.binds_ours), rounds)
+
+
+def refuse_endless_gain(case: Case) -> None:
+    """A solver cannot always tell a cost without a minimum from a problem without a solution."""
+    if (terms := terms_of(case)) is None:
+        return
+    open_ended = terms.own & (np.isinf(terms.lower) | np.isinf(terms.upper))
+    if not open_ended[terms.cost_eur.col].any():
+        return
+    far = 1e3 * unlimited_mw(case) * max(case.base_price, 1.0)
+    capped = terms._replace(lower=terms.lower.clip(-far), upper=terms.upper.clip(None, far))
+    model = build(case.with_options(extra_constraints=capped))
+    model.program.integer[:] = False
+    try:
+        x = solve_on_highs(model.program, 1e-3, Clock(30.0)).x
+    except (Infeasible, OutOfTime):
+        return
+    assert model.extra is not None
+    away = open_ended & (np.abs(model.extra.variables.value(x)[0]) > far / 2)
+    if away[terms.cost_eur.col].any():
+        names = listing(dict.fromkeys(terms.name[away].tolist()))
+        raise InputError(f"extra_constraints: the cost has no minimum. Give bounds to {names}.") from None
+
+
+def _missed(case: Case, program: Program, extra: Extra, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+    over, under = (program.variables(0.0, np.full(terms.rows.shape, np.inf)) for _ in range(2))
     program.add_cost(over + under)
-    matrix = stack([rows], program.n_cols).matrix + (under - over).matrix(program.n_cols)
-    program.rows.append(Rows(matrix, rows.lower, rows.upper))
-    x = rounds.least(program, "extra_constraints")
-    missed = [] if x is None else zip(labels, (over + under).value(x)[0], strict=True)
+    program.within(extra.expr(terms.rows) + under - over, terms.row_lower, terms.row_upper)
+    if (x := rounds.least(program, "extra_constraints")) is None:
+        return []
+    missed = zip(terms.label.tolist(), *terms.steps_of_rows(), (over + under).value(x)[0], strict=True)
     return [
-        Shortfall("extra", step, None, by, "", name=name)
-        for (name, step), by in missed
-        if by > NOISE * case.base_mw
+        Shortfall("extra", int(first) if first == last >= 0 else None, None, by, "", name=name)
+        for name, first, last, by in missed
+        if by > NOISE * min(case.base_mw, 1e3)
     ]
-
-
-def _labels(view: Any, ours: list[Any]) -> Iterator[tuple[str, int | None]]:
-    """The name of each row that `add_extra_constraints` makes, and its step if it has just one."""
-    steps = {id(variable): variable.index()[2] for variable in ours}
-    for variable in ours:
-        if variable.fixed or variable.has_lb() or variable.has_ub():
-            et, element, step = variable.index()
-            yield f"on {et} {element} ({variable.parent_component().name})", step
-    for constraint in view.component_data_objects(pyo.Constraint, active=True):
-        used = {steps[id(v)] for v in identify_variables(constraint.body) if id(v) in steps}
-        yield constraint.local_name, used.pop() if len(used) == 1 else None
