@@ -43,8 +43,9 @@ def assert_optimal(system, *, rel=1e-6, pricing=(), **scale):
 def assert_books_close(net):
     """The resources' side is summed from their own rows."""
     market = net.res_iauc_market.set_index("scheme")
-    paid = net.res_iauc_settlement.groupby("scheme")[["revenue_eur", "uplift_eur", "loss_charge_eur"]].sum()
-    out = paid["revenue_eur"] + paid["uplift_eur"] + market["congestion_rent_eur"] + market["limit_rent_eur"]
+    earned = ["energy_eur", "reserve_eur", "inertia_eur", "uplift_eur"]
+    paid = net.res_iauc_settlement.groupby("scheme")[[*earned, "loss_charge_eur"]].sum()
+    out = paid[earned].sum(axis=1) + market["congestion_rent_eur"] + market["limit_rent_eur"]
     size = market["load_pays_eur"].abs().max() + abs(net.res_iauc_run["cost_eur"].iloc[0])
     assert (market["load_pays_eur"] + paid["loss_charge_eur"] - out).abs().max() <= 1e-6 * size
 
@@ -102,6 +103,8 @@ def assert_power_flow_agrees(net, step):
 
 def fleets(seed, features=(), fleet_chance=0.2):
     system = random_system(seed, features, chance=0.2, fleet_chance=fleet_chance)
+    if np.isinf(optimum(system)):  # so that few seeds are lost
+        system = random_system(seed, [*features, "penalties"], chance=0.2, fleet_chance=fleet_chance)
     if not (solved := assert_optimal(system, pricing=SCHEMES)):
         return "infeasible"
     net = solved[0]
@@ -159,9 +162,16 @@ def _sweep(kind, seeds):
         try:
             outcomes[seed] = {"fleets": fleets, "response": response}[kind](seed)
         except (Exception, pytest.fail.Exception) as fault:
-            outcomes[seed], place = "FAILED", traceback.extract_tb(fault.__traceback__)[-1]
+            outcomes[seed], place = (
+                "FAILED",
+                [
+                    at
+                    for at in traceback.extract_tb(fault.__traceback__)
+                    if "site-packages" not in at.filename
+                ][-1],
+            )
             print(
-                f"seed {seed}: {place.name}:{place.lineno} {type(fault).__name__} {str(fault)[:500]}",
+                f"seed {seed}: {place.name} {type(fault).__name__} {str(fault)[:500]}",
                 flush=True,
             )
     shares = pd.to_numeric(outcome := pd.Series(outcomes), errors="coerce")

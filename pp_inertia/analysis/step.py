@@ -8,7 +8,6 @@ from pandapower import create_load, pandapowerNet
 
 from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.analysis.stored import stored_result
-from pp_inertia.analysis.topology import grid_in
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.demand import drawn_mw
 from pp_inertia.converters.inputs.frames import Profiles
@@ -23,6 +22,7 @@ from pp_inertia.core.problems import Problems
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import node_injections
+from pp_inertia.model.network import Networks
 from pp_inertia.results.links import set_points
 
 __all__ = ["apply_step", "without_step"]
@@ -45,7 +45,10 @@ def apply_step(net: pandapowerNet, step: int) -> None:
     """
     case, schedule = stored_result(net)
     step = whole_number("step", step, 0, case.n_steps - 1)
-    case = dataclasses.replace(case, grid=grid_in(case.grid, step))
+    grid = next(
+        network.grid for own, network in Networks(case.grid).parts if step in np.arange(case.n_steps)[own]
+    )
+    case = dataclasses.replace(case, grid=dataclasses.replace(grid, island_by_step=None))
     draft = without_step(net)
     draft.update({et: draft[et].copy() for et in WRITTEN_TABLES})
     _write_profiles(draft, recorded_profiles(net), step)

@@ -11,12 +11,11 @@ from pp_inertia.analysis.monte_carlo.forecast_errors import (
     source_nodes,
 )
 from pp_inertia.analysis.monte_carlo.violations import with_margin
-from pp_inertia.analysis.topology import grid_in
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections
-from pp_inertia.model.network import Network
+from pp_inertia.model.network import Networks
 
 
 class Branches:
@@ -31,11 +30,12 @@ class Branches:
         self.elements = names.iloc[self._first]
         self._injections = node_injections(case, schedule)
         self._participation = sum_by(schedule.sold["reserve"], case.providers.node, grid.n_nodes)
-        self._networks: dict[bytes, Network] = {}
+        steps = np.arange(case.n_steps)
+        self._network = {step: network for own, network in Networks(grid).parts for step in steps[own]}
 
     def flows(self, step: int) -> tuple[Floats, Floats]:
         """As scheduled, and per MW of each source's shortfall. What nobody makes up falls on the load."""
-        case, network = self._case, self._network(step)
+        case, network = self._case, self._network[step]
         taken = island_nodes(case, step) * self._participation[step]
         taken += (1 - taken.sum(axis=1, keepdims=True)) * load_shares(case, step)
         moved = (
@@ -49,9 +49,3 @@ class Branches:
         limit = np.abs(scheduled) + with_margin(self._case, limit - np.abs(scheduled))
         over = np.abs(scheduled + change_mw) > limit
         return over if len(self._first) == len(limit) else np.logical_or.reduceat(over, self._first, axis=1)
-
-    def _network(self, step: int) -> Network:
-        grid = grid_in(self._case.grid, step)
-        if (key := grid.susceptance.tobytes()) not in self._networks:
-            self._networks[key] = Network(grid)
-        return self._networks[key]
