@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
+from pp_inertia.model.products import PRODUCTS
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.subjects import run_of
@@ -33,10 +34,13 @@ def limit(
     scheme = run.scheme(scheme) if run.schemes or scheme is not None else None
     ax, edges = style.axes(ax), style.edges(run.case.n_steps)
     step_axis(ax, run)
-    style.value_axis(ax, "Value (in the limit's unit)")
     if not names:
+        style.value_axis(ax, "Value (MW)")
         return style.note(ax, "No limit holds in each step")
     name = name or names[0]
+    quantity = next(iter(next(own for own in run.case.limits if own.name == name).terms), "")
+    units = {own.name: own.unit for own in PRODUCTS} | {"on": "units online"}
+    style.value_axis(ax, f"Value ({units.get(quantity, 'MW')})")
     rows = run.table("limit").query("name == @name")
     ax.stairs(rows["value"], edges, baseline=None, color=style.INDIGO, linewidth=2, label="value")
     for side in ("low", "high"):

@@ -22,7 +22,7 @@ _KINDS = {
     "loads": ("loads", style.ROSE),
     "renewables": ("renewables", style.TEAL),
     "injections": ("fixed injections", style.GREY),
-    "units": ("units", style.INDIGO),
+    "units": ("units", style.SAND),
 }
 _POINTS, _HALVINGS, _MOST_TIMES = 24, 11, 8.0  # the curve ends at that many times the response held
 
@@ -53,7 +53,8 @@ def response(subject: Any, ax: Axes | None = None, *, island: int | None = None)
     ax.stairs(
         largest / divisor, style.edges(case.n_steps), baseline=None, label="largest loss", **style.LIMIT
     )
-    ax.set_ylim(0, 1.08 * max(ax.dataLim.y1, 0) or 1)
+    ax.update_datalim([(0, 0)])
+    ax.margins(y=0.08)
     step_axis(ax, run)
     style.value_axis(ax, f"Response{style.of_island(run, island)} ({unit})")
     style.legend(ax, reverse=True)
