@@ -106,7 +106,9 @@ class Trips:
         if who.governors.swinging.any():  # a small loss can start swings, if it takes what damps them
             batch = np.unique(np.r_[batch, _highest(-left, group, 4), _highest(gain * (room > 0), group, 4)])
             screened &= len(step) * len(who.governed) > CHUNK
-        batch = batch if screened else np.arange(len(step))
+        batch = (
+            batch if screened and len(step) * (len(who.governed) + 10) > CHUNK // 30 else np.arange(len(step))
+        )
         drop, back = np.full(len(step), -1.0), np.zeros(len(step))
         leader, count = np.zeros(np.prod(self.shape), dtype=np.int64), 16
         while len(batch):
