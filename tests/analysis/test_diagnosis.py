@@ -209,12 +209,23 @@ def test_many_overloads_show_the_largest_and_the_other_kinds():
     ("columns", "step", "amount", "words"),
     [
         (
-            {"initial_status_h": 1.5, "min_up_h": 6},
+            {
+                "initial_status_h": 1.5,
+                "min_up_h": 6,
+                "initial_p_mw": 90,
+                "ramp_down_mw_per_h": 10,
+                "shutdown_ramp_mw": 100,
+            },
             2,
             2.5,
             "min_up_h is 6 h and would have to be at most 3.5 h",
         ),
-        ({"must_run": True, "min_down_h": 3}, 3, 2, "min_down_h is 3 h and would have to be at most 1 h"),
+        (
+            {"must_run": True, "min_down_h": 3, "initial_status_h": -1},
+            0,
+            2,
+            "min_down_h is 3 h and would have to be at most 1 h",
+        ),
         (
             {"initial_p_mw": 100, "ramp_down_mw_per_h": 10, "shutdown_ramp_mw": 20},
             2,
@@ -222,17 +233,18 @@ def test_many_overloads_show_the_largest_and_the_other_kinds():
             "shutdown_ramp_mw is 20 MW and would have to be at least 80 MW",
         ),
         (
-            {"initial_p_mw": 90, "ramp_down_mw_per_h": 10},
+            {"must_run": True, "initial_p_mw": 90, "ramp_down_mw_per_h": 10},
             2,
-            20,
-            "ramp_down_mw_per_h is 10 MW/h and would have to be at least 30 MW/h",
+            10,
+            "ramp_down_mw_per_h is 10 MW/h and would have to be at least 20 MW/h",
         ),
     ],
 )
-def test_a_unit_that_cannot_keep_its_limits_through_an_outage(refused, columns, step, amount, words):
+def test_a_unit_that_cannot_keep_its_limits_through_a_derating(refused, columns, step, amount, words):
     net = one_bus([100] * 5)
     add_unit(net, 0, 200, 20)
-    out_of_service(net, add_unit(net, 10, 100, 30, **columns), 2, n_steps=5)
+    unit = add_unit(net, 10, 100, 30, **columns)
+    ppi.set_profile(net, "gen", "max_p_mw", pd.DataFrame({unit: [100.0, 100, 30, 100, 100]}))
     error = refused(net, [("own limits", step, amount)])
     assert f"- gen 1 cannot keep its own limits in step {step}: {words}." in str(error)
 
@@ -245,7 +257,10 @@ def test_storage_that_a_rolling_window_cannot_refill():
     case = read_case(net, None, {"inertia": "none"})
     case = dataclasses.replace(case, storage=dataclasses.replace(case.storage, e_initial=np.array([2.0])))
     error = explain(case, Clock())
-    assert "storage 0 cannot be refilled: it is 10 MWh short of its final energy in step 1." in str(error)
+    assert (
+        "storage 0 cannot be refilled: it is 10 MWh short of the energy that it must hold in step 1."
+        in str(error)
+    )
 
 
 def test_extra_constraints_are_named(refused):

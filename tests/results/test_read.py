@@ -91,9 +91,9 @@ def _change(name, change):
         (_change("res_iauc_gen", lambda t: pd.concat([t, t[:1]])), "has 2 rows for step 0, element 2"),
         (_change("res_iauc_gen", lambda t: t.assign(alpha="x")), "has no alpha for step 0, element 9"),
         (_change("res_iauc_branch", lambda t: t.drop(columns="et")), "has lost its column et"),
-        (_change("res_iauc_run", lambda t: t.assign(format_version=2)), "format 2 by a newer"),
-        (_change("res_iauc_options", lambda t: t.assign(format_version=2)), "format 2 by a newer"),
-        (_change("res_iauc_inputs", lambda t: t.assign(format_version=2)), "format 2 by a newer"),
+        (_change("res_iauc_run", lambda t: t.assign(format_version=99)), "format 99 by a newer"),
+        (_change("res_iauc_options", lambda t: t.assign(format_version=99)), "format 99 by a newer"),
+        (_change("res_iauc_inputs", lambda t: t.assign(format_version=99)), "format 99 by a newer"),
         (_change("load", lambda t: t.assign(scaling=0.9)), r"stale.*load\.scaling"),
     ],
 )
