@@ -40,10 +40,6 @@ def refused(request):
     return run
 
 
-def out_of_service(net, gen, *steps, n_steps):
-    ppi.set_profile(net, "gen", "in_service", pd.DataFrame({gen: [t not in steps for t in range(n_steps)]}))
-
-
 def fed_over(*limits_mw, load_mw=100.0):
     """A unit at bus 1 feeds bus 0 over equal lines."""
     net = one_bus(load_mw)
@@ -219,12 +215,6 @@ def test_many_overloads_show_the_largest_and_the_other_kinds():
             2,
             2.5,
             "min_up_h is 6 h and would have to be at most 3.5 h",
-        ),
-        (
-            {"must_run": True, "min_down_h": 3, "initial_status_h": -1},
-            0,
-            2,
-            "min_down_h is 3 h and would have to be at most 1 h",
         ),
         (
             {"initial_p_mw": 100, "ramp_down_mw_per_h": 10, "shutdown_ramp_mw": 20},

@@ -24,7 +24,7 @@ def run(net, **options):
         ({"initial_status_h": 1.5, "min_up_h": 6}, [100, 100, 0, 100, 100]),
         ({"initial_status_h": -1, "min_up_h": 4, "startup_ramp_mw": 60}, [60, 100, 0, 60, 100]),
         ({"initial_p_mw": 100, "ramp_down_mw_per_h": 10, "shutdown_ramp_mw": 20}, [100, 100, 0, 100, 100]),
-        ({"min_down_h": 2}, [100, 100, 0, 0, 100]),
+        ({"min_down_h": 2, "initial_status_h": 1, "min_up_h": 3}, [100, 100, 0, 0, 100]),
         ({"min_down_h": 2, "must_run": True}, [100, 100, 0, 100, 100]),
     ],
 )
