@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pp_inertia.analysis.audit import validate
     from pp_inertia.analysis.frequency_response import frequency_response
     from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
+    from pp_inertia.analysis.pyomo_model.export import to_pyomo
+    from pp_inertia.analysis.pyomo_model.solution import from_pyomo
     from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
@@ -41,6 +43,7 @@ __all__ = [
     "converters",
     "create_limit",
     "frequency_response",
+    "from_pyomo",
     "monte_carlo",
     "networks",
     "plotting",
@@ -56,6 +59,7 @@ __all__ = [
     "set_options",
     "set_profile",
     "studies",
+    "to_pyomo",
     "validate",
 ]
 
@@ -68,6 +72,7 @@ __getattr__ = lazy_getattr(
         "converters": "pp_inertia.converters",
         "create_limit": "pp_inertia.converters.inputs.limit_table",
         "frequency_response": "pp_inertia.analysis.frequency_response",
+        "from_pyomo": "pp_inertia.analysis.pyomo_model.solution",
         "monte_carlo": "pp_inertia.analysis.monte_carlo.sampling",
         "networks": "pp_inertia.networks",
         "plotting": "pp_inertia.plotting",
@@ -83,6 +88,7 @@ __getattr__ = lazy_getattr(
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",
         "studies": "pp_inertia.studies",
+        "to_pyomo": "pp_inertia.analysis.pyomo_model.export",
         "validate": "pp_inertia.analysis.audit",
     },
 )

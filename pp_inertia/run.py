@@ -1,6 +1,7 @@
 """The main job: net to case to schedule to prices, and back onto the net."""
 
 import time
+import warnings
 from typing import Any
 
 from pp_inertia.analysis.commitment import commit
@@ -9,7 +10,7 @@ from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints, record_run
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.prices import Prices
@@ -56,13 +57,19 @@ def run_pricing(net: Any, **options: Any) -> Result:
     if refused := [name for name in given if name not in _REPRICING]:
         raise InputError(f"{', '.join(refused)} would change the schedule: call run_iauc instead.")
     case, schedule = stored_result(net)
-    if had_extra_constraints(net) != (given.get("extra_constraints") is not None):
+    had, has = had_extra_constraints(net), given.get("extra_constraints") is not None
+    if had and not has and net["res_iauc_run"]["solver"].iloc[0] == "pyomo":
+        advice = "Give the pricing options to from_pyomo to have them priced."
+        warnings.warn(
+            f"These prices leave out what was added to the Pyomo model. {advice}", IaucWarning, stacklevel=2
+        )
+    elif had != has:
         raise InputError("Pass extra_constraints to run_pricing if, and only if, the stored run had them.")
     case = case.with_options(**override({}, given))
     check_schemes(case.options.pricing)
     tables = stored_tables(net)
     tables |= market_tables(case, schedule, _all_prices(case, schedule))
-    tables |= record_run(net, case, call_profiles(net))
+    tables |= record_run(net, case.with_options(extra_constraints=had or None), call_profiles(net))
     result = make_result(net, tables, case.options, {"price": time.perf_counter() - started})
     replace_results(net, tables)
     return result

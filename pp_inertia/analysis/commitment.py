@@ -2,6 +2,8 @@
 
 import dataclasses
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from pp_inertia.core.schedule import Commitment
 from pp_inertia.model.build import Model, build
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.must_run import add_must_run_units
+from pp_inertia.model.program import Rows
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mixed import solve, solve_exactly
 from pp_inertia.solve.outcome import Infeasible
@@ -27,9 +30,16 @@ def commit(case: Case, *, diagnose: bool = True) -> Commitment:
     options = case.options
     if not diagnose and options.inertia != "rmr":
         return _solve(case, Clock(options.time_limit_s))
+    with _clock(case) as clock:
+        return _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
+
+
+@contextmanager
+def _clock(case: Case) -> Iterator[Clock]:
+    options = case.options
     try:
         with Clock(options.time_limit_s, options.progress) as clock:
-            return _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
+            yield clock
     except OutOfTime:
         raise SolverError(
             f"No schedule was found within `time_limit_s={options.time_limit_s:g}`. "
@@ -46,6 +56,18 @@ def _optimise(case: Case, clock: Clock) -> Commitment:
     except SolverError:
         refuse_endless_gain(case)
         raise
+
+
+def separated_rows(case: Case) -> list[Rows]:
+    """The rows that a solve adds to the programme as it goes."""
+    program = build(case).program
+    listed = set(program.rows)
+    with _clock(case) as clock:
+        try:
+            solve(program, case.options, clock)
+        except Infeasible:
+            raise explain(case, clock) from None
+    return [rows for rows in program.rows if rows not in listed]
 
 
 def _solve(

@@ -74,6 +74,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("nets", nargs=1, metavar="NET", help=_NET)
     _output_flags(parser, "the solved net as JSON, the tables as CSV and the HTML report")
+    add = parser.add_argument_group("the model, for other solvers").add_argument
+    add("--write-model", metavar="FILE", help="Before solving, write the problem as an .lp or .mps file")
+    add("--cost-segments", type=int, metavar="N", help="In that file, N straight pieces for a quadratic cost")
     add_input_flags(parser)
     _resume_flag(_window_flags(parser), "window")
     add_option_flags(parser)

@@ -30,7 +30,8 @@ class Model:
     pinned: Bools | None = None
     extra: Extra | None = None
 
-    def schedule(self, x: Floats) -> Schedule:
+    def schedule(self, x: Floats, as_solved: bool = False) -> Schedule:
+        """Unless `as_solved`, or the user's terms bear on it, converters offer all their spare inertia."""
         case, resources, store, links = (
             self.case,
             self.resources,
@@ -59,7 +60,7 @@ class Model:
         )
         _refuse_unbounded(case, schedule.p_mw)
         schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding
-        if self.extra is None or not self.extra.terms.sets_chosen_inertia(case):
+        if not (as_solved or (self.extra and self.extra.terms.sets_chosen_inertia(case))):
             _offer_spare_inertia(case, schedule, x)
         return schedule
 

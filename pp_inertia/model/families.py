@@ -2,7 +2,7 @@
 
 Every family also runs over the steps. A name that is added several times, such as `cost_curve` for each
 segment, has that count as a further index. The sets are the case's resources, "links", "providers",
-"nodes", "islands" and "branches"; "" stands for a plain count.
+"nodes", "islands", "branches", "losses" and "outages"; "" stands for a plain count.
 """
 
 from pp_inertia.core.case import RESOURCES
@@ -75,19 +75,31 @@ _ROWS = {
     "limit_low": ("", "The value of one limit is at least its `low`; one row over the horizon has step 0"),
     "limit_high": ("", "The value of one limit is at most its `high`"),
     "balance": ("islands", "Supply meets demand"),
-    "branch_limit": ("", "A branch's flow stays within its limit, also after an outage under N-1"),
+    "branch_limit": ("branches", "A branch's flow stays within its limit"),
     "firm_inertia": ("islands", "The firm inertia is the sum over the providers"),
     "some_inertia": ("islands", "An island with load has some inertia"),
     "support": ("", "Each `support_mw` is the sum over its providers"),
-    "rocof": ("", "A credible loss keeps the RoCoF within its limit"),
-    "nadir": ("", "A credible loss keeps the nadir within its limit"),
-    "zenith": ("", "A credible loss keeps the zenith within its limit"),
+    "rocof": ("losses", "A credible loss keeps the RoCoF within its limit"),
+    "nadir": ("losses", "A credible loss keeps the nadir within its limit"),
+    "zenith": ("losses", "A credible loss keeps the zenith within its limit"),
+}
+# Only the Pyomo model has these: it lists what our own solvers keep implicit.
+_EXPORTED = {
+    "angle": ("nodes", "The voltage angle in radians, times the median susceptance in MW per radian"),
+    "flow_mw": ("branches", "The power that enters a branch at its from-side"),
+    "power_flow": ("branches", "A flow follows the difference of the angles"),
+    "outage_limit": ("outages", "A branch's flow stays within its limit after the outage of another element"),
+    "least_output": ("units", "Output is at least Pmin while the unit is online"),
+    "charging": ("storage", "1 while it may charge, and 0 while it may discharge"),
+    "storage_direction": ("storage", "It does not charge and discharge at once"),
+    "square_cost_eur": ("units", "Under `cost_segments`, what stands for a quadratic term of the cost"),
+    "tangent": ("units", "That cost lies above one tangent of the term"),
 }
 
 
 def families() -> dict[str, tuple[str, str]]:
     """By name, the set and the meaning. Those of the products come from their declarations."""
-    known = _VARIABLES | _ROWS
+    known = _VARIABLES | _ROWS | _EXPORTED
     for product in services():
         known |= {
             f"{own}_{product.column}": (own, f"The `{product.column}` that it chooses to sell")

@@ -1,12 +1,14 @@
 """A window counts its steps from 0. Whatever the user sees of it counts them over the whole horizon."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InfeasibleError, InputError, Part
+from pp_inertia.core.errors import IaucWarning, InfeasibleError, InputError, Part
+from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.studies.failure import Failure
 
 
@@ -30,6 +32,22 @@ def with_whole_steps(window: Case, first: int) -> Case:
     """Let `extra_constraints` see the window's variables under the step numbers of the whole horizon."""
     function = window.options.extra_constraints
     return window if function is None else window.with_options(extra_constraints=_InWindow(function, first))
+
+
+def held_by_window(case: Case, steps: int) -> bool:
+    """Whether `extra_constraints` span steps. Then only the windows' own programmes can price them."""
+    if case.options.extra_constraints is None:
+        return False
+    whole = not {"achp", "aip"}.isdisjoint(case.options.pricing)  # they would call it for the whole horizon
+    terms = terms_of(with_whole_steps(case if whole else case.cut(slice(2 * steps)), 0))
+    if spanning := bool(terms and terms.spans_steps()):
+        warnings.warn(
+            "extra_constraints that span steps hold in each window apart: a budget is there again for every "
+            "window, and your own variables carry nothing over. create_limit can share a budget.",
+            IaucWarning,
+            stacklevel=4,
+        )
+    return spanning
 
 
 class _InWindow:

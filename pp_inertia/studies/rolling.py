@@ -15,12 +15,12 @@ from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.result import Result, make_result
 from pp_inertia.studies.entries import whole_number
 from pp_inertia.studies.keys import priced_key, schedule_key
 from pp_inertia.studies.progress import Progress
+from pp_inertia.studies.renumber import held_by_window
 from pp_inertia.studies.stitching import Part, Stitching
 from pp_inertia.studies.store import Key, Store
 from pp_inertia.studies.windows import Window, solve_part, window_ends
@@ -72,9 +72,7 @@ def roll(
     scheduled = len(case.units) + len(case.renewables) + len(case.storage) + len(case.links)
     check_scheduled(scheduled, min(window + lookahead, case.n_steps))
     store, past, ends = Store(folder), Stitching(case, window), window_ends(case.n_steps, window, lookahead)
-    # Constraints that span steps hold in each window, so only the windows' own programmes can price them.
-    terms = terms_of(case) if set(case.options.pricing) & set(_OVER_RUNS) else None
-    at_end = () if terms and terms.spans_steps() else _OVER_RUNS
+    at_end = () if len(ends) > 1 and held_by_window(case, window + lookahead) else _OVER_RUNS
     with Progress(len(ends), "windows", case.options.progress) as bar:
         for keep, stop in ends:
             worked = False

@@ -17,8 +17,8 @@ ADDED = {
 }
 
 
-def new_view(case: Case, first_step: int = 0) -> Any:
-    model, described = pyo.ConcreteModel(name="pp_inertia"), meanings()
+def new_view(case: Case, first_step: int = 0, kind: Any = pyo.ConcreteModel) -> Any:
+    model, described = kind(name="pp_inertia"), meanings()
     model.steps = pyo.RangeSet(first_step, first_step + case.n_steps - 1, doc="The steps")
     model.step_h = pyo.Param(initialize=case.step_h, doc="The length of a step in hours")
     for name, mask in holders(case).items():

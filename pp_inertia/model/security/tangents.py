@@ -128,7 +128,14 @@ class LossRows:
             self._size[events] - self._excess[place] - pooled @ self._pooled + own @ self._terms
         )
         upper = self.planes.fixed_mw[plane] + self._forgiven[plane, loss] - left[:, [-1]].toarray().ravel()
-        rows = Rows(left[:, :-1], np.full(len(plane), -np.inf), upper, self._name)
+        rows = Rows(
+            left[:, :-1],
+            np.full(len(plane), -np.inf),
+            upper,
+            self._name,
+            (len(self._largest), len(self._losses)),
+            events,
+        )
         self._waiting[plane, loss] = False
         self._families.append(_Family(rows, events, pooled, own))
         return rows

@@ -1,0 +1,86 @@
+"""From a net to a Pyomo model."""
+
+import copy
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import SumExpression
+
+from pp_inertia.analysis.arguments import whole_number
+from pp_inertia.analysis.commitment import separated_rows
+from pp_inertia.analysis.pyomo_model.handover import ATTRIBUTE, Handover, Origin
+from pp_inertia.converters.formats.load import load_net
+from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.converters.inputs.record import INPUTS, record_run
+from pp_inertia.core.errors import InputError
+from pp_inertia.model.build import build
+from pp_inertia.model.export.columns import add_named
+from pp_inertia.model.export.components import fill
+from pp_inertia.model.export.writing import CommitmentModel
+from pp_inertia.model.extra.reading import Reading
+from pp_inertia.model.extra.view import ADDED, new_view
+from pp_inertia.model.security.headroom import LIMITS, secured_signs
+from pp_inertia.pricing.registry import check_schemes
+
+
+def to_pyomo(net: Any, profiles: Any = None, *, cost_segments: int | None = None, **options: Any) -> Any:
+    """The commitment problem of `run_iauc` as a Pyomo `ConcreteModel`, to read, change, write or solve.
+
+    It takes the arguments of `run_iauc` and leaves the net as it is. The objective is the expected cost with
+    its quadratic terms. `cost_segments` replaces each of them by that many straight pieces, for solvers
+    such as HiGHS that take no quadratic cost beside integers. Under a limit on the nadir or the zenith the
+    problem is solved once, and the model holds the rows that this solve ends with.
+
+    `from_pyomo` takes the schedule back once the model is solved.
+    """
+    segments = None if cost_segments is None else whole_number("cost_segments", cost_segments, 1)
+    net = load_net(net)
+    case = read_case(net, profiles, options)
+    check_schemes(case.options.pricing)
+    if case.options.inertia == "rmr":
+        raise InputError('`inertia="rmr"` is a rule that works on a solved schedule, and no one model.')
+    function = case.options.extra_constraints
+    # Some products are offered only where the user's rows may ask for them, as they may here.
+    case = case.with_options(extra_constraints=function or _nothing)
+    view = new_view(case, kind=CommitmentModel)
+    (function or _nothing)(view)
+    reading = Reading(case, view)
+    terms = reading.terms()
+    model = build(case.with_options(extra_constraints=terms.without_costs()))
+    if secured_signs(case.options):
+        found = separated_rows(case.with_options(extra_constraints=terms))
+        model.program.rows += [rows for rows in found if rows.name in LIMITS.values()]
+    users = {id(component) for component in view.component_objects()}
+    given = [variable.bounds != (None, None) for variable, _ in reading.ours.values()]
+    with PauseGC():  # it would scan the growing model over and over
+        columns, cost = fill(view, model, reading.variables, segments)
+    ours = [component for component in view.component_objects() if id(component) not in users]
+    operating = _set_objective(view, cost)
+    bounds = [
+        (None, None) if own else variable.bounds
+        for own, (variable, _) in zip(given, reading.ours.values(), strict=True)
+    ]
+    origin = Origin(
+        model, copy.deepcopy(profiles), record_run(net, case, profiles)[INPUTS], function is not None
+    )
+    setattr(view, ATTRIBUTE, Handover(origin, columns, ours, operating, operating.expr, bounds))
+    return view
+
+
+def _nothing(model: Any) -> None:
+    pass
+
+
+def _set_objective(view: Any, cost: Any) -> Any:
+    """One objective, of our cost and the user's terms. Returns the expression of our part."""
+    own = list(view.component_data_objects(pyo.Objective, active=True))
+    terms = [objective.sense * objective.expr for objective in own]
+    for component in {id(each.parent_component()): each.parent_component() for each in own}.values():
+        component.parent_block().del_component(component)
+    hosted = [each for each in view.component(list(ADDED)[-1]).values() if each.is_potentially_variable()]
+    meaning = "The expected cost of the schedule, with any penalties"
+    operating = add_named(view, "operating_cost", pyo.Expression(expr=cost + sum(hosted), doc=meaning))
+    total = SumExpression([operating, *terms])  # a sum even of one, or += would change `operating` itself
+    add_named(view, "total_cost", pyo.Objective(expr=total, doc="What is minimised"))
+    return operating

@@ -1,0 +1,117 @@
+"""Put a programme's rows and its cost on the Pyomo model that holds its named quantities."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import MonomialTermExpression
+from scipy import sparse
+
+from pp_inertia.model.build import Model
+from pp_inertia.model.export.columns import Columns, Naming, add_named
+from pp_inertia.model.export.labels import Label, element_sets, family_keys
+from pp_inertia.model.export.listing import add_storage_directions, linearise_costs
+from pp_inertia.model.export.network import add_network
+from pp_inertia.model.extra.rows import EXTRA
+from pp_inertia.model.families import families
+from pp_inertia.model.program import Program, Rows, stack
+
+_SETS = ("units", "renewables", "storage", "loads", "links", "nodes", "branches", "islands")
+_ROUNDING = 1e-9  # of a typical power: by how much a row without variables may be missed
+
+
+def fill(view: Any, model: Model, own: list[Any], cost_segments: int | None) -> tuple[Columns, Any]:
+    """Returns the variables that stand for the columns, and the cost as an expression.
+
+    `own` are the Pyomo variables of the model's terms. The user's rows and costs are on `view` already.
+    """
+    program, units = model.program, model.resources.units
+    sets = element_sets(model, add_network(model))
+    add_storage_directions(model)
+    if cost_segments is not None:
+        linearise_costs(program, cost_segments)
+    for above in program.columns["above_minimum"]:  # its bounds, since p_mw takes its place
+        where = (above.columns() >= 0) & (units.on.columns() >= 0)
+        program.within(above, above.value(program.lower), np.inf, where, name="least_output")
+    for name in _SETS:
+        add_named(
+            view,
+            name,
+            pyo.Set(initialize=[key[0] if len(key) == 1 else key for key in sets[name]], doc=f"The {name}"),
+        )
+    naming = Naming(view, model, own)
+    columns = naming.add_families(sets)
+    for name, (variables, matrix, const) in naming.defined.items():
+        sums, shift = columns.sums(matrix)
+        rows = (
+            variable - total == value
+            for variable, total, value in zip(variables, sums, (const + shift).tolist(), strict=True)
+        )
+        _add(view, f"define_{name}", [v.index() for v in variables], rows, f"What `{name}` is made of")
+    blocks = defaultdict(list)
+    for block in dict.fromkeys([*program.rows, *program.pool]):
+        if len(block) and block.name != EXTRA:
+            blocks[block.name].append(block)
+    known = families() | {"balance": ("nodes", "Supply less demand at a bus equals the flows that leave it")}
+    for name, parts in blocks.items():
+        over, meaning = known.get(name, ("", "An auxiliary constraint"))
+        _add_rows(view, name or "auxiliary_rows", meaning, parts, sets.get(over, []), columns, program)
+    return columns, _cost(program, columns)
+
+
+def _add_rows(
+    view: Any,
+    name: str,
+    meaning: str,
+    parts: list[Rows],
+    labels: list[Label],
+    columns: Columns,
+    program: Program,
+) -> None:
+    places = [((1, len(p)), np.arange(len(p))) if p.cells is None else (p.shape, p.cells) for p in parts]
+    keys, rows = family_keys(labels, places), stack(parts, program.n_cols)
+    sums, shift = columns.sums(rows.matrix)
+    lower, upper, noise = rows.lower - shift + 0.0, rows.upper - shift + 0.0, _ROUNDING * program.base_mw
+    # A row without variables stays only if it cannot hold, so that the solver says so.
+    kept = [k for k, total in enumerate(sums) if total is not None or lower[k] > noise or upper[k] < -noise]
+    nothing = MonomialTermExpression((0.0, (columns.variables or [*view.on.values()])[0]))
+    ends = zip(
+        lower[kept].tolist(),
+        (nothing if sums[k] is None else sums[k] for k in kept),
+        upper[kept].tolist(),
+        strict=True,
+    )
+    _add(view, name, [keys[k] for k in kept], (_relation(*own) for own in ends), meaning)
+
+
+def _relation(low: float, body: Any, high: float) -> Any:
+    if low == high:
+        return body == low
+    return body <= high if low == -np.inf else body >= low if high == np.inf else (low, body, high)
+
+
+def _add(view: Any, name: str, keys: list[Label], rows: Iterable[Any], meaning: str) -> None:
+    if keys:
+        relations = iter(rows)
+        add_named(
+            view, name, pyo.Constraint(pyo.Set(initialize=keys), rule=lambda *_: next(relations), doc=meaning)
+        )
+
+
+def _cost(program: Program, columns: Columns) -> Any:
+    (linear,), shift = columns.sums(sparse.csr_array(program.cost[None]))
+    terms = [program.offset + float(shift[0]), *[linear] * (linear is not None)]
+    for square in program.squares:
+        cells = np.flatnonzero(square.weight)
+        sums, shift = columns.sums(square.value.matrix(program.n_cols)[cells])
+        parts = (
+            square.weight.ravel()[cells].tolist(),
+            sums,
+            (square.value.const.ravel()[cells] + shift).tolist(),
+        )
+        terms += [
+            w * ((0.0 if own is None else own) + const) ** 2 for w, own, const in zip(*parts, strict=True)
+        ]
+    return sum(terms)
