@@ -23,6 +23,7 @@ RTS_GMLC = {
     "SourceData/branch.csv": "e92d16d13b1c5d2899f7871c0c99c3eb94605528beef157bf9e1ccbcffe5ef4e",
     "SourceData/dc_branch.csv": "2b7d81cd1245294e15f0a202882a1375be34723e89c448009d3fc957ce457be8",
     "SourceData/gen.csv": "988466f29132b73739de60c9204dd4a2a9ceb0adf572e5966c086611272f4068",
+    "SourceData/reserves.csv": "3c0d388631b93fe37bc617dc3f9512950927ae1b0a0e878482e90137106d0a28",
     "SourceData/storage.csv": "cc55c4b02f7595ab77399075c721e31da748f29482c7d78319c4f1530bf4b82c",
     "timeseries_data_files/Hydro/DAY_AHEAD_hydro.csv": "4030660920df850138472c5561322c71e5037813c8e3232d3f9bde512a40606d",
     "timeseries_data_files/CSP/DAY_AHEAD_Natural_Inflow.csv": "0c54ae19d17dfb63edaa81df2cf006c0d1b1df759a4ab6aca692bfeffa0490ac",

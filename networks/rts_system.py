@@ -11,7 +11,8 @@ import pandas as pd
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import add_elements, assemble
 from pp_inertia.converters.formats.csv_records import read_csv
-from pp_inertia.converters.formats.records import Source
+from pp_inertia.converters.formats.network import Network
+from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
@@ -20,6 +21,7 @@ from pp_inertia.networks import checksums
 from pp_inertia.networks.arguments import whole_number
 from pp_inertia.networks.data_files import DataFiles, DataSet
 from pp_inertia.networks.places import set_coordinates
+from pp_inertia.networks.rts_extras import add_emissions, add_reserve_zones, add_reservoirs
 from pp_inertia.networks.rts_tables import KEYS, plant_frame, rts_network
 
 DATA = DataSet(
@@ -41,12 +43,22 @@ _FORECASTS = {
 
 
 def rts_gmlc(
-    path: FilePath | None = None, date: str | dt.date = "2020-07-06", days: int = 1
+    path: FilePath | None = None,
+    date: str | dt.date = "2020-07-06",
+    days: int = 1,
+    *,
+    storage: bool = False,
+    emissions: bool = False,
+    reserve_zones: bool = False,
 ) -> pp.pandapowerNet:
     """The 73-bus RTS-GMLC with its day-ahead series, hourly, for `days` days from `date` (in 2020) on.
 
     `path` is a clone of GridMod/RTS-GMLC or its RTS_Data folder; without it, the files are downloaded once.
     Costs are in US dollars. The data are provided by DOE/NREL/ALLIANCE.
+
+    `storage` makes the hydro reservoirs and the CSP plant's heat store storage with inflow. `emissions`
+    gives the units their `co2_t_per_mwh`. `reserve_zones` has each area hold its own spinning reserve, as a
+    limit, on the units that are eligible and within what they can ramp in ten minutes.
     """
     first = _date(date)
     days = whole_number("days", days, (_LAST_DAY - first).days + 1, f", as the data end on {_LAST_DAY}")
@@ -57,9 +69,10 @@ def rts_gmlc(
         for name, key in KEYS.items()
     }
 
-    for name in ("bus", "branch"):
-        if not len(tables[name]):
+    for name in (name for name, table in tables.items() if not len(table)):
+        if name in ("bus", "branch", "gen"):
             raise tables[name].source.error("", "it has no rows; the file may be cut short")
+        tables[name].source.notes.append(f"{name}.csv has no rows")
 
     def series(name: str, columns: list[str]) -> pd.DataFrame:
         return files.read(
@@ -77,23 +90,45 @@ def rts_gmlc(
     gen, forecasts = tables["gen"], []
     for name, kinds in _FORECASTS.items():
         if len(plants := gen.where(np.isin(gen.text("Unit Type"), kinds))):
-            forecast = series(name, plants.text("GEN UID").tolist()).set_axis(plants.index, axis=1)
-            forecasts.append(forecast.clip(upper=plants.number("PMax MW"), axis=1))
+            forecasts.append(series(name, plants.text("GEN UID").tolist()).set_axis(plants.index, axis=1))
     if not forecasts:
         raise gen.source.error("", "it has no hydro, PV or wind plant; the file may be cut short")
-    available = pd.concat(forecasts, axis=1).sort_index(axis=1)
-    add_elements(net, "sgen", plant_frame(gen.in_order(available.columns), network))
-    set_profile(net, "sgen", "p_mw", available)
-    spinning = [series(f"Reserves/DAY_AHEAD_regional_Spin_Up_R{k}", [f"Spin_Up_R{k}"]) for k in areas]
-    set_options(net, reserve_mw=tuple(pd.concat(spinning, axis=1).sum(axis=1)))
+    _add_plants(net, network, tables, pd.concat(forecasts, axis=1).sort_index(axis=1), storage)
+    spinning = {
+        k: series(f"Reserves/DAY_AHEAD_regional_Spin_Up_R{k}", [f"Spin_Up_R{k}"]).iloc[:, 0] for k in areas
+    }
+    if reserve_zones:
+        products = files.read("SourceData/reserves.csv", partial(read_csv, columns=["Reserve Product"]))
+        add_reserve_zones(net, products, spinning)
+    else:
+        set_options(net, reserve_mw=tuple(pd.concat(spinning, axis=1).sum(axis=1)))
+    if emissions:
+        add_emissions(net, gen)
     notes = [
-        "the areas' spinning reserves are pooled and held by thermal units",
+        "spinning reserve is held by thermal units only"
+        if reserve_zones
+        else "the areas' spinning reserves are pooled and held by thermal units, within an hour's ramp; "
+        "`reserve_zones=True` holds them by area and within ten minutes'",
         "flexibility and regulation reserves are left out",
-        "the CSP plant follows its solar inflow, without its heat store",
+        "plants with a reservoir are storage, which has no inertia of its own"
+        if storage
+        else "the CSP plant follows its solar inflow, without its heat store",
         *(note for table in tables.values() for note in table.source.notes),
     ]
     Source("RTS-GMLC", notes).warn()
     return net
+
+
+def _add_plants(
+    net: pp.pandapowerNet, network: Network, tables: dict[str, Records], power: pd.DataFrame, storage: bool
+) -> None:
+    plants, stores = tables["gen"].in_order(power.columns), tables["storage"]
+    stored = np.isin(plants.text("GEN UID"), stores.text("GEN UID")) & bool(storage)
+    if stored.any():
+        add_reservoirs(net, plants.where(stored), stores, power)
+    if len(plants := plants.where(~stored)):
+        add_elements(net, "sgen", plant_frame(plants, network))
+        set_profile(net, "sgen", "p_mw", power[plants.index].clip(upper=plants.number("PMax MW"), axis=1))
 
 
 def _date(given: object) -> dt.date:

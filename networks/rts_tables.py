@@ -8,6 +8,7 @@ import pandas as pd
 from pp_inertia.converters.formats.curves import later_starts
 from pp_inertia.converters.formats.network import Network
 from pp_inertia.converters.formats.records import Records
+from pp_inertia.core.arrays import Floats
 
 # The files, and a column by which each one's header is found.
 KEYS = {
@@ -82,25 +83,35 @@ def _start_costs(after: Any, costs: Any, min_down_h: float) -> tuple[float, str 
     return float(costs[first]), later_starts(after[first:], costs[first:])
 
 
-def _cost_points(rows: Records, price: Any) -> list[list[float]]:
-    """The first heat rate is an average and the others are increments, all in Btu/kWh."""
+def heat_curves(rows: Records) -> tuple[Floats, Floats]:
+    """Points of MW and MMBtu/h. The first heat rate is an average and the others increments, in Btu/kWh."""
     shares = [rows.number(f"Output_pct_{k}", None if k == 0 else np.nan) for k in range(_HEAT_POINTS)]
     rates = [rows.number("HR_avg_0"), *(rows.number(f"HR_incr_{k}", np.nan) for k in range(1, _HEAT_POINTS))]
     mw = np.column_stack(shares) * rows.number("PMax MW")[:, None]
-    heat = np.cumsum(np.diff(mw, prepend=0) * np.column_stack(rates) / 1000, axis=1)
+    return mw, np.cumsum(np.diff(mw, prepend=0) * np.column_stack(rates) / 1000, axis=1)
+
+
+def _cost_points(rows: Records, price: Any) -> list[list[float]]:
+    mw, heat = heat_curves(rows)
     points = np.stack([mw, heat * price[:, None] + mw * rows.number("VOM")[:, None]], axis=2)
     return [unit[~np.isnan(unit).any(axis=1)].ravel().tolist() for unit in points]
 
 
-def _storage(rows: Records, reservoirs: Records) -> Records:
+def heads_of(rows: Records, reservoirs: Records) -> Records:
+    """Each unit's upper reservoir."""
     heads = reservoirs.where(reservoirs.text("position") == "head")
     at = pd.Index(heads.text("GEN UID")).get_indexer(rows.text("GEN UID"))
     rows.refuse(at < 0, "GEN UID", "a unit with a head reservoir in storage.csv")
+    return heads.in_order(heads.index[at])
+
+
+def _storage(rows: Records, reservoirs: Records) -> Records:
+    heads = heads_of(rows, reservoirs)
     one_way = np.sqrt(rows.number("Storage Roundtrip Efficiency") / 100)
     return _with(rows, storage_bus="Bus ID", charge_rating="Pump Load MW", discharge_rating="PMax MW").assign(
         name=rows.text("GEN UID"),
-        energy=1000 * heads.number("Initial Volume GWh")[at],
-        energy_rating=1000 * heads.number("Max Volume GWh")[at],
+        energy=1000 * heads.number("Initial Volume GWh"),
+        energy_rating=1000 * heads.number("Max Volume GWh"),
         charge_efficiency=one_way,
         discharge_efficiency=one_way,
     )

@@ -55,7 +55,7 @@ def rts_clone(root):
         "Fuel Price $/MMBTU": 2, "Output_pct_0": 0.4, "Output_pct_1": 1, "Output_pct_2": "NA",
         "HR_avg_0": 12000,
         "HR_incr_1": 9000, "HR_incr_2": "NA", "VOM": 1, "Inertia MJ/MW": 3, "Pump Load MW": 10,
-        "Storage Roundtrip Efficiency": 81,
+        "Storage Roundtrip Efficiency": 81, "Emissions CO2 Lbs/MMBTU": 200,
     }  # fmt: skip
     wind = steam | {"GEN UID": "2_WIND", "Unit Type": "WIND", "Category": "Wind", "Inertia MJ/MW": 0}
     battery = steam | {"GEN UID": "2_STORAGE", "Unit Type": "STORAGE", "PMax MW": 10}
@@ -78,6 +78,10 @@ def rts_clone(root):
         "SourceData/storage.csv": [
             "GEN UID,Max Volume GWh,Initial Volume GWh,position",
             "2_STORAGE,0.04,0.01,head",
+        ],
+        "SourceData/reserves.csv": [
+            "Reserve Product,Timeframe (sec),Eligible Device SubCategories",
+            'Spin_Up_R1,600,"(Gas CT,Coal)"',
         ],
         "timeseries_data_files/Load/DAY_AHEAD_regional_Load.csv": series("1", 80),
         "timeseries_data_files/WIND/DAY_AHEAD_wind.csv": series("2_WIND", 20),

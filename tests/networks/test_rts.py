@@ -7,6 +7,7 @@ import pytest
 
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.converters.inputs.limits import StoredLimit, stored_limits
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.networks import rts_gmlc
 from tests.networks.clones import rts_clone
@@ -84,3 +85,41 @@ def test_a_file_cut_off_after_its_header_is_refused(tmp_path, name):
     file.write_text(file.read_text().splitlines()[0])
     with pytest.raises(ppi.InputError, match=rf"{name}\.csv.*cut short"):
         rts_gmlc(tmp_path, "2020-01-01")
+
+
+def test_a_file_of_links_with_only_its_header_means_no_link_and_is_named(tmp_path):
+    file = rts_clone(tmp_path) / "RTS_Data" / "SourceData" / "dc_branch.csv"
+    file.write_text(file.read_text().splitlines()[0])
+    with pytest.warns(ppi.IaucWarning, match="dc_branch.csv has no rows"):
+        assert rts_gmlc(tmp_path, "2020-01-01").dcline.empty
+
+
+def test_emissions_and_a_reserve_that_is_due_in_ten_minutes(tmp_path):
+    """At 100 MW the unit burns 40·12 + 60·9 MMBtu an hour, and it ramps 2 MW a minute."""
+    net = rts_gmlc(rts_clone(tmp_path), "2020-01-01", emissions=True, reserve_zones=True)
+    assert net.gen["co2_t_per_mwh"][0] == pytest.approx(10.2 * 200 / 2204.62, rel=1e-5)
+    assert stored_limits(net) == [
+        StoredLimit("Spin_Up_R1", "reserve_mw", {"gen": {0: 1}}, (3,) * 24, None, "step")
+    ]
+    ppi.create_limit(net, "more", "reserve_mw", {"gen": [0]}, low=21)
+    with pytest.raises(ppi.InfeasibleError, match="1 MW"):
+        ppi.run_iauc(net, end=2, inertia="none", pricing=())
+
+
+def test_reservoirs_and_zones_hold_what_the_default_net_has(shared_data, published):
+    net = rts_gmlc(shared_data / "rts-gmlc", storage=True, emissions=True, reserve_zones=True)
+    assert net.storage.groupby("type")["max_e_mwh"].sum().to_dict() == {"CSP": 1200, "Hydro": 19 * 1000}
+    hydro = net.storage.index[net.storage["type"] == "Hydro"]
+    inflow = collect_profiles(net)["storage", "inflow_mw"][hydro]
+    np.testing.assert_allclose(inflow, collect_profiles(published)["sgen", "p_mw"][hydro])
+    assert len(net.sgen) == len(published.sgen) - 20
+    zones = stored_limits(net)
+    np.testing.assert_allclose(
+        np.sum([zone.low for zone in zones], axis=0), read_case(published).options.reserve_mw
+    )
+    for area, zone in enumerate(zones, 1):
+        units = net.gen.loc[list(zone.elements["gen"])]
+        assert set(units["bus"] // 100) == {area} and "Nuclear" not in set(units["type"])
+    rates = net.gen.groupby("type")["co2_t_per_mwh"].mean()
+    assert 0.9 < rates["Coal"] < 1.2 and 0.35 < rates["Gas CC"] < 0.45 and rates["Nuclear"] == 0
+    assert "co2_t_per_mwh" not in published.gen and not stored_limits(published)
