@@ -36,7 +36,7 @@ def _find_separator(sample: str) -> str | None:
     for separator in _SEPARATORS:
         with suppress(csv.Error):
             rows = list(islice(filter(None, _reader(sample, separator)), _SAMPLE_ROWS))
-            if separator != "," or not _is_one_column(rows):
+            if not (_is_one_column(rows) if separator == "," else _is_within_cells(rows)):
                 split[separator] = sum(len(row) > 1 for row in rows)
                 bare[separator] = sum(len(row) > 1 and any(map(_NUMBER.fullmatch, row)) for row in rows)
     likely = [name for name in bare if bare[name] > max(bare.values()) / 2]
@@ -50,6 +50,13 @@ def _is_one_column(rows: list[list[str]]) -> bool:
     numbers = [bool(_NUMBER.fullmatch(",".join(row))) for row in rows]
     first = numbers.index(True) if True in numbers else 0
     return first > 0 and len(rows[first - 1]) == 1 and all(numbers[first:])
+
+
+def _is_within_cells(rows: list[list[str]]) -> bool:
+    """Whether a separator only lists items in cells, in rows that commas split like the header above."""
+    split = [position for position, row in enumerate(rows) if len(row) > 1]
+    commas = ["".join(row).count(",") for row in rows]
+    return bool(split and split[0]) and all(2 <= commas[k] <= max(commas[: split[0]]) for k in split)
 
 
 def _reader(text: str, separator: str | None) -> Any:

@@ -1,6 +1,7 @@
 """Read one sheet as limits: a row for each element of a limit, and one for each step of a varying bound."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -10,7 +11,7 @@ from pp_inertia.converters.files.labels import as_text, fold, nearest, split_uni
 from pp_inertia.converters.files.numerals import find_decimal
 from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.files.sheet import Row, Sheet
-from pp_inertia.converters.files.table import find_table
+from pp_inertia.converters.files.table import find_table, is_total
 from pp_inertia.converters.files.values import BadValue, to_text, to_value
 from pp_inertia.converters.inputs.limit_table import QUANTITIES, TABLES
 from pp_inertia.core.column_spec import Column
@@ -65,12 +66,14 @@ def _heading(label: str) -> str:
 class LimitSheet:
     def __init__(self, reading: FileReading, sheet: Sheet) -> None:
         self.reading = reading
-        self.table = table = find_table(sheet, lambda label: _heading(label) in HEADINGS, lambda _: True)
+        self.table = table = find_table(sheet, lambda label: _heading(label) in HEADINGS, is_total)
         self.columns = {h: c for c in table.columns if (h := _heading(table.label(c))) in HEADINGS}
         self._within = {et: Elements(reading.net, [et], sheet.may_be_garbled) for et in TABLES}
         self._within[""] = Elements(reading.net, TABLES, sheet.may_be_garbled)
 
-    def read(self, decimal: str | None) -> dict[str, Rule]:
+    def read(self, decimal: str | None, known: Collection[str]) -> dict[str, Rule]:
+        """Names that differ only in letter case or the like are one, unless they are `known` apart."""
+        spellings = {fold(name): name for name in known}
         table, rules, name = self.table.checked(), dict[str, Rule](), ""
         self._check_headings()
         decimal = find_decimal(table, [c for h, c in self.columns.items() if h in _NUMBERS], decimal)
@@ -85,6 +88,7 @@ class LimitSheet:
             try:
                 if not (name := cells.get("name", name)):
                     raise BadValue("the first limit has no name")
+                name = name if name in known else spellings.setdefault(fold(name), name)
                 self._add(rules.setdefault(name, Rule(row)), cells)
             except (BadValue, NoMatch) as fault:
                 self.reading.fault(table.sheet.where(row), str(fault))

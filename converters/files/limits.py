@@ -49,10 +49,11 @@ def is_limits(title: str) -> bool:
 
 def store_limits(reading: FileReading, sheet: LimitSheet, decimal: str | None) -> list[str]:
     """Write those that differ from the net's, and return the names of the net's that the sheet lacks."""
-    rules, present = sheet.read(decimal), {}
-    reading.raise_faults()
+    present = {}
     with suppress(InputError):  # the sheet may be what mends them
         present = {limit.name: dataclasses.asdict(limit) for limit in stored_limits(reading.net)}
+    rules = sheet.read(decimal, present)
+    reading.raise_faults()
     for name, rule in rules.items():
         place = sheet.table.sheet.where(rule.row)
         try:

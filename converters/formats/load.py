@@ -65,6 +65,7 @@ def _from_file(path: FilePath, source: Source, f_hz: float | None, ramps: str | 
         return from_matpower(path, f_hz=f_hz, ramps=ramps)
     if suffix == ".raw" or is_raw(text):
         _refuse_settings(None, ramps, source)
+        _refuse_settings(None, ramps, source)
         return from_psse(path, f_hz=f_hz)
     raise source.error("", f"this is not {_FORMATS}")
 

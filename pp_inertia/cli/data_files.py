@@ -1,4 +1,4 @@
-"""The CSV and Excel files named by --workbook, --units, --profile and --limits."""
+"""The files named by --dyr, --workbook, --units, --profile and --limits."""
 
 import os
 import re
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import pp_inertia as ppi
 from pp_inertia.converters.files.limits import read_limits
 from pp_inertia.converters.files.template import read_workbook
+from pp_inertia.converters.formats.psse.dyr import read_dyr
 
-DATA_FLAGS = ("workbook", "units", "profile", "limits")
+DATA_FLAGS = ("dyr", "workbook", "units", "profile", "limits")
 
 
 class DataFile(NamedTuple):
@@ -26,6 +27,8 @@ def data_paths(arguments: Namespace) -> list[str]:
 def read_data(net: Any, arguments: Namespace) -> None:
     times = {"dayfirst": arguments.dayfirst, "timezone": arguments.timezone}
     cells = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+    for path in arguments.dyr:
+        read_dyr(net, path)
     for path in arguments.workbook:
         read_workbook(net, path, decimal=arguments.decimal, **times)
     for path, sheet, target, _ in map(_named, arguments.units):

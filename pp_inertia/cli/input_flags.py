@@ -25,11 +25,16 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
     add("--day", type=int, metavar="N", help="kpg193: the first day, from 1 to 365")
     add("--date", metavar="YYYY-MM-DD", help="rts_gmlc: the first day")
     add("--days", type=int, metavar="N", help="kpg193, rts_gmlc: how many days")
+    for name, meaning in (
+        ("--storage", "its hydro reservoirs and heat store"),
+        ("--emissions", "its units' emission rates"),
+        ("--reserve-zones", "spinning reserve by area, due in ten minutes"),
+    ):
+        add(name, action="store_true", default=None, help=f"rts_gmlc: with {meaning}")
 
-    add = parser.add_argument_group(
-        "data from CSV and Excel", "Read in this order; each may be repeated."
-    ).add_argument
+    add = parser.add_argument_group("data to add", "Read in this order; each may be repeated.").add_argument
     for name, form, meaning in (
+        ("--dyr", "FILE", "PSS/E dynamic data: the machines' inertia and governors"),
         ("--workbook", "FILE", "A filled-in template"),
         ("--units", "[TABLE=]FILE", "Unit data: a row per element. FILE#SHEET picks a sheet"),
         (

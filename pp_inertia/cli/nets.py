@@ -18,7 +18,7 @@ from pp_inertia.core.problems import suggestion
 _SYSTEMS = {
     "ieee118": ("res_share", "realistic_errors", "fast_response"),
     "kpg193": ("data", "day", "days", "data_version", "res_share"),
-    "rts_gmlc": ("data", "date", "days"),
+    "rts_gmlc": ("data", "date", "days", "storage", "emissions", "reserve_zones"),
 }
 SYSTEM_FLAGS = tuple(dict.fromkeys(name for names in _SYSTEMS.values() for name in names))
 FILE_FLAGS = ("f_hz", "ramps")

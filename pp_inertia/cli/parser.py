@@ -25,7 +25,7 @@ exit codes:
 'pp-inertia COMMAND --help' lists a command's flags."""
 _NET = (
     "ieee118, kpg193, rts_gmlc, one of pandapower's cases such as case39, or a file: "
-    "pandapower JSON or Excel, MATPOWER, PowerModels or pglib-uc"
+    "pandapower JSON or Excel, MATPOWER, PSS/E, PowerModels or pglib-uc"
 )
 
 

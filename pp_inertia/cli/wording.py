@@ -5,7 +5,10 @@ import ast
 from pp_inertia.cli.option_flags import FLAGGED, flag
 from pp_inertia.core.errors import Message, worded
 
-_ARGUMENTS = "dayfirst decimal encoding timezone f_hz ramps res_share day days date window lookahead workers"
+_ARGUMENTS = """
+    dayfirst decimal encoding timezone f_hz ramps
+    res_share day days date reserve_zones window lookahead workers
+"""
 _WORDS = {name: flag(name) for name in (*FLAGGED, *_ARGUMENTS.split())} | {
     "path": "--data",
     "version": "--data-version",

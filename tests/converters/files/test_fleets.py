@@ -42,9 +42,10 @@ def test_a_limit_taken_out_of_the_template_stays_and_is_named(tmp_path):
 def test_limits_as_a_user_lays_them_out(net, csv):
     text = """Rules for 2030
     Name;Quantity;Over;Min;Max [MW];Table;Element;Weight;Step
+    ;;;MW;MW;;;-;
     Border;p_mw;;-1,5;;line;West;;
     ;;;;;;Cable;-0,5;
-    ;;;;20;;;;1
+    BORDER;;;;20;;;;1
     ;;;;10;;;;0
     Two on;ON;;2;;;"coal; Gas";;
     Water;p_mw;Horizon;;1.200,5;storage;0;;
