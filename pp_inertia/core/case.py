@@ -51,6 +51,7 @@ class Grid:
     rating_mw: Floats  # the flow at 100% loading; NaN where unknown
     in_service: Bools | None = None  # (steps, branches), if a branch is out in some steps
     island_by_step: Ints | None = None  # (steps, nodes), if such outages split islands; numbered alike
+    horizon_islands: int = 0  # for some of the steps of such a grid, the most islands in all of them
 
     @property
     def n_nodes(self) -> int:
@@ -64,7 +65,7 @@ class Grid:
     @property
     def n_islands(self) -> int:
         """The most in any step. In other steps the last of them are empty."""
-        return int(self.islands.max()) + 1
+        return max(int(self.islands.max()) + 1, self.horizon_islands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +207,12 @@ class Case:
 
     def cut(self, steps: slice) -> "Case":
         """The same case over some of its steps. The initial state and budgets stay those of the horizon."""
-        return cut_steps(self, steps)
+        part = cut_steps(self, steps)
+        if self.grid.island_by_step is None:
+            return part
+        return dataclasses.replace(
+            part, grid=dataclasses.replace(part.grid, horizon_islands=self.grid.n_islands)
+        )
 
     def only(self, part: str, positions: Ints) -> "Case":
         """The same case with just some elements of one part, such as "units", to look at them alone.

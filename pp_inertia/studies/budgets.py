@@ -7,6 +7,7 @@ import numpy as np
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.limits import limit_values
 
 
 def pace(case: Case) -> Floats:
@@ -36,4 +37,5 @@ def budgets(case: Case) -> Floats:
 
 def spending(case: Case, schedule: Schedule) -> Floats:
     """What a schedule uses of each limit over the horizon."""
-    return np.zeros(budgets(case).shape[1])
+    values = limit_values(case, schedule) if budgets(case).size else {}
+    return np.array([case.step_h * values[own.name].sum() for own in case.limits if own.over_horizon])

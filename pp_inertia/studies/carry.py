@@ -73,6 +73,10 @@ def window_case(case: Case, state: State, stop: int, *, refill: bool, ahead: flo
         "initial_p_mw": state.p_mw,
         "initial_reserve_mw": state.reserve_mw + _stop_allowance(case, state.step),
     }
+    # A must-run unit returns from an outage at once, but a case cannot tell that it was out before it began.
+    initial["min_down_h"] = part.units.min_down_h * ~(
+        part.units.must_run & (state.status_h < 0) & (state.step > 0)
+    )
     levels = {"e_initial": state.e_mwh, "e_final": np.maximum(e_final, storage.e_min)}
     return dataclasses.replace(
         with_budgets(part, *_allowance(case, state, stop, ahead)),

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.case import Case
+from pp_inertia.results.layout import PROVIDER_TABLES
 from pp_inertia.results.long import joined
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure
 from pp_inertia.studies.verdict import failing_steps
 
+_RESPONDING = [f"res_iauc_{name}" for name in (*PROVIDER_TABLES, "branch")]
 _CASE_TYPES = {
     "cost_eur": "float",
     "bound_eur": "float",
@@ -24,10 +26,15 @@ _CASE_TYPES = {
     "steps_short": "Int64",
     "rocof_hz_per_s": "float",
     "nadir_hz": "float",
+    "zenith_hz": "float",
+    "largest_loss_mw": "float",
+    "response_mean_mw": "float",
     "secure": "boolean",
     "steps_not_secure": "Int64",
     "curtailed_mwh": "float",
     "unserved_mwh": "float",
+    "excess_mwh": "float",
+    "co2_t": "float",
     "solver": "object",
 }
 
@@ -79,6 +86,10 @@ def _row(entry: Entry) -> dict[str, Any]:
         "steps_not_secure": insecure.sum(),
         "rocof_hz_per_s": system["rocof_hz_per_s"].min(),
         "nadir_hz": system["nadir_hz"].min(),
+        "zenith_hz": system["zenith_hz"].max(),
+        "largest_loss_mw": system["largest_loss_mw"].max(),
+        "response_mean_mw": sum(tables[name]["response_mw"].sum() for name in _RESPONDING) / len(online),
+        "excess_mwh": hours * system["excess_mw"].sum(),
         "curtailed_mwh": hours * tables["res_iauc_sgen"]["curtailed_mw"].sum(),
         "unserved_mwh": hours * system["unserved_mw"].sum(),
         "error": "",
@@ -91,7 +102,8 @@ def _prices(case: Case, tables: Tables) -> pd.DataFrame:
     node = grid.bus_node[pd.Index(grid.bus).get_indexer(lmp["bus"])]
     demand = case.demand_mw[lmp["step"].to_numpy(), node].clip(0) / np.bincount(grid.bus_node)[node]
     price = lmp["price_eur_per_mwh"]
-    by_island = lmp.assign(island=grid.island[node], demand=demand, paid=demand * price).groupby(keys)
+    island = np.broadcast_to(grid.islands, case.demand_mw.shape)[lmp["step"].to_numpy(), node]
+    by_island = lmp.assign(island=island, demand=demand, paid=demand * price).groupby(keys)
     prices = by_island["price_eur_per_mwh"]
     energy = {
         "energy_eur_per_mwh": (by_island["paid"].sum() / by_island["demand"].sum()).fillna(prices.mean()),

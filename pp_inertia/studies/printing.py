@@ -16,6 +16,7 @@ _CASES = {
     "RoCoF Hz/s": ("rocof_hz_per_s", "{:.3f}"),
     "nadir Hz": ("nadir_hz", "{:.3f}"),
 }
+_IF_ANY = {"response MW": ("response_mean_mw", "{:,.0f}"), "CO2 t": ("co2_t", "{:,.0f}")}
 _MARKET = {
     "scheme": ("scheme", "{}"),
     "energy/MWh": ("mean_energy_eur_per_mwh", "{:,.2f}"),
@@ -30,7 +31,8 @@ def describe(cases: pd.DataFrame, market: pd.DataFrame) -> str:
     counts = ", ".join(f"{count} {status}" for status, count in cases["status"].value_counts().items())
     least, most = (cases[f"units_online_{end}"].astype("string") for end in ("min", "max"))
     shown = cases.assign(units=least.where((least == most).fillna(True), least + " to " + most))
-    blocks = [f"{len(cases)} case{'s' * (len(cases) != 1)}: {counts}", _table(shown, _CASES, "cases")]
+    layout = _CASES | {title: own for title, own in _IF_ANY.items() if cases[own[0]].abs().sum() > 0}
+    blocks = [f"{len(cases)} case{'s' * (len(cases) != 1)}: {counts}", _table(shown, layout, "cases")]
     if len(market):
         blocks.append("Mean prices and payments\n" + _table(market, _MARKET, "market"))
     failed = cases[cases["error"] != ""].head(_MOST_ROWS)

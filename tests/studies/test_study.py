@@ -141,6 +141,20 @@ def test_a_study_never_touches_the_warning_filters_or_the_environment():
     assert not changed and dict(os.environ) == environment
 
 
+def test_cases_compare_emissions_response_and_the_zenith():
+    """Losing some load raises the frequency. The reference loss needs response."""
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 200, 20, h_s=5, droop=0.0, trip_share=0.0, co2_t_per_mwh=0.5)
+    nets.add_battery(net, 50, 50, trip_share=0.0, response_max_mw=50.0, response_cost_eur_per_mw_h=1.0)
+    net.load["trip_share"] = 0.01
+    limits = {"reference_loss_mw": 20, "nadir_max_hz": 0.2, "load_damping": 0, "inertia": "none"}
+    study = ppi.run_study(net, {"plain": {}, "secured": {"secure": "nadir"}}, workers=1, **limits)
+    cases = study.cases
+    assert cases["co2_t"].tolist() == pytest.approx([50, 50]) and cases["steps_not_secure"].tolist() == [1, 0]
+    assert cases["response_mean_mw"].tolist() == pytest.approx([0, 25], rel=1e-3)  # f₀·L²/(4·E·0.2 Hz)
+    assert (cases["zenith_hz"] > 50).all() and "CO2 t" in str(study)
+
+
 def test_the_progress_bar_shows_the_time_left(capsys):
     ppi.run_study(nets.two_units(), progress=True)
     assert "1/1 cases" in (shown := capsys.readouterr().err) and "00:00 left" in shown

@@ -3,7 +3,12 @@
 import numpy as np
 
 from pp_inertia.analysis.diagnosis.extra import missed_alone, missed_constraints
-from pp_inertia.analysis.diagnosis.own_limits import stuck_at_minimum, stuck_units, unfilled_storage
+from pp_inertia.analysis.diagnosis.own_limits import (
+    stuck_at_minimum,
+    stuck_on_ramps,
+    stuck_units,
+    unfilled_storage,
+)
 from pp_inertia.analysis.diagnosis.rounds import Rounds
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
@@ -19,7 +24,7 @@ def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> Infeasible
     clock.say("no schedule exists; finding out why")
     plain, rounds = case.with_options(extra_constraints=None), Rounds(case.options.time_limit_s)
     terms = terms_of(case)
-    found = [*stuck_units(plain), *unfilled_storage(plain)]
+    found = [*stuck_units(plain), *unfilled_storage(plain)] or [*stuck_on_ramps(plain)]
     if terms and not found:
         found = missed_alone(case, terms, rounds)
     supplied = plain.with_options(extra_constraints=terms and terms.only(~terms.binds_ours))

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.shortfalls import MOST_LINES, NOISE, Shortfall, quantity
 from pp_inertia.model.build import new_program
+from pp_inertia.model.resources.links import add_links
+from pp_inertia.model.resources.storage import add_storage
 from pp_inertia.model.resources.transitions import add_units
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.search import solve_on_highs
@@ -66,6 +68,18 @@ def stuck_units(case: Case) -> Iterator[Shortfall]:
         )
 
 
+def stuck_on_ramps(case: Case) -> Iterator[Shortfall]:
+    """Storage and links whose ramps cannot follow their other limits."""
+    for part, et, at in (("storage", "storage", case.storage), ("links", "dcline", case.terminals)):
+        who = getattr(case, part)
+        for k in np.flatnonzero(np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)):
+            own = case.only("units", np.arange(0)).only(part, np.array([k]))
+            if not stands_alone(own, add=add_storage if part == "storage" else add_links):
+                remark = ": its ramps are too slow for its limits on power and energy"
+                island = _island(case, at, k, 0)
+                yield Shortfall("own limits", 0, island, math.nan, "", et, who.element[k], remark=remark)
+
+
 def stuck_at_minimum(case: Case, pinned: Bools) -> Iterator[Shortfall]:
     """The units that cannot be at Pmin in the steps where the must-run rule wants them there."""
     units = case.units
@@ -112,8 +126,11 @@ def _cure(case: Case) -> tuple[float, str, str]:
     return math.nan, "", ""
 
 
-def stands_alone(case: Case, pinned: Bools | None = None) -> bool:
+def stands_alone(case: Case, pinned: Bools | None = None, add: Callable[..., object] | None = None) -> bool:
+    """Whether the units have a schedule, and the resource that `add` adds."""
     program = new_program(case)
+    if add is not None:
+        add(program, case)
     add_units(program, case, None if pinned is None else (pinned, case.units.available), pinned)
     program.drop_costs()
     try:

@@ -67,7 +67,7 @@ def _schedule(old: dict[str, Any], case: Case) -> dict[str, Any]:
 
 def corrected(case: Case, tables: Mapping[str, Any]) -> list[str]:
     """What today's reading of the net gives `case`, and the run that wrote `tables` did not see."""
-    stored, plants = tables.get("res_iauc_storage"), case.renewables
+    stored, system, plants = tables.get("res_iauc_storage"), tables.get("res_iauc_system"), case.renewables
     scheduled = (
         set() if stored is None or "e_mwh" not in stored else set(stored.dropna(subset="e_mwh").element)
     )
@@ -77,13 +77,25 @@ def corrected(case: Case, tables: Mapping[str, Any]) -> list[str]:
         "storage.controllable": scheduled != set(case.storage.element),
         "costs": any(w.cost_b.any() for w in costed)
         or any(w.cost_a.any() or w.cost_c.any() or any(w.kinks) for w in (*costed, plants)),
-        "the demand": _differs(tables.get("res_iauc_system"), case.demand_mw.sum(), "load_mw"),
+        "the demand": _differs(system, case.demand_mw.sum(), "load_mw")
+        or _differs(system, case.requirements.required_mws.sum(), "required_mws"),
     }
     if (sgens := tables.get("res_iauc_sgen")) is not None and "element" in sgens:
-        own = sgens[sgens["element"].isin(plants.element)]
-        found["the power of renewables"] = _differs(own, plants.p_max.sum(), "p_mw", "curtailed_mw")
+        units, fixed, own = case.units, case.injections, sgens[sgens["element"].isin(plants.element)]
+        most = (
+            units.p_max[units.available & (units.et == "sgen")].sum()
+            + fixed.p_mw[:, fixed.et == "sgen"].sum()
+        )
+        found["the power of sgens"] = _differs(own, plants.p_max.sum(), "p_mw", "curtailed_mw") or _differs(
+            sgens, most + plants.available_mw.sum(), "available_mw"
+        )
     return [name for name, differs in found.items() if differs]
 
 
 def _differs(table: pd.DataFrame | None, total: float, *columns: str) -> bool:
-    return table is not None and not np.isclose(table.filter(columns).sum().sum(), total, rtol=1e-6, atol=0)
+    """A table that is damaged is left to its reader."""
+    if table is None or not set(columns) <= set(table) or not np.isfinite(total):
+        return False
+    return not np.isclose(
+        table[list(columns)].apply(pd.to_numeric, errors="coerce").sum().sum(), total, rtol=1e-6
+    )

@@ -26,7 +26,8 @@ from pp_inertia.studies.sizing.joint import Progress, add_period, tidy
 from pp_inertia.studies.sizing.problem import Box, Relaxed
 
 _PENALTY = 30.0  # a period may use more of a candidate than is built, at so many times its capital cost
-_ACCURACY = 0.05  # of `mip_gap`: how far the master may stay below the relaxations
+_ACCURACY = 0.1  # of `mip_gap`: how far the master may stay below the relaxations
+_INWARD = 1e-4  # at the edge of a box a tangent may be as steep as it likes, so it is taken just inside
 _MOST_ROUNDS = 200
 
 
@@ -64,8 +65,7 @@ class _Master:
         self._tangents: dict[bytes, list[Cut]] = {}
         self.bound = -math.inf
         self.shares: Floats | None = None
-        for start in (box.high, (box.low + box.high) / 2):
-            self._touch(start)
+        self._touch((box.low + box.high) / 2)
 
     def _relaxation(self, period: Relaxed, weight: float) -> ParametricLp:
         program, capital = new_program(period.case), self._problem.capital
@@ -76,13 +76,14 @@ class _Master:
     def _touch(self, shares: Floats) -> list[Cut]:
         """Add each relaxation's tangent at these shares."""
         if (key := shares.tobytes()) not in self._tangents:
+            at = shares + _INWARD * ((self._box.low + self._box.high) / 2 - shares)
             accuracy = _ACCURACY * self._choices.gap
-            tangent = partial(ParametricLp.tangent, at=shares * self._per_share, accuracy=accuracy)
+            tangent = partial(ParametricLp.tangent, at=at * self._per_share, accuracy=accuracy)
             with ThreadPoolExecutor(self._choices.threads) as threads:
                 found = [
                     (value, slopes * self._per_share) for value, slopes in threads.map(tangent, self._lps)
                 ]
-            self._tangents[key] = [Cut(k, value - own @ shares, own) for k, (value, own) in enumerate(found)]
+            self._tangents[key] = [Cut(k, value - own @ at, own) for k, (value, own) in enumerate(found)]
             self._cuts += self._tangents[key]
         return self._tangents[key]
 

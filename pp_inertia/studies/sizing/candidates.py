@@ -96,5 +96,5 @@ def _scale_curves(net: Any, et: str, element: int, share: float) -> None:
         ).tolist()
     table = net[et]
     if "startup_cost_after" in table and (text := as_texts(table["startup_cost_after"].loc[[element]])[0]):
-        stages = (f"{hours!r}h={cost * share!r}" for hours, cost in tiers_in(text, 0.0))
+        stages = (f"{hours!r}h={float(cost * share)!r}" for hours, cost in tiers_in(text, 0.0))
         table.at[element, "startup_cost_after"] = "; ".join(stages)

@@ -1,5 +1,6 @@
 """Choices of sizes, each costed by committing every period on the net as it would be built."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -21,6 +22,8 @@ from pp_inertia.studies.failure import Failure
 from pp_inertia.studies.progress import Progress
 from pp_inertia.studies.runners import Runner
 from pp_inertia.studies.sizing.problem import Problem
+
+logger = logging.getLogger(__name__)
 
 PERIOD_GAP = 0.45  # of `mip_gap`, for each solve: a bound and a cost together then stay within it
 _TIME_SHARE = 0.4  # of the time that is left, for one round of solves
@@ -44,6 +47,7 @@ class Choices:
         self.tried: dict[bytes, Choice] = {}
         self.best = Choice(problem.box.high, math.inf, -math.inf, [])
         self.threads = min(runner.width, int(loky.cpu_count()))  # for work in this process
+        self.bound = -math.inf  # on every choice, as the search finds it
         self.gap = problem.settings.mip_gap
         self._end = time.monotonic() + (problem.settings.time_limit_s or math.inf)
 
@@ -72,8 +76,9 @@ class Choices:
                 raise outcome.error()
         return outcomes
 
-    def say(self, stage: str, bound: float = -math.inf) -> None:
-        best = self.best.cost_eur
+    def say(self, stage: str) -> None:
+        best, bound = self.best.cost_eur, self.bound
+        logger.info("Sizing: %s. Best cost %.8g, bound %.8g.", stage, best, bound)
         self._progress.say(stage + f", gap {relative_gap(best, bound):.2%}" * math.isfinite(best - bound))
 
     def evaluate(self, shares: Floats, time_share: float = _TIME_SHARE) -> Choice:

@@ -54,6 +54,7 @@ class Problem:
         _refuse_unlimited(whole, owner)
         self.capital: Floats = self.candidates["full_capital_eur"].to_numpy(dtype=float)
         self.divisible: Bools = self.candidates["divisible"].to_numpy(dtype=bool)
+        _refuse_counted(whole, np.append(self.divisible, False)[owner])
         self.nonlinear = np.isin(np.arange(len(self)), owner[_nonlinear(whole)])
         self.periods = choose_periods(whole, periods)
         self.weights: Floats = self.periods["weight"].to_numpy()
@@ -114,11 +115,24 @@ def _refuse_unlimited(case: Case, owner: Ints) -> None:
         raise InputError(f"{names}: a candidate needs a finite min_p_mw and max_p_mw.")
 
 
+def _refuse_counted(case: Case, divisible: Bools) -> None:
+    """The model knows only the share of a divisible unit that is online, and not whether it is."""
+    for limit in case.limits:
+        if "on" in limit.terms and len(
+            wrong := np.flatnonzero(limit.terms["on"].any(axis=(0, 1)) & divisible)
+        ):
+            names = listing([case.providers.label(unit) for unit in wrong])
+            raise InputError(
+                f"{names}: the limit {limit.name!r} counts it as online, so it cannot be divisible."
+            )
+
+
 def _nonlinear(case: Case) -> Bools:
     """The providers whose effect is not proportional to their size, so that a box's model only bounds it."""
     plants = case.renewables
     errors = (plants.error_mean_mw != 0) | (plants.error_std_mw != 0) | (plants.h_error_std_s != 0)
-    return case.flat(renewables=errors).any(axis=0)
+    governed = (plants.droop > 0) & (case.requirements.renewable_mws != 0)  # its room counts on that inertia
+    return case.flat(renewables=errors | governed).any(axis=0)
 
 
 def _with_least_errors(case: Case, least: Floats) -> Case:

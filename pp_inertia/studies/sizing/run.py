@@ -59,12 +59,12 @@ def run_sizing(
     runner = choose_runner(workers, client, len(problem.steps) if apart(problem) or workers else 1)
     with runner, Progress(None, "choices tried", problem.settings.progress) as progress:
         choices = Choices(problem, runner, progress)
-        bound, timed_out = search(choices)
+        timed_out = search(choices)
         if choices.best.cost_eur == math.inf:
             raise _why_none(choices, timed_out)
         unbuilt = _unbuilt(choices)
-        status = "optimal" if choices.closes(bound) else "time_limit" if timed_out else "feasible"
-        found = tables.sizing_tables(choices, status, bound, unbuilt)
+        status = "optimal" if choices.closes(choices.bound) else "time_limit" if timed_out else "feasible"
+        found = tables.sizing_tables(choices, status, unbuilt)
     found[tables.INPUTS] = inputs_table(net)
     dict.update(net, found)
     net.pop(tables.YEAR, None)

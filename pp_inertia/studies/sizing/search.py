@@ -4,8 +4,8 @@ The model of a box is exact for most candidates, so the first box is usually the
 model only bounds a candidate's effect, or where solving the periods apart leaves a gap.
 """
 
-import contextlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,40 +36,40 @@ def apart(problem: Problem) -> bool:
     return problem.decisions > JOINT_DECISIONS
 
 
-def search(choices: Choices) -> tuple[float, bool]:
-    """Leaves the answer in ``choices.best``. Returns a lower bound, and whether time ran out."""
-    problem = choices.problem
-    waiting, settled = [Node(problem.box, -math.inf, [])], math.inf
-    with contextlib.suppress(OutOfTime):
+def search(choices: Choices) -> bool:
+    """Leaves the answer in ``choices.best`` and ``choices.bound``. Returns whether time ran out."""
+    waiting, settled = [Node(choices.problem.box, -math.inf, [])], math.inf
+    try:
         while waiting and not choices.closes((node := min(waiting, key=lambda own: own.bound)).bound):
-            shares = _bound(choices, node)
-            parts = [] if choices.closes(node.bound) else _split(problem, node.box, shares)
             waiting.remove(node)
+            elsewhere = min([settled, *(own.bound for own in waiting)])
+            shares = _bound(choices, node, elsewhere)
+            parts = [] if choices.closes(node.bound) else _split(choices.problem, node.box, shares)
             waiting += [Node(part, node.bound, list(node.cuts)) for part in parts]
             settled = settled if parts else min(settled, node.bound)
-        return min(settled, choices.best.cost_eur, *(own.bound for own in waiting)), False
-    return min(settled, choices.best.cost_eur, *(own.bound for own in waiting)), True
+    except OutOfTime:
+        return True
+    return False
 
 
-def _bound(choices: Choices, node: Node) -> Floats:
+def _bound(choices: Choices, node: Node, elsewhere: float) -> Floats:
     """Raise the node's bound, and try the choices that its model proposes. Returns the last of them."""
     box, problem, shares = node.box, choices.problem, node.box.high
+    exact = not apart(problem) and not (problem.nonlinear & (box.low < box.high)).any()
+    bounds: Iterable[tuple[float, Floats | None]]
     if np.array_equal(box.low, box.high):
-        node.bound = max(node.bound, choices.evaluate(shares).bound_eur)
-        return shares
-    exact = not (problem.nonlinear & (box.low < box.high)).any()
-    bounds = bounds_apart(choices, box, node.cuts) if apart(problem) else bounds_jointly(choices, box)
+        bounds = [(choices.evaluate(shares).bound_eur, None)]
+    else:
+        bounds = bounds_apart(choices, box, node.cuts) if apart(problem) else bounds_jointly(choices, box)
     for bound, proposed in bounds:
         node.bound = max(node.bound, bound)
-        choices.say("bounding", node.bound)
-        if proposed is not None:
-            shares = proposed
-            for margin in _MARGINS:
-                if choices.closes(node.bound):
-                    break
-                larger = np.where(problem.divisible, np.minimum(shares * (1 + margin), 1), shares)
-                if choices.evaluate(larger).cost_eur < math.inf and (apart(problem) or not exact):
-                    break
+        choices.bound = min(node.bound, elsewhere)
+        choices.say("bounding")
+        shares = shares if proposed is None else proposed
+        for margin in () if proposed is None else _MARGINS:
+            larger = np.where(problem.divisible, np.minimum(shares * (1 + margin), 1), shares)
+            if choices.closes(node.bound) or (choices.evaluate(larger).cost_eur < math.inf and not exact):
+                break
         if choices.closes(node.bound):
             break
     return shares

@@ -44,9 +44,9 @@ COLUMNS = {
 }
 
 
-def sizing_tables(choices: Choices, status: str, bound: float, unbuilt: Choice) -> Tables:
+def sizing_tables(choices: Choices, status: str, unbuilt: Choice) -> Tables:
     problem, best = choices.problem, choices.best
-    capital, bound = problem.capital * best.shares, min(bound, best.cost_eur)
+    capital, bound = problem.capital * best.shares, min(choices.bound, best.cost_eur)
     chosen = problem.candidates[["et", "element"]].assign(built=best.shares, capital_eur=capital)
     run = {
         "format_version": FORMAT_VERSION,
