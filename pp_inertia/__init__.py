@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 # `converters` and `networks` lie beside this folder in a checkout and inside it once installed.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from pp_inertia.core.errors import IaucError, IaucWarning, InfeasibleError, InputError, SolverError
+from pp_inertia.core.errors import (
+    IaucError,
+    IaucWarning,
+    InfeasibleError,
+    InputError,
+    Interrupted,
+    SolverError,
+)
 from pp_inertia.core.lazy import lazy_getattr
 
 if TYPE_CHECKING:
@@ -36,6 +43,7 @@ __all__ = [
     "IaucWarning",
     "InfeasibleError",
     "InputError",
+    "Interrupted",
     "Result",
     "SolverError",
     "apply_sizing",

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 from typing import Any
 
 from pp_inertia.analysis.commitment import commit
@@ -10,14 +11,15 @@ from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints, record_run
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.errors import IaucWarning, InputError, Interrupted
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.prices import Prices
-from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.result import Result, make_result
+from pp_inertia.solve.clock import relative_gap
 
 _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 
@@ -29,20 +31,30 @@ def run_iauc(net: Any, profiles: Any = None, **options: Any) -> Result:
     ``result.net``. `profiles` maps ``(et, variable)`` to a frame with a row per step and a column per
     element. It and the options hold for this call only, over those of `set_profile` and `set_options`.
 
-    Raises `InputError`, `InfeasibleError` or `SolverError`, and the net is then as it was.
+    Raises `InputError`, `InfeasibleError` or `SolverError`, and the net is then as it was. So it is after
+    Ctrl-C, which raises `Interrupted` if the search has a schedule to offer.
     """
     started = time.perf_counter()
     net = load_net(net)
     case = read_case(net, profiles, options)
     check_schemes(case.options.pricing)
     read = time.perf_counter()
-    commitment = commit(case)
+    commitment = commit(case, keeps_incumbent=True)
+    finish = partial(_finish, net, profiles, case, commitment, read - started)
+    if commitment.status == "interrupted":
+        raise Interrupted(
+            commitment.cost_eur, relative_gap(commitment.cost_eur, commitment.bound_eur), finish
+        )
+    return finish()
+
+
+def _finish(net: Any, profiles: Any, case: Case, commitment: Commitment, read_s: float) -> Result:
     solved = time.perf_counter()
     prices = _all_prices(case, commitment.schedule)
     priced = time.perf_counter()
     tables = result_tables(net, profiles, case, commitment, prices)
     later = {"price": priced - solved, "write": time.perf_counter() - priced}
-    result = make_result(net, tables, case.options, {"read": read - started, **commitment.seconds, **later})
+    result = make_result(net, tables, case.options, {"read": read_s, **commitment.seconds, **later})
     replace_results(net, tables)
     return result
 

@@ -24,21 +24,23 @@ from pp_inertia.solve.outcome import Infeasible
 _TOLL = 1e-4  # as a share of a typical price
 
 
-def commit(case: Case, *, diagnose: bool = True) -> Commitment:
+def commit(case: Case, *, diagnose: bool = True, keeps_incumbent: bool = False) -> Commitment:
     """Raises `InfeasibleError` with the reason, or `SolverError`. A caller that needs no reason gets the
-    solver's own `Infeasible` and `OutOfTime` with ``diagnose=False``."""
+    solver's own `Infeasible` and `OutOfTime` with ``diagnose=False``. If it `keeps_incumbent`, Ctrl-C gives
+    the best schedule so far, with the status "interrupted"."""
     options = case.options
     if not diagnose and options.inertia != "rmr":
-        return _solve(case, Clock(options.time_limit_s))
-    with _clock(case) as clock:
-        return _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
+        return _solve(case, Clock(options.time_limit_s, threads=options.threads))
+    with _clock(case, keeps_incumbent) as clock:
+        found = _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
+    return dataclasses.replace(found, status="interrupted") if clock.interrupted else found
 
 
 @contextmanager
-def _clock(case: Case) -> Iterator[Clock]:
+def _clock(case: Case, keeps_incumbent: bool = False) -> Iterator[Clock]:
     options = case.options
     try:
-        with Clock(options.time_limit_s, options.progress) as clock:
+        with Clock(options.time_limit_s, options.progress, options.threads, keeps_incumbent) as clock:
             yield clock
     except OutOfTime:
         raise SolverError(
@@ -81,7 +83,8 @@ def _solve(
     cost = total_cost(case, schedule)
     seconds = {"build": built - started, "solve": time.perf_counter() - built}
     verdict = "time_limit" if outcome.timed_out else "optimal"
-    return Commitment(schedule, verdict, cost, min(outcome.bound, cost), outcome.solver, seconds)
+    bound = cost if cost - outcome.bound < 1e-10 * model.program.base_eur else outcome.bound
+    return Commitment(schedule, verdict, cost, bound, outcome.solver, seconds)
 
 
 def _without_transit(model: Model, x: Floats) -> Floats:

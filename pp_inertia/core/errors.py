@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +51,24 @@ class InfeasibleError(IaucError):
 
 class SolverError(IaucError):
     """The solver is missing, failed, or ran out of time before it had a schedule."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search that had a schedule. The net is as it was before the call.
+
+    `cost_eur` and `gap` are those of the best schedule so far. `accept()` prices it, writes the tables
+    and returns the `Result`, whose status is "interrupted". Call it before you change the net.
+    """
+
+    def __init__(self, cost_eur: float, gap: float, accept: Callable[[], Any]) -> None:
+        super().__init__(
+            f"The best schedule so far costs {cost_eur:,.0f}, with a gap of {gap:.3%}. To keep it, call "
+            "accept() on this exception: at a prompt or in a notebook, sys.last_value.accept()."
+        )
+        self.cost_eur, self.gap, self.accept = cost_eur, gap, accept
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return KeyboardInterrupt, ()  # the schedule is of no use in another process
 
 
 class IaucWarning(Message, UserWarning):

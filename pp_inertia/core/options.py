@@ -157,7 +157,7 @@ class Options:
         None, "number", "The time limit of the search for a schedule", above_low=True
     )
     threads: int | None = _option(
-        None, "integer", "The most threads that Gurobi may use; HiGHS uses one", low=1
+        None, "integer", "The most threads that the solver may use; HiGHS uses up to two", low=1
     )
     progress: bool | None = _option(
         None, "flag", "Show the progress of long solves; if unset, in a terminal or notebook"

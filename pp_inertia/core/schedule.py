@@ -62,7 +62,7 @@ class Commitment:
     """A schedule and what is proven about it."""
 
     schedule: Schedule
-    status: str  # "optimal", "time_limit", or "feasible" from the user's own solver
+    status: str  # "optimal", "time_limit", "interrupted", or "feasible" from the user's own solver
     cost_eur: float
     bound_eur: float  # NaN where nothing is proven
     solver: str

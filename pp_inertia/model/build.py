@@ -101,12 +101,12 @@ def build(
     """The whole horizon. `status` says where units must and may be online, `pinned` where they run
     at Pmin, `direction` which way HVDC links send, and `held` what the user's own integers are."""
     program = new_program(case)
-    units = add_units(program, case, status, pinned)
+    units, of_units = add_units(program, case, status, pinned), program.n_cols
     resources = add_resources(program, case, units, add_links(program, case, direction))
     resources, extra = add_extra(program, case, resources, held)
     system = System(program, case, resources, elastic, dropped)
     if elastic is None:
-        program.hints = search_hints(case, resources, system)
+        program.hints = search_hints(program, case, resources, system, of_units)
     return Model(case, program, resources, system, pinned, extra)
 
 

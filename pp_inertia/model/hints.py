@@ -1,147 +1,106 @@
-"""A surrogate of the commitment problem at the prices of its relaxation, for finding schedules fast.
+"""What the model tells a search about its units. It changes the speed and never the problem."""
 
-Each unit is paid those prices, which leaves it a cost for every step online. What the prices miss is that
-they move when supply does. *Penalties* add that back: the dispatch cost of a step is convex in its units'
-status, and each other energy or inertia price gives one plane under it. Storage stays as it is dispatched,
-and branches and ramps count only through the prices.
-"""
-
+import itertools
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
-from pp_inertia.core.arrays import Floats, Ints, sum_by, whole_steps
+from pp_inertia.core.arrays import Floats, Ints, whole_steps
 from pp_inertia.core.case import Case
-from pp_inertia.core.prices import Prices
 from pp_inertia.model.accounts import running_cost
-from pp_inertia.model.program import BARRED, LpSolution, SearchHints, Surrogate
+from pp_inertia.model.expr import Expr
+from pp_inertia.model.program import Duals, Program, Rows, SearchHints
 from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.curves import padded
 from pp_inertia.model.resources.fleet import Resources
-from pp_inertia.model.resources.storage import spare_inertia
-from pp_inertia.model.resources.transitions import minimum_steps, ramps
+from pp_inertia.model.resources.transitions import minimum_steps
+from pp_inertia.model.surrogate import surrogate
 from pp_inertia.model.system import System
 
-_PRICE_MOVES = (0.03, 0.15, 0.6, 4.0)  # up and down, as shares of the mean energy price
-_SCARCITY = 100.0  # the price of missing inertia, likewise
-_RAMP_STEPS = 4  # how long after a start, and before a stop, a unit's ramp is taken to hold it back
+_ALIKE = 1.15  # the largest ratio between the sizes of one kind of unit
 
 
-def search_hints(case: Case, resources: Resources, system: System) -> SearchHints:
-    weight = np.maximum(power_limits(case)[1], 1) * np.sqrt(minimum_steps(case)[0])
-    store = resources.storage
-    minor = np.unique(
-        np.concatenate([part.col for part in (store.charge, store.discharge, resources.sold["reserve"])])
-    )
+def search_hints(
+    program: Program, case: Case, resources: Resources, system: System, of_units: int
+) -> SearchHints:
+    """`of_units` is the number of columns that the programme had once its units were in."""
+    size = (power_limits(case)[1].max(axis=0) / case.base_mw).clip(0.01, 100)
+    up, on, owner = minimum_steps(case)[0], resources.units.on, np.full(program.n_cols, -1)
+    for variables in itertools.chain(*program.columns.values()):
+        own = variables.col < of_units
+        owner[variables.col[own]] = variables.cell[own] % variables.shape[1]
+    island = np.broadcast_to(case.island_of(case.units), on.shape)[0]
+    kind = np.unique(np.column_stack([island, up, _size_classes(size)]), axis=0, return_inverse=True)[1]
+    cuts = partial(_startup_cuts, program, case, on)
+    estimate = partial(surrogate, case, resources, system, program.base_eur)
     return SearchHints(
-        resources.units.on.columns(), weight, minor, partial(_surrogate, case, resources, system)
+        on.columns(), size * np.sqrt(up), kind, owner, cuts, partial(_merit_order, program, case), estimate
     )
 
 
-def _surrogate(case: Case, resources: Resources, system: System, near: list[LpSolution]) -> Surrogate:
-    x, duals = near[0]
-    units, prices, on = case.units, system.prices(duals), resources.units.on
-    price, p_max = prices.energy[:, units.node], power_limits(case)[1]
-    online = _net_cost(case, price, p_max)
-    paid = case.step_h * prices.inertia[:, case.island_of(units)] * units.inertia_mws
-    barred = BARRED * (on.columns() < 0)
-    staying = np.stack([barred * on.const, online - paid + barred * (1 - on.const)])
-
-    ramp, count, leaving = ramps(case), case.n_steps, np.zeros(staying.shape)
-    for lag in range(min(_RAMP_STEPS, count)):
-        rising = _net_cost(case, price, np.minimum(p_max, ramp.start + lag * ramp.up)) - online
-        falling = _net_cost(case, price, np.minimum(p_max, ramp.stop + lag * ramp.down)) - online
-        leaving[0, : count - lag] += rising[lag:]
-        leaving[1, lag + 1 :] += falling[: count - lag - 1]
-    penalties = [
-        *_energy_penalties(case, resources, system, near),
-        *_inertia_penalties(case, resources, prices, x),
-    ]
-    at_age = _switching_costs(case)
-    traits = np.column_stack([case.island_of(units), p_max.max(axis=0), units.inertia_mws.max(axis=0)])
-    kind = np.unique(traits, axis=0, return_inverse=True)[1]
-    return Surrogate(staying, leaving, at_age, _initial_age(case, at_age.shape[1] - 1), kind, penalties)
+def _size_classes(size: Floats) -> Ints:
+    classes, number, largest = np.zeros(len(size), dtype=np.int64), 0, np.inf
+    for unit in np.argsort(-size, kind="stable"):
+        if size[unit] * _ALIKE < largest:
+            number, largest = number + 1, size[unit]
+        classes[unit] = number
+    return classes
 
 
-def _net_cost(case: Case, price: Floats, most_mw: Floats) -> Floats:
-    """Cost less sales for a step online, at the output that suits the unit best."""
-    units, p_min = case.units, power_limits(case)[0]
-    # The best output on each piece of the curve; the best of all is one of them, or a kink.
-    at, rise, _ = padded(units.kinks)
-    slopes = [units.cost_b, *(units.cost_b + risen for risen in rise.cumsum(axis=0))]
-    outputs = [*((price - slope) / np.maximum(2 * units.cost_a, 1e-12) for slope in slopes), *at]
-    within = [np.clip(q, p_min, np.maximum(most_mw, p_min)) for q in outputs]
-    return case.step_h * np.min([running_cost(units, q) - price * q for q in within], axis=0)
+def _merit_order(program: Program, case: Case) -> Duals:
+    """Energy at the average cost of the last unit that it takes to meet the demand at full output."""
+    most = power_limits(case)[1].clip(1e-9 * case.base_mw)
+    average = running_cost(case.units, most) / most
+    order = np.argsort(average, axis=1, kind="stable")
+    reached = np.take_along_axis(most * case.units.available, order, axis=1).cumsum(axis=1)
+    rest = case.demand_mw.sum(axis=1) - case.renewables.p_max.sum(axis=1) - case.injections.p_mw.sum(axis=1)
+    last, steps = (reached[:, :-1] < rest[:, None]).sum(axis=1), np.arange(case.n_steps)
+    price = case.step_h * average[steps, order[steps, last]]
+    return {rows: price[np.unravel_index(rows.cells, rows.shape)[0]] for rows in program.families["balance"]}
 
 
-def _switching_costs(case: Case) -> Floats:
-    units, (up, down) = case.units, minimum_steps(case)
-    after_h, eur, exists = padded(units.startup_after)
-    stages = whole_steps(after_h, case.step_h)
-    oldest = min(max(up.max(), down.max(), stages.max(initial=1)), case.n_steps + 1)
-    age = np.arange(oldest + 1)[:, None]
-    start = np.broadcast_to(units.startup_eur, (len(age), len(units)))
-    for stage, cost, given in zip(stages, eur, exists, strict=True):
-        start = np.where(given & (age >= np.minimum(stage, oldest)), cost, start)
-    too_soon = age < np.minimum([down, up], oldest)[:, None, :]
-    return np.stack([start, np.broadcast_to(units.shutdown_eur, start.shape)]) + BARRED * too_soon
+def _startup_cuts(program: Program, case: Case, on: Expr, x: Floats) -> list[Rows]:
+    """A stop spares only the next start its surcharge, though in the relaxation it may spare several.
+
+    So the warm starts of any run of steps are at most the stops that lie near enough before one of them.
+    These are Hall's conditions for the matching formulation of Knueven, Ostrowski and Watson (2018).
+    """
+    units, down, step = case.units, minimum_steps(case)[1], np.arange(case.n_steps)[:, None]
+    start, linked = program.columns["start"][0], (step > 0) | ~np.isnan(units.initial_status_h)
+    stop = start - (on - on.earlier(before=units.initial_status_h > 0)) * linked
+    stopped = np.vstack([np.zeros(len(units)), stop.value(x).cumsum(axis=0)])
+    found = []
+    for after_h, cold in zip(
+        padded(units.startup_after)[0], program.columns.get("cold_start", []), strict=False
+    ):
+        # An outage may cut a minimum down time short.
+        warm = (start - cold) * ((cold.columns() >= 0) & units.available.all(axis=0))
+        oldest, newest = (
+            (step - whole_steps(after_h, case.step_h) + 1).clip(0, step),
+            (step - down + 1).clip(0),
+        )
+        value = warm.value(x)
+        until = value.cumsum(axis=0) - np.take_along_axis(stopped, newest, axis=0)
+        since = value.cumsum(axis=0) - value - np.take_along_axis(stopped, oldest, axis=0)
+        least = np.minimum.accumulate(since)
+        began = np.maximum.accumulate(np.where(since <= least + 1e-9, step, 0))
+        last, unit = np.nonzero((until - least > 1e-3) & (value > 1e-6))
+        first = began[last, unit]
+        sums = [
+            (_sums(first, last + 1, unit, on.shape), warm),
+            (-_sums(oldest[first, unit], newest[last, unit], unit, on.shape), stop),
+        ]
+        matrix = sparse.csr_array(sum(picks @ part.matrix(program.n_cols) for picks, part in sums))
+        matrix.eliminate_zeros()
+        upper = -sum(picks @ part.const.ravel() for picks, part in sums)
+        found.append(Rows(matrix, np.full(len(unit), -np.inf), np.asarray(upper)))
+    return found
 
 
-def _initial_age(case: Case, oldest: int) -> Ints:
-    status = np.nan_to_num(case.units.initial_status_h)
-    return np.sign(status).astype(np.int64) * whole_steps(np.abs(status).clip(0, 1e9), case.step_h).clip(
-        1, oldest
+def _sums(first: Ints, end: Ints, unit: Ints, shape: tuple[int, ...]) -> sparse.csr_array:
+    """For each entry, a row that adds up its unit's cells from step `first` to before `end`."""
+    row, step = np.nonzero((first[:, None] <= np.arange(shape[0])) & (np.arange(shape[0]) < end[:, None]))
+    return sparse.csr_array(
+        (np.ones(len(row)), (row, step * shape[1] + unit[row])), (len(unit), np.prod(shape))
     )
-
-
-def _mean_price(prices: Prices) -> float:
-    return float(np.abs(prices.energy).mean()) or 1.0
-
-
-def _energy_penalties(
-    case: Case, resources: Resources, system: System, near: list[LpSolution]
-) -> list[tuple[Floats, Floats]]:
-    units, plants, unit, p_max = case.units, case.renewables, resources.units, power_limits(case)[1]
-    island, x, prices = case.island_of(units), near[0][0], system.prices(near[0][1])
-    output, plant_output = unit.p.value(x), resources.renewables.p.value(x)
-    held = unit.sales.take("up_mw").value(x)
-    islands, mean = case.grid.n_islands, _mean_price(prices)
-
-    def plane(price: Floats, unused: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """At other nodal prices. `unused` is what they ask for room that the branches have at x."""
-        move, margin = price - prices.energy, price[:, plants.node] - plants.cost_b
-        forgone = move[:, plants.node] * plant_output - np.maximum(
-            margin * plants.p_min, margin * plants.p_max
-        )
-        owed = move[:, units.node] * (output + held * (move[:, units.node] > mean))
-        constant = sum_by(owed, island, islands) + sum_by(forgone, case.island_of(plants), islands) - unused
-        return _net_cost(case, price[:, units.node], p_max), case.step_h * constant
-
-    planes = [plane(prices.energy + mean * move) for move in (0.0, *_PRICE_MOVES, *np.negative(_PRICE_MOVES))]
-    for other, duals in near[1:]:
-        price, shift = (
-            system.prices(duals).energy,
-            system.balance.injection.value(x) - system.balance.injection.value(other),
-        )
-        planes.append(plane(price, sum_by(price * shift, case.grid.island, islands)))
-    slopes, constants = (np.array(part[1:]) - part[0] for part in zip(*planes, strict=True))
-    return [(slopes * (island == k), constants[..., k]) for k in np.unique(island)]
-
-
-def _inertia_penalties(
-    case: Case, resources: Resources, prices: Prices, x: Floats
-) -> list[tuple[Floats, Floats]]:
-    """Inertia beyond the need is worth nothing, and too little is very costly."""
-    island, penalties = case.island_of(case.units), []
-    on, spare = resources.units.on.value(x), spare_inertia(case, resources.storage, x)
-    for k in np.unique(island):
-        inertia, price = case.units.inertia_mws * (island == k), prices.inertia[:, k].clip(0)
-        others = case.requirements.renewable_mws @ (case.island_of(case.renewables) == k)
-        others += spare @ (case.island_of(case.storage) == k)
-        floor = (case.requirements.required_mws[:, k] - others) * (case.options.inertia != "none")
-        present = (on * inertia).sum(axis=1)
-        need = np.where(price > 1e-9, present, np.minimum(floor, present)) - 1e-3
-        if (need > 0).any():
-            prices_of = case.step_h * np.array([price, np.full(len(price), -_SCARCITY * _mean_price(prices))])
-            penalties.append((prices_of[:, :, None] * inertia, -prices_of * need))
-    return penalties

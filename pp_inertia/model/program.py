@@ -10,7 +10,7 @@ from scipy import sparse
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.expr import Expr, Numbers
 
-BARRED = 1e13  # in a surrogate, the cost of what is not allowed
+BARRED = 1e9  # in a surrogate, the cost of what is not allowed
 TOLERANCE = 1e-6  # by how much a row that is not yet in a solver may be broken
 
 
@@ -90,6 +90,7 @@ class Knapsack:
 class Surrogate:
     """The cost of a commitment, near a known dispatch, in a form that needs no LP. It proves nothing.
 
+    Money is counted in the programme's `base_eur`.
     The first axis of the costs is a status, 0 or 1; an *age* is the number of steps spent in it so far.
     """
 
@@ -97,7 +98,7 @@ class Surrogate:
     leaving: Floats  # (2, steps, units): of giving it up at the beginning of the step
     leaving_at_age: Floats  # (2, ages, units): on top of that; the last age stands for all older ones
     initial_age: Ints  # per unit: + online, − offline, 0 for a free first step
-    kind: Ints  # per unit: shared by those that can stand in for each other
+    kind: Ints  # per unit: shared by those that are the same to the requirements
     # Each costs max(0, slopes·on + constants) in every step, the maximum running over its first axis.
     penalties: list[tuple[Floats, Floats]]  # (planes, steps, units) and (planes, steps)
 
@@ -107,8 +108,11 @@ class SearchHints:
     """What the model tells a search about the units. It changes the speed and never the problem."""
 
     on: Ints  # (steps, units) columns; −1 where the status is fixed
-    weight: Floats  # (steps, units): how much hangs on each
-    minor: Ints  # columns that a search among a few decisions may hold still
+    weight: Floats  # per unit: how much hangs on its status, 1 being usual
+    kind: Ints  # per unit: shared by those that can stand in for each other, more or less
+    owner: Ints  # per column: its unit, or −1
+    cuts: Callable[[Floats], list[Rows]]  # rows that the point breaks and no schedule does
+    rough_duals: Callable[[], Duals]  # a guess at those of the relaxation; 0 where it has none
     surrogate: Callable[[list[LpSolution]], Surrogate]  # near the first, and right at the others
 
 
@@ -250,7 +254,9 @@ class Program:
         self.offset += float(expr.const.sum())
 
     def drop_costs(self) -> None:
+        """Any cost that is added afterwards is taken to be a power."""
         self.cost, self.offset, self.squares = np.zeros(self.n_cols), 0.0, []
+        self.base_eur = 10 * self.base_mw
 
     def objective(self, x: Floats) -> float:
         quadratic = sum(float((square.weight * square.value.value(x) ** 2).sum()) for square in self.squares)

@@ -108,7 +108,9 @@ def solver_table(runs: Mapping[str, Run]) -> Table:
 def _proof(run: Run) -> list[str]:
     outcome = run.outcome
     proven = not math.isnan(outcome["gap"])
-    stopped = "at the time limit" if outcome["status"] == "time_limit" else "normally"
+    stopped = {"time_limit": "at the time limit", "interrupted": "by Ctrl-C"}.get(
+        outcome["status"], "normally"
+    )
     gap = f"{number(100 * outcome['gap'], 3)}%" if proven else "not proven"
     solver = _SOLVERS.get(outcome["solver"], outcome["solver"])
     violations = len(validate(run.net))
@@ -118,7 +120,7 @@ def _proof(run: Run) -> list[str]:
 
 def cautions(runs: Mapping[str, Run], solves: Table, assumptions: list[str]) -> list[str]:
     """What a reader must know before trusting the verdict. `solves` is the `solver_table` of `runs`."""
-    late = [label for label, run in runs.items() if run.outcome["status"] == "time_limit"]
+    late = [label for label, run in runs.items() if run.outcome["status"] in ("time_limit", "interrupted")]
     faulty = [row[0] for row in solves.rows if row[-1] != "passed"]
     texts = {
         "The solver ran out of time, so a cheaper schedule may exist": late,

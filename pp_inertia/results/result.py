@@ -15,7 +15,7 @@ from pp_inertia.results.summary import summarise
 class Result:
     """The outcome of a run. Its tables are on `net`; printing it gives a summary."""
 
-    status: str  # "optimal", or "time_limit" for the best schedule found in time
+    status: str  # "optimal", or for the best schedule so far "time_limit" or "interrupted"
     cost_eur: float  # the true expected cost, with any penalties
     bound_eur: float  # no schedule costs less; NaN where nothing is proven
     gap: float

@@ -6,9 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from loky import cpu_count
 from tqdm import tqdm
 
 logger = logging.getLogger(__name__)
@@ -22,17 +24,65 @@ class OutOfTime(Exception):
     """The time limit has passed."""
 
 
+class _Line(tqdm):
+    """Without tqdm's monitor thread, and its lock, which would settle how the host starts processes."""
+
+    monitor_interval, _lock = 0, threading.RLock()
+
+
 class Clock:
-    def __init__(self, limit_s: float | None = None, progress: bool | None = False) -> None:
+    """`threads` is the most that may work at once; None stands for the cores that this process may use.
+
+    If it `keeps_incumbent`, Ctrl-C ends a search that has a solution like the time limit, and the owner
+    of the clock raises it again when it sees `interrupted`.
+    """
+
+    def __init__(
+        self,
+        limit_s: float | None = None,
+        progress: bool | None = False,
+        threads: int | None = 1,
+        keeps_incumbent: bool = False,
+    ) -> None:
         self._end = math.inf if limit_s is None else time.monotonic() + limit_s
+        self.threads, self.keeps_incumbent, self.interrupted = threads, keeps_incumbent, False
+        self.cancelled = False
         shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if progress is None else progress
         layout = "{elapsed} {desc}"
-        self._line = tqdm(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
+        self._line = _Line(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
+
+    def branch(self) -> "Clock":
+        """A silent clock with the same limit, for work that goes on `meanwhile`."""
+        clock = Clock(threads=self.threads)
+        clock._end = self._end
+        return clock
+
+    @contextmanager
+    def meanwhile(self, work: Callable[[], object]) -> Iterator[Callable[[], object]]:
+        """Start work that runs by this clock, and give a call that waits for it. Leaving the block cancels it.
+
+        With one thread, that call does the work.
+        """
+        if (self.threads or cpu_count()) < 2:
+            yield work
+            return
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(work)
+            try:
+                yield future.result
+            finally:
+                self.cancelled = not future.done()
+
+    def take(self, interrupt: KeyboardInterrupt) -> None:
+        """Let Ctrl-C end the time, if the incumbent is to be kept."""
+        if not self.keeps_incumbent or self.interrupted:
+            raise interrupt
+        self.interrupted, self._end = True, -math.inf
 
     def remaining(self) -> float:
         """Seconds left; raises `OutOfTime` when there are none."""
         left = self._end - time.monotonic()
-        if left <= 0:
+        if left <= 0 or self.cancelled:
             raise OutOfTime
         return left
 
@@ -86,13 +136,15 @@ class Clock:
     def __enter__(self) -> "Clock":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: type | None, *_: object) -> None:
         if self._line is not None:
             self._line.close()
+        if self.interrupted and failure is not None:
+            raise KeyboardInterrupt from None
 
 
 def relative_gap(cost: float, bound: float) -> float:
     """(cost − bound) / |cost|, and 0 where the two agree to rounding."""
     if math.isnan(bound):
         return math.nan
-    return 0.0 if cost - bound <= 1e-7 else (cost - bound) / max(abs(cost), 1e-9)
+    return 0.0 if cost - bound <= 1e-13 * abs(cost) else (cost - bound) / abs(cost) if cost else math.inf

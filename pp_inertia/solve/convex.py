@@ -13,6 +13,8 @@ from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import Relaxation, clashes, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.solve.presolve import FreeColumns, tightened
+from pp_inertia.solve.scaling import Scaled
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +37,12 @@ def fix_integers(program: Program, x: Floats) -> None:
 
 def optimum(program: Program, clock: Clock, like: Floats | None = None) -> Floats:
     """Solve a programme without integers. Exclusive pairs that clash are parted as in `like`."""
+    scaled = Scaled(program)
+    x = _optimum(scaled.program, clock, None if like is None else like / scaled.unit)
+    return scaled.point(x).clip(program.lower, program.upper)
+
+
+def _optimum(program: Program, clock: Clock, like: Floats | None) -> Floats:
     upper = program.upper.copy()
     while True:
         x = _interior_point(program, upper, clock) if program.squares else None
@@ -56,47 +64,18 @@ def _by_simplex(program: Program, upper: Floats, clock: Clock) -> Floats:
     return point.x[: program.n_cols].clip(program.lower, upper)
 
 
-def _reduce(rows: Rows, lower: Floats, upper: Floats) -> tuple[Rows, Floats, Floats]:
-    """Turn rows with one free column into bounds and drop those that cannot bind.
-
-    A unit that is off leaves many such rows, and they leave the programme no interior.
-    """
-    lower, upper = lower.copy(), upper.copy()
-    for _ in range(5):
-        fixed = upper - lower <= 1e-9
-        upper[fixed] = lower[fixed]
-        shift = rows.matrix @ np.where(fixed, lower, 0.0)
-        matrix = sparse.csr_array(rows.matrix @ sparse.diags_array(~fixed * 1.0))
-        matrix.eliminate_zeros()
-        rows, size = Rows(matrix, rows.lower - shift, rows.upper - shift), np.diff(matrix.indptr)
-        single = rows.pick(size == 1)
-        ends = np.array([single.lower, single.upper]) / single.matrix.data
-        np.maximum.at(lower, single.matrix.indices, ends.min(axis=0))
-        np.minimum.at(upper, single.matrix.indices, ends.max(axis=0))
-        # Rows of several columns that only their lower bounds satisfy fix them all.
-        rows = rows.pick(size > 1)
-        least = rows.matrix.maximum(0) @ lower + rows.matrix.minimum(0) @ upper
-        forcing = rows.matrix[least >= rows.upper - 1e-10]
-        rising, falling = forcing.indices[forcing.data > 0], forcing.indices[forcing.data < 0]
-        upper[rising], lower[falling] = lower[rising], upper[falling]
-        lower = np.minimum(lower, upper)
-        if np.array_equal(upper - lower <= 1e-9, fixed):
-            break
-    return rows.pick(rows.can_bind(lower, upper)), lower, upper
-
-
 def _interior_point(program: Program, upper: Floats, clock: Clock) -> Floats | None:
     everything = stack([*program.rows, *program.pool], program.n_cols)
-    rows, lower, upper = _reduce(everything, program.lower, upper)
-    free = np.flatnonzero(upper > lower)
-    x = np.where(upper > lower, 0.0, lower)
+    lower, upper = tightened(everything, program.lower, upper)
+    space = FreeColumns(lower, upper)
+    rows, free, x = space.rows(space.needed(everything)), space.cols, space.fixed.copy()
     if not len(free):
         return x if everything.excess(x).max(initial=0.0) <= TOLERANCE else None
     hessian, linear, _ = program.quadratic_form()
     hessian, linear = sparse.csc_matrix(hessian[free][:, free]), (linear + hessian @ x)[free]
-    shift, matrix, equal = rows.matrix @ x, rows.matrix[:, free], rows.lower == rows.upper
-    equations = sparse.csc_matrix(matrix[equal]), (rows.upper - shift)[equal]
-    ranges = sparse.csc_matrix(matrix[~equal]), (rows.lower - shift)[~equal], (rows.upper - shift)[~equal]
+    matrix, equal = rows.matrix, rows.lower == rows.upper
+    equations = sparse.csc_matrix(matrix[equal]), rows.upper[equal]
+    ranges = sparse.csc_matrix(matrix[~equal]), rows.lower[~equal], rows.upper[~equal]
     typical = np.median(np.abs(linear[linear != 0])) if linear.any() else 1.0
     for scale, settings in _ATTEMPTS:
         solver, factor = piqp.SparseSolver(), scale / typical
@@ -120,6 +99,12 @@ def duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]
     the priced rows perturbed, picks a vertex of the duals where they are not unique: the one that says what
     a step in the perturbed direction costs.
     """
+    scaled = Scaled(program)
+    perturbations = [(scaled.rows(rows), direction) for rows, direction in perturbations]
+    return scaled.duals(_duals_at(scaled.program, x / scaled.unit, perturbations, clock))
+
+
+def _duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]], clock: Clock) -> Duals:
     hessian, linear, _ = program.quadratic_form()
     gradient = linear + hessian @ x
     lp = Highs(program.lower, program.upper, gradient, 0.0, clock)

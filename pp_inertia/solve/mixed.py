@@ -11,6 +11,7 @@ from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
 from pp_inertia.solve.convex import fix_integers, optimum
 from pp_inertia.solve.mip.search import solve_on_highs
 from pp_inertia.solve.outcome import Infeasible, Outcome
+from pp_inertia.solve.scaling import Scaled
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ def solve(program: Program, options: Options, clock: Clock) -> Outcome:
 def _dispatched(program: Program, outcome: Outcome, clock: Clock) -> Outcome:
     fix_integers(program, outcome.x)
     if outcome.solver == "highs" and not program.squares:
-        return dataclasses.replace(outcome, x=outcome.x.clip(program.lower, program.upper))
+        return outcome
     clock.say("dispatching")
     try:
         return dataclasses.replace(outcome, x=optimum(program, Clock(), outcome.x))
@@ -42,7 +43,8 @@ def _dispatched(program: Program, outcome: Outcome, clock: Clock) -> Outcome:
 def _search(program: Program, options: Options, clock: Clock) -> Outcome:
     if options.solver != "highs":
         try:
-            return solve_on_gurobi(program, options.mip_gap, options.threads, clock)
+            scaled = Scaled(program)
+            return scaled.outcome(solve_on_gurobi(scaled.program, options.mip_gap, options.threads, clock))
         except GurobiUnavailable as reason:
             if options.solver == "gurobi":
                 raise

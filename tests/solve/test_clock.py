@@ -49,7 +49,7 @@ def test_ctrl_c_ends_branch_and_bound_and_python_exits_cleanly():
 @pytest.mark.parametrize("progress", [True, False, None])
 def test_a_long_solve_shows_its_stage_only_if_wanted(progress, monkeypatch, capsys):
     monkeypatch.setattr(clock, "_QUIET_S", 0.0)
-    monkeypatch.setattr(clock, "tqdm", lambda tqdm=clock.tqdm, **settings: tqdm(mininterval=0, **settings))
+    monkeypatch.setattr(clock, "_Line", lambda tqdm=clock._Line, **settings: tqdm(mininterval=0, **settings))
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     ppi.run_iauc(small_day(), solver="highs", progress=progress)
     out, errors = capsys.readouterr()

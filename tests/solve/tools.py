@@ -25,7 +25,9 @@ def by_scipy(program, cost):
 
 
 def at_root(net, **options):
-    return SearchState(program_of(net, **options), 1e-7, Clock())
+    state = SearchState(program_of(net, **options), 1e-7, Clock())
+    state.solve_root()
+    return state
 
 
 def cut_rounds(state, most=10):

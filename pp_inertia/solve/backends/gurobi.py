@@ -11,7 +11,7 @@ from pp_inertia.solve.outcome import Infeasible, Outcome
 
 
 class GurobiUnavailable(SolverError):
-    """Gurobi is not installed, or its licence does not take the model."""
+    """Gurobi is not installed, its licence does not take the model, or a limit of its own stops it."""
 
 
 def solve_on_gurobi(program: Program, gap: float, threads: int | None, clock: Clock) -> Outcome:
@@ -21,11 +21,8 @@ def solve_on_gurobi(program: Program, gap: float, threads: int | None, clock: Cl
         raise GurobiUnavailable('`solver="gurobi"` needs the gurobipy package and a licence.') from error
     try:
         with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
-            model.Params.MIPGap, model.Params.MIPGapAbs, model.Params.Threads = (
-                0.999 * gap,
-                1e-8,
-                threads or 0,
-            )
+            model.Params.MIPGap, model.Params.MIPGapAbs = 0.999 * gap, 1e-8
+            model.Params.Threads = threads or 0
             model.Params.IntFeasTol, model.Params.DualReductions = 1e-8, 0
             return _solve(gurobipy.GRB, model, program, clock)
     except gurobipy.GurobiError as error:
@@ -56,14 +53,21 @@ def _solve(grb: Any, model: Any, program: Program, clock: Clock) -> Outcome:
     while True:
         clock.say("solving on Gurobi")
         model.Params.TimeLimit = min(clock.remaining(), grb.INFINITY)
-        clock.wait(model.optimize, model.terminate)
-        timed_out = model.Status == grb.TIME_LIMIT
+        try:
+            clock.wait(model.optimize, model.terminate)
+        except KeyboardInterrupt as interrupt:
+            if not (model.Status == grb.INTERRUPTED and model.IsMIP and model.SolCount):
+                raise
+            clock.take(interrupt)
+        timed_out = model.Status == grb.TIME_LIMIT or clock.interrupted
         if model.Status == grb.INFEASIBLE:
             raise Infeasible
         if timed_out and not (model.IsMIP and model.SolCount):
             raise OutOfTime
         if integral and not timed_out and model.Status != grb.OPTIMAL:
-            raise SolverError(f"Gurobi failed with the status {model.Status}.")
+            names = (name for name in dir(grb.Status) if getattr(grb.Status, name) == model.Status)
+            status = next(filter(str.isupper, names), model.Status)
+            raise GurobiUnavailable(f'Gurobi stopped with the status {status}. Try `solver="highs"`.')
         point = np.array(x.X) if model.SolCount else None
         found = [] if point is None else program.separate(point, integral)
         _add(model, x, stack(found, program.n_cols))

@@ -7,6 +7,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.errors import SolverError
@@ -16,6 +17,9 @@ from pp_inertia.solve.clock import Clock, OutOfTime
 _Status = highspy.HighsModelStatus
 _NO_POINT = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kObjectiveTarget)
+
+
+Basis = tuple[Any, int]  # HiGHS's own, and the number of rows at the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Highs:
         self.set(output_flag=False, threads=1, small_matrix_value=1e-12)
         self.lower, self.upper = lower.copy(), upper.copy()
         self.blocks: list[Rows] = []
+        self.work = 0.0  # simplex iterations times rows, which is about proportional to the time
         # HiGHS does not solve a programme without columns, so there is always a last one, fixed at 0.
         self._solver.addVars(len(cost) + 1, np.append(lower, 0.0), np.append(upper, 0.0))
         self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
@@ -39,8 +44,36 @@ class Highs:
         self._solver.cbSimplexInterrupt.subscribe(self._poll)
 
     def _poll(self, event: Any) -> None:
-        if self._cancelled:
+        if self._cancelled or self._clock.cancelled:
             event.interrupt()
+
+    @property
+    def n_rows(self) -> int:
+        return int(self._solver.getNumRow())
+
+    def expect_short_solves(self) -> None:
+        """Exact edge weights pay in a long solve, but cost too much to set up for each short one."""
+        self.set(simplex_dual_edge_weight_strategy=1)
+
+    def expect_new_costs(self) -> None:
+        """A basis stays feasible when only costs change, which suits the primal method."""
+        self.set(presolve="off", simplex_strategy=4)
+
+    def set_cost(self, cols: Ints, cost: Floats) -> None:
+        self._solver.changeColsCost(len(cols), cols.astype(np.int32), cost)
+
+    def add_columns(self, entries: sparse.csc_array, cost: Floats | float = 0.0) -> Ints:
+        """Columns ≥ 0 with these entries in the present rows."""
+        count, first = entries.shape[1], len(self.lower) + 1
+        # The solver's last column, which is fixed at 0, stays where it is, and a new one follows these.
+        upper, costs = np.append(np.full(count, np.inf), 0.0), np.append(np.broadcast_to(cost, count), 0.0)
+        starts, index = entries.indptr.astype(np.int32), entries.indices.astype(np.int32)
+        self._solver.addCols(
+            count + 1, costs, np.zeros(count + 1), upper, entries.nnz, starts, index, entries.data
+        )
+        self.lower = np.concatenate([self.lower, np.zeros(count + 1)])
+        self.upper = np.concatenate([self.upper, [0.0], upper[:-1]])
+        return np.arange(first, first + count)
 
     def set(self, **options: object) -> None:
         for name, value in options.items():
@@ -73,16 +106,17 @@ class Highs:
     def _run(self) -> Any:
         self.set(time_limit=self._solver.getRunTime() + self._clock.remaining())
         self._clock.wait(self._solver.run, lambda: setattr(self, "_cancelled", True))
+        self.work += (self._solver.getInfo().simplex_iteration_count + 20) * (self.n_rows + 2000)
         return self._solver.getModelStatus()
 
     def solve_lp(self, cutoff: float = math.inf) -> Floats | None:
         """The optimum, or None if there is no feasible point that costs less than `cutoff`."""
         self.set(objective_bound=cutoff)
         status = self._run()
-        if status not in (_Status.kOptimal, _Status.kTimeLimit, *_NO_POINT):  # a basis gone bad
+        if status not in (_Status.kOptimal, *_STOPPED, *_NO_POINT):  # a basis gone bad
             self._solver.clearSolver()
             status = self._run()
-        if status == _Status.kTimeLimit:
+        if status in _STOPPED:
             raise OutOfTime
         if status in _NO_POINT:
             return None
@@ -109,13 +143,15 @@ class Highs:
             zip(self.blocks, np.split(values, np.cumsum([len(b) for b in self.blocks])), strict=False)
         )
 
-    def basis(self) -> Any:
-        return self._solver.getBasis()
+    def basis(self) -> Basis:
+        return self._solver.getBasis(), self.n_rows
 
-    def restore(self, basis: Any) -> None:
+    def restore(self, earlier: Basis) -> None:
         """Go back to an earlier basis; rows added since are taken as slack."""
-        added = self._solver.getNumRow() - len(basis.row_status)
-        basis.row_status = [*basis.row_status, *[highspy.HighsBasisStatus.kBasic] * added]
+        basis, rows = earlier
+        if rows < self.n_rows:
+            added = [highspy.HighsBasisStatus.kBasic] * (self.n_rows - rows)
+            basis.row_status = basis.row_status[:rows] + added
         self._solver.setBasis(basis)
 
     def solve_mip(

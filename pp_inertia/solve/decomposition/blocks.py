@@ -14,8 +14,9 @@ from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import OVERLAP
-from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.mip.search import search
 from pp_inertia.solve.perspective import Terms
+from pp_inertia.solve.presolve import tightened
 
 _WHOLE = 1e-6
 _SEEDS = 8  # the most patterns taken from one fractional point
@@ -62,15 +63,7 @@ class Block:
         values, first_in_use = np.split(pattern, [len(self.binaries)])
         lower[self.binaries] = upper[self.binaries] = values
         upper[np.where(first_in_use, self.pairs[:, 1], self.pairs[:, 0])] = 0.0
-        matrix = sparse.vstack([self.rows.matrix, -self.rows.matrix], format="csr")
-        rising, falling = matrix.maximum(0), matrix.minimum(0)
-        limit, fixed = np.concatenate([self.rows.upper, -self.rows.lower]), -1
-        while fixed < (fixed := int((lower == upper).sum())):
-            no_room = np.flatnonzero(rising @ lower + falling @ upper >= limit - 1e-10)
-            at_lower, at_upper = rising[no_room].nonzero()[1], falling[no_room].nonzero()[1]
-            upper[at_lower] = lower[at_lower]
-            lower[at_upper] = upper[at_upper]
-        return lower, upper
+        return tightened(self.rows, lower, upper)
 
     def cheapest(self, cost: Floats, offset: float, gap: float, clock: Clock) -> tuple[Floats, float]:
         """The best point under this linear cost, placed in the whole programme, and a bound on its cost."""
@@ -80,16 +73,17 @@ class Block:
         program.cost, program.offset, program.exclusive = cost[self.cols], offset, self.pairs
         program.rows.append(self.rows)
         program.squares += [self.terms.square()] if len(self.terms) else []
-        outcome = solve_on_highs(program, gap, Clock(clock.remaining()))
+        outcome = search(program, gap, Clock(clock.remaining()))
         x = np.zeros(len(cost))
         x[self.cols] = outcome.x
         return x, outcome.bound
 
 
-def find_blocks(program: Program) -> list[Block]:
-    """The sets of columns that no row or cost term links, among them those with a choice to make."""
+def find_blocks(program: Program, own: tuple[int, int]) -> list[Block]:
+    """The sets of columns that no cost term and none of the first `own` blocks of rows and of the pool link,
+    among them those with a choice to make."""
     width = program.n_cols
-    rows, terms = stack([*program.rows, *program.pool], width), Terms.of(program)
+    rows, terms = stack([*program.rows[: own[0]], *program.pool[: own[1]]], width), Terms.of(program)
     pair = np.repeat(np.arange(len(program.exclusive)), 2)
     paired = sparse.csr_array(
         (np.ones(len(pair)), (pair, program.exclusive.ravel())), shape=(len(program.exclusive), width)

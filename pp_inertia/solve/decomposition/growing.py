@@ -44,25 +44,8 @@ class GrowingLp(Highs):
     def n_cols(self) -> int:
         return len(self.lower)
 
-    @property
-    def n_rows(self) -> int:
-        return sum(map(len, self.blocks))
-
     def run_by(self, clock: Clock) -> None:
         self._clock = clock
-
-    def add_columns(self, entries: sparse.csc_array, cost: float = 0.0) -> Ints:
-        """Columns ≥ 0 with these entries in the present rows."""
-        count, first = entries.shape[1], self.n_cols + 1
-        # The solver's last column, which is fixed at 0, stays where it is, and a new one follows these.
-        upper, costs = np.append(np.full(count, np.inf), 0.0), np.full(count + 1, cost)
-        starts, index = entries.indptr.astype(np.int32), entries.indices.astype(np.int32)
-        self._solver.addCols(
-            count + 1, costs, np.zeros(count + 1), upper, entries.nnz, starts, index, entries.data
-        )
-        self.lower = np.concatenate([self.lower, np.zeros(count + 1)])
-        self.upper = np.concatenate([self.upper, [0.0], upper[:-1]])
-        return np.arange(first, first + count)
 
     def add_terms(self, terms: Terms, owners: Ints) -> None:
         if not len(terms):
@@ -76,8 +59,7 @@ class GrowingLp(Highs):
 
     def drop_terms(self, owner: int) -> None:
         dropped: Bools = self._owners == owner
-        cols = self._cost_cols[dropped].astype(np.int32)
-        self._solver.changeColsCost(len(cols), cols, np.zeros(len(cols)))
+        self.set_cost(self._cost_cols[dropped], np.zeros(dropped.sum()))
         self._terms = self._terms.pick(np.flatnonzero(~dropped))
         self._cost_cols, self._owners = self._cost_cols[~dropped], self._owners[~dropped]
 

@@ -13,8 +13,7 @@ from pp_inertia.model.program import Duals, Program, Rows
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.decomposition.blocks import Block, find_blocks
 from pp_inertia.solve.decomposition.master import Master, Valuation
-
-_NOISE = 1e-4  # a gap in money that the solver's tolerances can account for
+from pp_inertia.solve.scaling import Scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +21,10 @@ class DualOptimum:
     duals: Duals  # those that reach `lower`
     lower: float
     upper: float
+    noise: float = 1e-4  # a gap that the solver's tolerances can account for
 
     def within(self, tolerance: float) -> bool:
-        return self.upper - self.lower <= max(tolerance * abs(self.upper), _NOISE)
+        return self.upper - self.lower <= max(tolerance * abs(self.upper), self.noise)
 
 
 class Decomposition:
@@ -33,7 +33,7 @@ class Decomposition:
 
     def __init__(self, program: Program) -> None:
         self._program, self._own = program, (len(program.rows), len(program.pool))
-        self._blocks = find_blocks(program)
+        self._n_cols = program.n_cols
 
     def maximise(
         self,
@@ -47,31 +47,50 @@ class Decomposition:
 
         The relaxation is solved whatever the time limit, since there are no duals without it.
         """
-        master = Master(self._program, self._blocks, self._own, Clock())
+        scaled = Scaled(self._program)
+        scaled.program.integer[self._n_cols :] = False
+        perturbations = [(scaled.rows(rows), direction) for rows, direction in perturbations]
+        best = self._maximise(
+            scaled, known / scaled.unit, cost / scaled.money, perturbations, tolerance, clock
+        )
+        lower, upper = min(best.lower, best.upper) * scaled.money, best.upper * scaled.money
+        return DualOptimum(scaled.duals(best.duals), lower, upper, best.noise * scaled.money)
+
+    def _maximise(
+        self,
+        scaled: Scaled,
+        known: Floats,
+        cost: float,
+        perturbations: list[tuple[Rows, float]],
+        tolerance: float,
+        clock: Clock,
+    ) -> DualOptimum:
+        blocks = find_blocks(scaled.program, self._own)
+        master = Master(scaled.program, blocks, self._own, Clock())
         x, reached = master.solve(tolerance / 1000)
         valuation = master.valuation(perturbations)
         best = DualOptimum(valuation.duals, valuation.value, cost)
         master.lp.run_by(clock)
         with contextlib.suppress(OutOfTime):
             while True:
-                closed = [(k, block) for k, block in enumerate(self._blocks) if k not in master.patterns]
+                closed = [(k, block) for k, block in enumerate(blocks) if k not in master.patterns]
                 opening = [k for k, block in closed if (block.shares(x) % 1).any()]
                 if not opening:
                     best = DualOptimum(best.duals, best.lower, min(best.upper, reached))
                 priced = [*master.patterns, *opening]
-                points, lower = _price(self._blocks, priced, valuation, tolerance, clock)
+                points, lower = _price(blocks, priced, valuation, tolerance, clock)
                 if lower > best.lower:
                     best = DualOptimum(valuation.duals, lower, best.upper)
-                clock.say("convex hull prices", best.upper, best.lower)
+                clock.say("convex hull prices", best.upper * scaled.money, best.lower * scaled.money)
                 if best.within(tolerance):
                     break
                 starts = [*points.items(), *((k, point) for k in opening for point in (x, known))]
-                patterns = [(k, near) for k, point in starts for near in self._blocks[k].patterns_near(point)]
+                patterns = [(k, near) for k, point in starts for near in blocks[k].patterns_near(point)]
                 if not sum(master.add_pattern(k, pattern) for k, pattern in patterns):
                     break
                 x, reached = master.solve(tolerance / 1000)
                 valuation = master.valuation(perturbations)
-        return DualOptimum(best.duals, min(best.lower, best.upper), best.upper)
+        return best
 
 
 def _price(

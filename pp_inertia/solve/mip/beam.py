@@ -27,8 +27,8 @@ def _deviations(units: int) -> NDArray[np.float32]:
 
 
 class Beam:
-    def __init__(self, surrogate: Surrogate) -> None:
-        self._surrogate = surrogate
+    def __init__(self, surrogate: Surrogate, base_eur: float = 1.0) -> None:
+        self._surrogate, self._base_eur = surrogate, base_eur
         self._oldest = surrogate.leaving_at_age.shape[1] - 1
         self._units = np.arange(len(surrogate.initial_age))
         self._floor = self._look_ahead(surrogate.staying)[1]
@@ -70,7 +70,7 @@ class Beam:
         for parent, on in reversed(history):
             best.append(on[state])
             state = parent[state]
-        return np.array(best[::-1]), float(cost[0]) + least - self._floor
+        return np.array(best[::-1]), (float(cost[0]) + least - self._floor) * self._base_eur
 
     def _expand(self, step: int, on: Bools, extra: Floats, cost: Floats) -> tuple[Ints, Bools, Floats]:
         """The best next states, cheapest first: their parents, status and cost."""

@@ -34,4 +34,6 @@ class CutSeparator:
         matrix = sparse.csr_array(found.matrix @ self._lift)
         matrix.data[np.abs(matrix.data) < 1e-12] = 0.0  # what rounding leaves of terms that cancel
         matrix.eliminate_zeros()
-        return Rows(matrix, found.lower - found.matrix @ self._const, found.upper)
+        hints = self._program.hints
+        rounded = Rows(matrix, found.lower - found.matrix @ self._const, found.upper)
+        return stack([rounded, *([] if hints is None else hints.cuts(x))], self._program.n_cols)

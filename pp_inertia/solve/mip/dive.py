@@ -4,17 +4,13 @@ import math
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, Ints
-from pp_inertia.solve.mip.relaxation import Point, Relaxation
-
-_WHOLE = 1e-6
+from pp_inertia.solve.mip.relaxation import Point, Relaxation, fractional
+from pp_inertia.solve.mip.subproblem import Subproblem
 
 
-def fractional(x: Floats, integers: Ints) -> Ints:
-    return integers[np.abs(x[integers] - x[integers].round()) > _WHOLE]
-
-
-def dive(relaxation: Relaxation, point: Point, accuracy: float, cutoff: float = math.inf) -> Point | None:
+def dive(
+    relaxation: Relaxation | Subproblem, point: Point, accuracy: float, cutoff: float = math.inf
+) -> Point | None:
     """An integral point within the LP's present bounds, or None if rounding leads nowhere."""
     lp = relaxation.lp
     while len(open_ := fractional(point.x, relaxation.integers)):

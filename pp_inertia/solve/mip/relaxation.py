@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pp_inertia.solve.mip.cuts import CutSeparator
 from pp_inertia.solve.mip.tangents import Tangents
 
 OVERLAP = 1e-6  # two exclusive columns clash if both are above this
+_WHOLE = 1e-6
 _PATIENCE = 12  # rounds in which a family of lazy rows may break before all of it comes in
 
 
@@ -20,6 +22,10 @@ _PATIENCE = 12  # rounds in which a family of lazy rows may break before all of 
 class Point:
     x: Floats
     value: float
+
+
+def fractional(x: Floats, integers: Ints) -> Ints:
+    return integers[np.abs(x[integers] - x[integers].round()) > _WHOLE]
 
 
 def clashes(program: Program, x: Floats) -> Ints:
@@ -46,8 +52,8 @@ class Relaxation:
         self.upper = np.concatenate([program.upper, np.full(extra, np.inf)])
         self.integers = np.flatnonzero(program.integer)
         self.lp = Highs(self.lower, self.upper, self.tangents.cost, self.tangents.offset, clock)
-        for rows in program.rows:
-            self.lp.add(rows)
+        self._taken = 0
+        self._take_new_rows()
         self._pool = stack(program.pool, program.n_cols)
         self._waiting = np.ones(len(self._pool), dtype=bool)
         groups = [program.groups.get(rows, np.arange(len(rows))) for rows in program.pool]
@@ -56,13 +62,28 @@ class Relaxation:
         self._separator: CutSeparator | None = None
         self._cuts: list[Rows] = []
 
+    @cached_property
+    def owner(self) -> Ints:
+        """The unit that each column belongs to, or −1."""
+        assert self.program.hints is not None
+        return self.tangents.with_owners(self.program.hints.owner)
+
+    def _take_new_rows(self) -> bool:
+        """Those that the separators have found, for this LP or for a subproblem."""
+        new, self._taken = self.program.rows[self._taken :], len(self.program.rows)
+        for rows in new:
+            self.lp.add(rows)
+        return bool(new)
+
     def release(self) -> None:
         """Give every column its own bounds again."""
         self.lp.reset_bounds(self.lower, self.upper)
 
-    def all_rows(self, near: Floats) -> Rows:
+    def all_rows(self, near: Floats | None = None) -> Rows:
         """Every row known so far, whether or not the LP has needed it, but only the cuts tight at `near`."""
-        rows = [b.pick(b.excess(near) > -1e-4) if b in self._cuts else b for b in self.lp.blocks]
+        self._take_new_rows()
+        loose = [] if near is None else self._cuts
+        rows = [b.pick(b.excess(near) > -1e-4) if b in loose else b for b in self.lp.blocks]  # type: ignore[arg-type]
         return stack([*rows, self._pool.pick(self._waiting)], len(self.lower))
 
     def cut(self, x: Floats) -> bool:
@@ -84,12 +105,12 @@ class Relaxation:
         )
         self._waiting &= ~broken
         found = [self._pool.pick(broken)] if broken.any() else []
-        found += self.program.separate(x, candidate)
+        self.program.separate(x, candidate)
         if self.tangents.count and len(cuts := self.tangents.cuts(x, allowed)):
             found.append(cuts)
         for rows in found:
             self.lp.add(rows)
-        return bool(found)
+        return self._take_new_rows() or bool(found)
 
     def solve(
         self, accuracy: float, *, candidate: bool = False, cutoff: float = math.inf, rounds: float = math.inf
@@ -98,14 +119,14 @@ class Relaxation:
         while (x := self.lp.solve_lp(cutoff)) is not None:
             value, rounds = self.lp.objective, rounds - 1
             if rounds <= 0 or not self.tighten(x, accuracy * abs(value), candidate):
-                # Exact edge weights pay in a long solve, but cost too much to set up for each short one.
-                self.lp.set(simplex_dual_edge_weight_strategy=1)
+                self.lp.expect_short_solves()
                 return Point(x, value)
         return None
 
     def complete(self, like: Floats, accuracy: float, cutoff: float = math.inf) -> Point | None:
         """The best feasible point with the integer values of `like`, and its true cost."""
         self.release()
+        self._take_new_rows()
         fixed = like[self.integers].round()
         self.lp.bound(self.integers, fixed, fixed)
         while (point := self.solve(accuracy, candidate=True, cutoff=cutoff)) is not None:

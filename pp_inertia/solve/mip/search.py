@@ -9,31 +9,41 @@ from collections.abc import Iterator
 
 from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
-from pp_inertia.solve.mip.dive import fractional
+from pp_inertia.solve.mip.branching import improve
+from pp_inertia.solve.mip.highs_mip import FINEST_GAP, prove
+from pp_inertia.solve.mip.large_fleets import is_large, search_large_fleet
+from pp_inertia.solve.mip.neighbourhoods import Neighbourhoods
+from pp_inertia.solve.mip.relaxation import fractional
 from pp_inertia.solve.mip.state import SearchState
-from pp_inertia.solve.mip.sub_mip import FINEST_GAP, prove, search_nearby
 from pp_inertia.solve.mip.surrogate import SurrogateSearch
-from pp_inertia.solve.mip.tree import Tree
 from pp_inertia.solve.outcome import Outcome
+from pp_inertia.solve.scaling import Scaled
 
-_CUTS_AND_RESTARTS = ((10, 3), (30, 12))  # rounds of cuts, then fresh descents in the surrogate
+_CUTS_AND_RESTARTS = ((30, 0),)  # rounds of cuts, then fresh descents in the surrogate
 _DECISIONS_PER_RESTART = 400
-_FIRST_NODES, _CHEAP_NODES, _MOST_NODES = 8, 128, 2048
-_MOST_NUMBERS = 5e7  # in the points of all nodes together
+_FEW_DECISIONS = 300  # HiGHS's own branch and bound is the quicker for fewer
 
 
 def solve_on_highs(program: Program, gap: float, clock: Clock) -> Outcome:
-    state = SearchState(program, max(gap, FINEST_GAP), clock)
+    scaled = Scaled(program)
+    return scaled.outcome(search(scaled.program, gap, clock, scaled.money))
+
+
+def search(program: Program, gap: float, clock: Clock, money: float = 1.0) -> Outcome:
+    """For a programme that is scaled already."""
+    state = SearchState(program, max(gap, FINEST_GAP), clock, money)
     timed_out = False
     try:
         for stage in _stages(state):
             if state.closed:
                 break
             state.say(stage)
-    except OutOfTime:
+    except (OutOfTime, KeyboardInterrupt) as stop:
         if state.best is None:
             raise
-        timed_out = True
+        if isinstance(stop, KeyboardInterrupt):
+            clock.take(stop)
+        timed_out = not state.closed
     assert state.best is not None
     return Outcome(state.best.x[: program.n_cols], state.bound, timed_out, "highs")
 
@@ -41,6 +51,11 @@ def solve_on_highs(program: Program, gap: float, clock: Clock) -> Outcome:
 def _stages(state: SearchState) -> Iterator[str]:
     """Yields the name of each stage before it runs."""
     relaxation, hints = state.relaxation, state.relaxation.program.hints
+    if is_large(state):
+        search_large_fleet(state)
+    yield "solving the relaxation"
+    relaxation.release()
+    state.solve_root()
     surrogate = None
     yield "looking for a schedule"
     if not len(fractional(state.root.x, relaxation.integers)):
@@ -62,7 +77,11 @@ def _stages(state: SearchState) -> Iterator[str]:
     yield "rounding"
     state.return_to_root()
     state.dive(state.root)
-    yield from _grow_tree(state)
+    if len(relaxation.integers) > _FEW_DECISIONS:
+        yield "branching"
+        improve(
+            state, Neighbourhoods(state, state.root.x, (relaxation.lower, relaxation.upper)), proving=True
+        )
     yield "branch and bound"
     prove(state)
 
@@ -91,31 +110,3 @@ def _sharpen(state: SearchState) -> Iterator[str]:
         yield "refining the bound"
         state.return_to_root()
         state.solve_root(coarseness=0.1)
-
-
-def _grow_tree(state: SearchState) -> Iterator[str]:
-    """Grow a small tree while each doubling closes a fair part of the gap, and search near its best node."""
-    tree, nodes = Tree(state.relaxation, state.root, 2 * state.accuracy), _FIRST_NODES
-    while nodes <= min(_MOST_NODES, _MOST_NUMBERS / len(state.root.x)):
-        yield "branching"
-        before = state.bound
-        if nodes == _FIRST_NODES:
-            state.return_to_root()
-        tree.grow(nodes, state.target)
-        if (point := tree.enter_best()) is None and state.best is None:
-            return
-        state.bound = max(state.bound, min(tree.bound, state.cost))
-        if point is None:
-            return
-        left = state.target - before
-        fair = 0.05 * min(left, 3 * state.allowance) if nodes < _CHEAP_NODES else 0.1 * left
-        paid = state.bound - before > fair
-        if paid and nodes.bit_length() % 2 == 0:  # at every other doubling
-            yield "rounding"
-            state.dive(point)
-        if nodes == _FIRST_NODES or not paid:
-            yield "searching near the best schedule"
-            search_nearby(state, point.x)
-        if not paid and nodes > _FIRST_NODES:
-            return
-        nodes *= 2

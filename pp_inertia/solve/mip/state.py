@@ -1,27 +1,28 @@
 """The state of a search: its relaxation, its incumbent and its bound."""
 
+import hashlib
 import math
 
 import numpy as np
 
 from pp_inertia.core.arrays import Floats
-from pp_inertia.model.program import Program
+from pp_inertia.model.program import Program, stack
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.dive import dive
 from pp_inertia.solve.mip.relaxation import Point, Relaxation
+from pp_inertia.solve.mip.unit_lps import row_owners
 from pp_inertia.solve.outcome import Infeasible
 
 
 class SearchState:
-    """Solves the relaxation at once, and raises `Infeasible` if that has no solution."""
+    """`money` is the size of the programme's unit of money, for the progress line."""
 
-    def __init__(self, program: Program, gap: float, clock: Clock) -> None:
+    def __init__(self, program: Program, gap: float, clock: Clock, money: float = 1.0) -> None:
         self.relaxation, self.gap, self.clock = Relaxation(program, clock), gap, clock
         self.accuracy = min(gap, 1e-3) / 50  # of the tangents, as a share of the cost
         self.best: Point | None = None
-        self.bound = -math.inf
-        self.say("solving the relaxation")
-        self.solve_root()
+        self.bound, self._money = -math.inf, money
+        self._kept: set[bytes] = set()
 
     @property
     def cost(self) -> float:
@@ -35,23 +36,23 @@ class SearchState:
     @property
     def target(self) -> float:
         """The bound that would prove the best schedule good enough."""
-        return self.cost - self.allowance
+        return math.inf if self.best is None else self.cost - self.allowance
 
     @property
     def closed(self) -> bool:
         return self.bound >= self.target
 
     def say(self, stage: str) -> None:
-        self.clock.say(stage, self.cost, self.bound)
+        self.clock.say(stage, self.cost * self._money, self.bound * self._money)
 
     def solve_root(self, coarseness: float = 1.0, rounds: float = math.inf) -> None:
-        """Its value is a bound however few `rounds` of lazy rows it gets."""
+        """Its value is a bound however few `rounds` of lazy rows it gets. Raises `Infeasible`."""
         lp = self.relaxation.lp
         root = self.relaxation.solve(coarseness * self.accuracy, rounds=rounds)
         if root is None:
             raise Infeasible
         self.root, self._reduced, self._basis = root, lp.reduced_costs(), lp.basis()
-        self.bound = max(self.bound, root.value)
+        self.duals, self.bound = lp.duals(), max(self.bound, root.value)
 
     def return_to_root(self) -> None:
         self.relaxation.release()
@@ -64,16 +65,29 @@ class SearchState:
             self.best = found
         return found
 
+    def keep(self, x: Floats) -> None:
+        """Dispatch what a search has found, once, even if the time ran out meanwhile."""
+        if (key := hashlib.sha1(x.tobytes()).digest()) not in self._kept:
+            self._kept.add(key)
+            with self.clock.overtime():
+                self.attempt(x)
+
     def dive(self, start: Point) -> None:
         """Round from the optimum within the LP's present bounds."""
         rounded = dive(self.relaxation, start, 5 * self.accuracy, self.cost)
         if rounded is not None:
             self.attempt(rounded.x)
 
-    def narrowed(self) -> tuple[Floats, Floats]:
-        """Column bounds that keep every schedule cheaper than the best, by the root's reduced costs."""
+    def narrowed(self, cutoff: float) -> tuple[Floats, Floats]:
+        """Column bounds that keep every schedule below `cutoff`, by the root's reduced costs."""
         relaxation = self.relaxation
         lower, upper, cols = relaxation.lower.copy(), relaxation.upper.copy(), relaxation.integers
-        stuck = cols[np.abs(self._reduced[cols]) > max(self.cost - self.root.value, 1e-6)]
+        stuck = cols[np.abs(self._reduced[cols]) > max(cutoff - self.root.value, 1e-6)]
         lower[stuck] = upper[stuck] = self.root.x[stuck].round()
         return lower, upper
+
+    def priced_cost(self) -> Floats:
+        """The columns' cost, less what they earn at the root from the rows that are not one unit's own."""
+        owner = self.relaxation.owner
+        rows, duals = stack(list(self.duals), len(owner)), np.concatenate(list(self.duals.values()))
+        return self.relaxation.tangents.cost - (duals * (row_owners(rows, owner) < 0)) @ rows.matrix

@@ -21,9 +21,9 @@ class SurrogateSearch:
 
     def __init__(self, state: SearchState, hints: SearchHints) -> None:
         self._state, self._hints, self._base = state, hints, state.root.value
-        self._solutions: list[LpSolution] = [(state.root.x, state.relaxation.lp.duals())]
+        self._solutions: list[LpSolution] = [(state.root.x, state.duals)]
         self._random = np.random.default_rng(0)
-        self._beam = Beam(hints.surrogate(self._solutions))
+        self._beam = self._new_beam()
         self._status, self._estimate = self._beam.search()
         self._error, self._repairs = 0.0, 0
         self._checked: set[bytes] = set()
@@ -31,6 +31,9 @@ class SurrogateSearch:
         self._check()
         if not self._repairs:
             self._settle(_BRIEF)
+
+    def _new_beam(self) -> Beam:
+        return Beam(self._hints.surrogate(self._solutions), self._state.relaxation.program.base_eur)
 
     def restart(self) -> None:
         """Descend again from the top, which ends elsewhere each time."""
@@ -92,8 +95,7 @@ class SurrogateSearch:
             self.trusted = feasible and abs(error) < 10 * close
             return False
         self._solutions.append(solution)
-        unpriced = {rows: np.zeros(len(rows)) for rows in self._state.relaxation.lp.blocks}
-        self._beam = Beam(self._hints.surrogate([(x, unpriced | duals) for x, duals in self._solutions]))
+        self._beam = self._new_beam()
         everyone: Bools = np.ones(self._status.shape[1], dtype=bool)
         same = self._beam.search(everyone, self._status)
         self._error = point.value - self._base - same[1]

@@ -11,6 +11,7 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import Program, Rows
 from pp_inertia.solve.perspective import Terms
 
+_SPREAD = np.array([0.0, 0.25, 0.5, 0.75])  # shares of the range, for outputs that the LP has not been at
 _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolve
 
 
@@ -44,13 +45,18 @@ class Tangents:
         terms = np.sort(worst) if error.sum() > allowed else worst[:0]
         return self._rows(terms, level[terms])
 
-    def spread(self, shares: list[float], lower: Floats, upper: Floats) -> Rows:
-        """Tangents at these shares of the range, for the terms whose status the column bounds leave open."""
+    def spread(self, lower: Floats, upper: Floats, fixed_too: bool = False) -> Rows:
+        """Tangents across the range, for the terms whose status the column bounds leave open."""
         low, high = self._terms.low, self._terms.high
         undecided = self._terms.on[:, :-1] @ (upper - lower)[: self._width] > 0
-        terms = np.flatnonzero(undecided & (high > low))
-        levels = low[terms] + np.array(shares)[:, None] * (high - low)[terms]
-        return self._rows(np.tile(terms, len(shares)), levels.ravel())
+        terms = np.flatnonzero((undecided | fixed_too) & (high > low))
+        levels = low[terms] + _SPREAD[:, None] * (high - low)[terms]
+        return self._rows(np.tile(terms, len(_SPREAD)), levels.ravel())
+
+    def with_owners(self, owner: Ints) -> Ints:
+        """The owners of the programme's columns, followed by those of the terms."""
+        touched = (abs(self._terms.value) + abs(self._terms.on))[:, :-1].sign()
+        return np.append(owner, (touched * (owner + 1)).max(axis=1).toarray().ravel().astype(np.int64) - 1)
 
     def _rows(self, terms: Ints, level: Floats) -> Rows:
         left = self._terms.pick(terms).tangents(level) - self._first[terms]

@@ -1,7 +1,6 @@
-"""Best-first branching on the live LP.
+"""Branch and bound on a subproblem's live LP: best first, with plunges, by pseudocosts.
 
-A node here costs one warm solve, whereas HiGHS's own branch and bound starts cold and sets up for seconds.
-That pays where a few large units carry most of the gap.
+HiGHS's own starts cold, sets up for seconds and cannot take rows in as they are broken.
 """
 
 import heapq
@@ -11,68 +10,104 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pp_inertia.core.arrays import Floats, Ints
-from pp_inertia.solve.mip.dive import fractional
-from pp_inertia.solve.mip.relaxation import Point, Relaxation
+from pp_inertia.solve.backends.highs import Basis
+from pp_inertia.solve.mip.relaxation import Point, fractional
+from pp_inertia.solve.mip.subproblem import Subproblem
+
+_Limits = tuple[tuple[int, float, float], ...]  # column, lower, upper
 
 
 @dataclass(order=True)
 class _Node:
     value: float
     number: int
-    limits: tuple[tuple[int, float, float], ...] = field(compare=False)  # column, lower, upper
-    point: Point = field(compare=False)
+    limits: _Limits = field(compare=False)
+    cols: Ints = field(compare=False)  # those that are fractional
+    values: Floats = field(compare=False)
+    basis: Basis = field(compare=False)
 
 
 class Tree:
-    def __init__(self, relaxation: Relaxation, root: Point, accuracy: float) -> None:
-        self._relaxation, self._accuracy = relaxation, accuracy
-        self._open = [_Node(root.value, 0, (), root)]
-        self._closed = math.inf  # the least bound of the nodes that are no longer open
-        self.nodes = 0
-        self._weight = np.ones(len(root.x))
-        if (hints := relaxation.program.hints) is not None:
-            self._weight[hints.on[hints.on >= 0]] = hints.weight[hints.on >= 0]
+    """It looks only for points that cost less than `cutoff`, and each by `step` less than the last."""
+
+    def __init__(self, sub: Subproblem, accuracy: float, cutoff: float, step: float, plunge: int) -> None:
+        """Every `plunge`-th node that is taken up is followed down to a leaf."""
+        self.sub, self.cutoff, self._accuracy, self._step, self._plunge = sub, cutoff, accuracy, step, plunge
+        self._bounds = sub.lp.lower.copy(), sub.lp.upper.copy()
+        self._open: list[_Node] = []
+        self._next: _Node | None = None  # in a plunge
+        self._gain, self._tries = np.zeros((2, 2, len(sub.integers)))  # down and up, per unit of change
+        self.best: Point | None = None  # in the relaxation's columns
+        self.nodes = self._taken = 0
 
     @property
     def bound(self) -> float:
-        return min(self._closed, self._open[0].value if self._open else math.inf)
+        if not self.nodes:
+            return -math.inf
+        return min([self.cutoff, *(node.value for node in (*self._open[:1], self._next) if node is not None)])
 
-    def enter_best(self) -> Point | None:
-        """Give the LP the bounds of the most promising node, and return its optimum."""
-        if not self._open:
-            return None
-        self._enter(self._open[0].limits)
-        return self._open[0].point
+    @property
+    def finished(self) -> bool:
+        return self.bound >= self.cutoff
 
-    def grow(self, nodes: int, cutoff: float) -> None:
-        """Branch until there are so many nodes, none is below `cutoff`, or the best one is integral."""
-        while self._open and self.nodes < nodes and self._open[0].value < cutoff:
-            node = self._open[0]
-            if not len(open_ := fractional(node.point.x, self._relaxation.integers)):
-                return
-            col = self._choose(open_, node.point.x)
-            self._enter(node.limits)
-            lp, value, children = self._relaxation.lp, node.point.x[col], []
-            for side in ((col, lp.lower[col], math.floor(value)), (col, math.ceil(value), lp.upper[col])):
-                self.nodes += 1
-                self._enter(limits := (*node.limits, side))
-                point = self._relaxation.solve(self._accuracy, cutoff=cutoff)
-                if point is None:
-                    self._closed = min(self._closed, cutoff)
-                else:
-                    children.append(_Node(max(point.value, node.value), self.nodes, limits, point))
-            heapq.heappop(self._open)
+    def grow(self, work: float, enough: float = -math.inf) -> None:
+        """Branch for so much more of the LP's work, or until a point costs less than `enough`."""
+        lp, until = self.sub.lp, self.sub.lp.work + work
+        if not self.nodes:
+            self._open += self._solve((), -math.inf)[1]
+        while not self.finished and lp.work < until and (self.best is None or self.best.value >= enough):
+            plunging = self._next is not None or self._taken % self._plunge == 0
+            if self._next is None:
+                self._next, self._taken = heapq.heappop(self._open), self._taken + 1
+                lp.restore(self._next.basis)
+            children = self._branch(self._next) if self._next.value < self.cutoff else []
+            self._next = children.pop(0) if plunging and children else None
             for child in children:
                 heapq.heappush(self._open, child)
 
-    def _choose(self, open_: Ints, x: Floats) -> int:
-        """The weightiest open decision; of a unit's equal ones, the middle step, which carries the others."""
-        score = self._weight[open_] * np.sqrt(np.abs(x[open_] - x[open_].round()))
-        best = open_[score > 0.999 * score.max()]
-        return int(best[len(best) // 2])
+    def _branch(self, node: _Node) -> list[_Node]:
+        """Its children that stay open, the cheaper first."""
+        chosen = self._choose(node)
+        col, value, children = int(node.cols[chosen]), node.values[chosen], []
+        place = np.searchsorted(self.sub.integers, col)
+        sides = [(0, (col, -math.inf, math.floor(value))), (1, (col, math.ceil(value), math.inf))]
+        for up, side in sides[:: 1 if value % 1 > 0.5 else -1]:  # the LP ends at the likelier one
+            reached, child = self._solve((*node.limits, side), node.value)
+            children += child
+            if math.isfinite(reached):
+                self._gain[up, place] += max(reached - node.value, 0.0) / abs(up - value % 1)
+                self._tries[up, place] += 1
+        return sorted(children)
 
-    def _enter(self, limits: tuple[tuple[int, float, float], ...]) -> None:
-        lower, upper = self._relaxation.lower.copy(), self._relaxation.upper.copy()
+    def _solve(self, limits: _Limits, least: float) -> tuple[float, list[_Node]]:
+        """The value under these limits, and a node if that leaves something open."""
+        sub, (lower, upper) = self.sub, (bound.copy() for bound in self._bounds)
         for col, low, high in limits:
-            lower[col], upper[col] = low, high
-        self._relaxation.lp.reset_bounds(lower, upper)
+            lower[col], upper[col] = max(lower[col], low), min(upper[col], high)
+        sub.lp.reset_bounds(lower, upper)
+        point = sub.solve(self._accuracy, cutoff=self.cutoff, separate=not limits)
+        self.nodes += 1
+        if point is None or point.value >= self.cutoff:
+            return self.cutoff, []
+        if len(cols := fractional(point.x, sub.integers)):
+            value = max(point.value, least)
+            return value, [_Node(value, self.nodes, limits, cols, point.x[cols], sub.lp.basis())]
+        self.best, self.cutoff = Point(sub.space.point(point.x), point.value), point.value - self._step
+        return point.value, []
+
+    def _choose(self, node: _Node) -> int:
+        """The greatest product of the expected gains. A column with no history takes its family's, and a
+        family its weight. Of a unit's equal steps, the middle one carries the others."""
+        weight, family, places = (
+            self.sub.weight,
+            self.sub.family,
+            np.searchsorted(self.sub.integers, node.cols),
+        )
+        per_weight = (self._gain.sum() + 1e-3) / ((self._tries * weight).sum() + 1e-3)
+        score = (node.values % 1) * (-node.values % 1)
+        for gain, tries in zip(self._gain, self._tries, strict=True):
+            gains, count = (np.bincount(family, part)[family[places]] for part in (gain, tries))
+            usual = (gains + 2 * per_weight * weight[places]) / (count + 2)
+            score *= (gain[places] + usual) / (tries[places] + 1)
+        best = np.flatnonzero(score >= 0.999 * score.max())
+        return int(best[len(best) // 2])

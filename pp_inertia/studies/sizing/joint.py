@@ -29,7 +29,7 @@ def bounds_jointly(choices: Choices, box: Box) -> Progress:
     program.cost[copies[0]] += problem.capital * box.high / total
     options = dataclasses.replace(problem.settings, mip_gap=PERIOD_GAP * choices.gap)
     try:
-        outcome = solve(program, options, Clock(choices.seconds_left(0.6)))
+        outcome = solve(program, options, Clock(choices.seconds_left(0.6), threads=options.threads))
     except Infeasible:
         yield math.inf, None
     else:
