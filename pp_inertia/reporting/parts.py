@@ -68,6 +68,7 @@ class Chart:
     title: str
     caption: str
     png: str = field(repr=False)  # in base 64
+    tall: bool = False  # two others fit beside it
 
 
 def chart(title: str, caption: str, height_in: float, draw: Callable[..., object], rows: int = 1) -> Chart:
@@ -79,7 +80,7 @@ def chart(title: str, caption: str, height_in: float, draw: Callable[..., object
     legends = [box.get_window_extent().height for ax in figure.axes if (box := ax.get_legend())]
     figure.set_figheight(height_in + sum(legends) / _DPI)
     canvas.print_png(picture, metadata={"Software": None})
-    return Chart(title, caption, base64.b64encode(picture.getvalue()).decode("ascii"))
+    return Chart(title, caption, base64.b64encode(picture.getvalue()).decode("ascii"), height_in > 5.5)
 
 
 def _ink_on_white(figure: Figure) -> None:

@@ -8,6 +8,7 @@ from pp_inertia.model.products import services
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, number
+from pp_inertia.results.security_summary import worst_row
 
 QUESTION = "Is it secure?"
 FREQUENCY = ("RoCoF", "nadir", "zenith")
@@ -109,15 +110,8 @@ def _frequency(run: Run, failed: dict[str, Bools]) -> list[str]:
 
 
 def _worst_loss(run: Run) -> list[str]:
-    """That of the step and island which take the greatest share of any limit."""
-    options, f_hz, system = run.case.options, run.case.f_hz, run.table("system")
-    shares = [
-        (-system["rocof_hz_per_s"]).fillna(np.inf) / options.rocof_max_hz_per_s,
-        (f_hz - system["nadir_hz"]) / options.nadir_max_hz,
-        (system["zenith_hz"].fillna(f_hz) - f_hz) / limit_hz(options, RISE) * zenith_counts(options),
-    ]
-    worst = system.iloc[int(np.max(shares, axis=0).argmax())]
-    if worst["worst_loss"] == "none":
+    options = run.case.options
+    if (worst := worst_row(run.table("system"), options, run.case.f_hz, zenith_counts(options))) is None:
         return []
     size = f"{amount(abs(worst['worst_loss_mw']))} MW" + " of demand" * bool(worst["worst_loss_mw"] < 0)
     return [f"The worst loss is {run.loss_name(worst['worst_loss'])}, with {size} {run.when(worst['step'])}."]

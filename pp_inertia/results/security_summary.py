@@ -72,10 +72,11 @@ def shown_hz(f_hz: float, extreme_hz: float, allowed_hz: float, unit: str = "") 
     return "collapse" if collapses(f_hz, extreme_hz, allowed_hz) else f"{extreme_hz:.3f}{unit}"
 
 
-def _worst_loss(system: pd.DataFrame, options: Options, f_hz: float, with_zenith: bool) -> list[str]:
+def worst_row(system: pd.DataFrame, options: Options, f_hz: float, with_zenith: bool) -> pd.Series | None:
+    """The step and island whose loss takes the greatest share of any limit; of equal ones, the largest."""
     named = system[system["worst_loss"] != NONE].reset_index(drop=True)
     if not len(named):
-        return []
+        return None
     shares = [
         -named["rocof_hz_per_s"].fillna(-math.inf) / options.rocof_max_hz_per_s,
         (f_hz - named["nadir_hz"]) / limit_hz(options, FALL),
@@ -84,7 +85,12 @@ def _worst_loss(system: pd.DataFrame, options: Options, f_hz: float, with_zenith
     ranked = named.assign(
         share=pd.concat(shares, axis=1).max(axis=1).round(4), size=named["worst_loss_mw"].abs()
     )
-    row = ranked.sort_values(["share", "size"], ascending=False, kind="stable").iloc[0]
+    return ranked.sort_values(["share", "size"], ascending=False, kind="stable").iloc[0]
+
+
+def _worst_loss(system: pd.DataFrame, options: Options, f_hz: float, with_zenith: bool) -> list[str]:
+    if (row := worst_row(system, options, f_hz, with_zenith)) is None:
+        return []
     size = quantity(row["size"], "MW") + " of demand" * int(row["worst_loss_mw"] < 0)
     place = f" on island {row['island']}" * int(system["island"].max() > 0)
     return [f"Worst:     {row['worst_loss']}, a loss of {size} in step {row['step']}{place}"]
