@@ -10,6 +10,7 @@ import pp_inertia as ppi
 from tests.converters.inputs.tools import fresh
 
 pytestmark = pytest.mark.filterwarnings("ignore")
+CONGESTED = (5, 12, 18, 21)  # seeds; odd ones have piecewise costs
 REACTIVE = {"min_q_mvar": 0.0, "max_q_mvar": 0.0}
 
 
@@ -82,7 +83,7 @@ def random_net(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, *CONGESTED])
 def test_cost_and_prices_are_those_of_rundcopp(seed):
     net = random_net(seed)
     reference = copy.deepcopy(net)
@@ -93,4 +94,5 @@ def test_cost_and_prices_are_those_of_rundcopp(seed):
     prices = net.res_iauc_lmp.set_index("bus")["price_eur_per_mwh"][net.bus.index]
     assert result.cost_eur == pytest.approx(reference.res_cost, abs=0.01)
     assert prices.to_numpy() == pytest.approx(reference.res_bus["lam_p"].to_numpy(), abs=0.01)
+    assert seed not in CONGESTED or prices.max() > prices.min() + 0.1
     assert ppi.validate(net).empty
