@@ -93,7 +93,7 @@ class NadirLimit:
         found = tolerable_loss(swing, limit, RESPONSE_LEVELS)
         kept = 1 - np.where(swing.gain.any(axis=0), MARGIN, EXACT_MARGIN)
         if touching is fleet:  # whatever its own error, a plane must cut off a loss that breaks a limit
-            most = swing.loss / np.where(reached > 1, 1, np.maximum(reached, swung))
+            most = (swing.loss - trips.least_mw / 2) / np.where(reached > 1, 1, np.maximum(reached, swung))
             cut = most / np.maximum(found.at(swing, limit, RESPONSE_LEVELS), most)
             kept *= np.where(np.maximum(reached, swung) > 1, cut, 1)
         slopes = kept[:, None] * self._support.slopes_of(found, sign)

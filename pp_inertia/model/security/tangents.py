@@ -106,7 +106,7 @@ class LossRows:
         size, lowest = self._sign * size_mw[planes.step], np.full(size_mw.shape, np.inf)
         np.minimum.at(lowest, planes.step, allowed)
         broken = (
-            (size > share * allowed + trips.least_mw / 10) & (size > 0) & (allowed == lowest[planes.step])
+            (size > share * allowed + trips.least_mw / 100) & (size > 0) & (allowed == lowest[planes.step])
         )
         chosen = broken | broken.any(axis=1, keepdims=True) & (self._largest[planes.step] > NEAR * allowed)
         return [self._rows(*np.nonzero(chosen))] if chosen.any() else []

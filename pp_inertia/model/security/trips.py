@@ -19,7 +19,7 @@ from pp_inertia.model.security.contingencies import (
 from pp_inertia.model.security.fleet import FALL, Fleet, island_load, responders
 
 NO_LOSS = -1
-LEAST_LOSS = 1e-7  # a smaller share of the case's `base_mw` is a solver's rounding
+LEAST_LOSS = 1e-6  # a smaller share of the case's `base_mw` is a solver's rounding
 CHUNK = 150_000  # events times governors simulated at once
 
 
