@@ -17,12 +17,19 @@ def with_palette(png):
     return base64.b64encode(small.getvalue()).decode()
 
 
+def is_progress_bar(output):
+    """A bar wipes itself when it ends, and leaves only blanks."""
+    return output.get("name") == "stderr" and not output.text.strip()
+
+
 def refresh(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         settings = {"record_timing": False, "coalesce_streams": True, "timeout": 1800}
         NotebookClient(notebook, resources={"metadata": {"path": folder}}, **settings).execute()
     for cell in notebook.cells:
+        if "outputs" in cell:
+            cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
         for output in cell.get("outputs", []):
             if "image/png" in output.get("data", {}):
                 output.data["image/png"] = with_palette(output.data["image/png"])
