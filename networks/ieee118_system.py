@@ -8,6 +8,7 @@ from pandapower.networks import case118
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
+from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import ieee118_data as data
 from pp_inertia.networks.arguments import fraction
 from pp_inertia.networks.plants import set_trip_shares
@@ -19,6 +20,7 @@ _GROWTH = 3  # the peak is three times that of case118, and so is the grid
 _RATING_MW = {"line": 450.0, "backbone": 1200.0}  # below and at 345 kV; transformers count as backbone
 
 
+@in_turn
 def ieee118(
     res_share: float = 0.4, *, realistic_errors: bool = False, fast_response: bool = False
 ) -> pp.pandapowerNet:

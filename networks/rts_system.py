@@ -17,6 +17,7 @@ from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import checksums
 from pp_inertia.networks.arguments import whole_number
 from pp_inertia.networks.data_files import DataFiles, DataSet
@@ -42,6 +43,7 @@ _FORECASTS = {
 }
 
 
+@in_turn
 def rts_gmlc(
     path: FilePath | None = None,
     date: str | dt.date = "2020-07-06",

@@ -17,10 +17,12 @@ from pp_inertia.converters.files.values import SAME_NUMBER, BadValue
 from pp_inertia.converters.inputs.limit_table import TABLES, create_limit
 from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 
 LIMITS = "limits"
 
 
+@in_turn
 def read_limits(
     net: pandapowerNet,
     path: FilePath,

@@ -19,8 +19,10 @@ from pp_inertia.converters.inputs.frames import TABLES, Key, may_vary
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import Problems, suggestion
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def read_profile(
     net: pandapowerNet,
     path: FilePath,

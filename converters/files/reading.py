@@ -1,7 +1,6 @@
 """One call's changes to a net, which take effect together or not at all."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.stored import require_net
-from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.errors import InputError, warn_user
 
 _SHOWN = 10
 
@@ -51,5 +50,5 @@ def reading_into(net: pandapowerNet) -> Iterator[FileReading]:
     yield reading
     reading.raise_faults()
     for note in dict.fromkeys(reading.notes):  # first, since warnings may be set to raise
-        warnings.warn(note, IaucWarning, stacklevel=4)
+        warn_user(note)
     dict.update(net, reading.draft)

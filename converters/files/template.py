@@ -34,8 +34,10 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing, suggestion
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def write_template(net: pandapowerNet, path: FilePath, steps: int = 24) -> None:
     """Write an .xlsx workbook of the net's elements, profiles and limits, for `read_workbook`.
 
@@ -51,6 +53,7 @@ def write_template(net: pandapowerNet, path: FilePath, steps: int = 24) -> None:
     write_bytes(path, workbook_bytes([guide_page(units), *units, *series, limits_page(inputs)]))
 
 
+@in_turn
 def read_workbook(
     net: pandapowerNet,
     path: FilePath,

@@ -21,8 +21,10 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def read_unit_data(
     net: pandapowerNet,
     path: FilePath,

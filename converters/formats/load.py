@@ -20,11 +20,13 @@ from pp_inertia.converters.formats.psse.raw import from_psse
 from pp_inertia.converters.formats.psse.sections import is_raw
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 
 _FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PSS/E .raw, PowerModels JSON or pglib-uc JSON"
 _PICKLES = (".p", ".pkl", ".pickle")
 
 
+@in_turn
 def load_net(source: Any, *, f_hz: float | None = None, ramps: str | None = None) -> pandapowerNet:
     """A net as it is; a PowerModels or pglib-uc dict, or a case file told by its content, as a new net.
 
@@ -64,7 +66,6 @@ def _from_file(path: FilePath, source: Source, f_hz: float | None, ramps: str | 
     if suffix == ".m" or is_matlab:
         return from_matpower(path, f_hz=f_hz, ramps=ramps)
     if suffix == ".raw" or is_raw(text):
-        _refuse_settings(None, ramps, source)
         _refuse_settings(None, ramps, source)
         return from_psse(path, f_hz=f_hz)
     raise source.error("", f"this is not {_FORMATS}")

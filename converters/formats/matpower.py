@@ -18,10 +18,12 @@ from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.formats.unit_kinds import with_kinds
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.core.columns import UNLIMITED
+from pp_inertia.core.threads import in_turn
 
 _RESULTS = "version areas success et f x mu om var lin nle nli qdc cost raw order iterations g dg"
 
 
+@in_turn
 def from_matpower(path: FilePath, *, f_hz: float | None = None, ramps: str | None = None) -> pandapowerNet:
     """Read a MATPOWER case from a `.m` or `.mat` file, which is never executed.
 

@@ -18,11 +18,13 @@ from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.arrays import Floats
+from pp_inertia.core.threads import in_turn
 
 _KEYS = ("time_periods", "demand", "thermal_generators", "reserves", "renewable_generators")
 _JUST_NOW_H = 1e-6  # an initial status of 0 hours would have no sign
 
 
+@in_turn
 def from_pglib_uc(path: FilePath | Data) -> pp.pandapowerNet:
     """Read a pglib-uc instance, from a JSON file or a dict, as a net with one bus.
 

@@ -18,10 +18,12 @@ from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
+from pp_inertia.core.threads import in_turn
 
 _KNOWN = (*KINDS, OWN, "nw", "time_series")
 
 
+@in_turn
 def from_powermodels(
     data: Data | FilePath, *, f_hz: float | None = None, ramps: str | None = None
 ) -> pandapowerNet:

@@ -32,8 +32,10 @@ from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.core.arrays import Ints
 from pp_inertia.core.columns import UNLIMITED
 from pp_inertia.core.problems import Problems
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def to_powermodels(
     net: pandapowerNet, path: FilePath | None = None, *, per_unit: bool = True
 ) -> dict[str, Any]:

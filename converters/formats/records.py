@@ -1,7 +1,5 @@
 """The rows of a foreign table, checked as they are read, and the notes on what a reader leaves out."""
 
-import inspect
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,7 +9,7 @@ import pandas as pd
 
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.problems import listing
 
 _LARGEST_ID = 2**31 - 1
@@ -28,13 +26,9 @@ class Source:
         return InputError(f"{self.name}, {place}: {fault}" if place else f"{self.name}: {fault}")
 
     def warn(self) -> None:
-        """One warning with every note, at the line of the first caller outside this package."""
-        frame, level = inspect.currentframe(), 1
-        while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "pp_inertia":
-            frame, level = frame.f_back, level + 1
+        """One warning with every note."""
         if self.notes:
-            lines = [f"{self.name}: assumed or left out:", *dict.fromkeys(self.notes)]
-            warnings.warn("\n  ".join(lines), IaucWarning, stacklevel=level)
+            warn_user("\n  ".join([f"{self.name}: assumed or left out:", *dict.fromkeys(self.notes)]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,6 @@
 """From a pandapower net to the `Case` that every later stage works on."""
 
 import dataclasses
-import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,7 +20,7 @@ from pp_inertia.converters.inputs.security import note_unconsidered_losses
 from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import IaucWarning
+from pp_inertia.core.errors import warn_user
 from pp_inertia.core.limits import option_limits
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import Options
@@ -71,14 +69,5 @@ def read_case(
     if isinstance(warn, list):  # the caller words the warning
         warn += notes
     elif warn and notes:
-        message = "\n  ".join(["Assumed or left out:", *dict.fromkeys(notes)])
-        warnings.warn(message, IaucWarning, stacklevel=_callers_level())
+        warn_user("\n  ".join(["Assumed or left out:", *dict.fromkeys(notes)]))
     return case
-
-
-def _callers_level() -> int:
-    """The stack level of the first caller outside this package, so that the warning shows the user's line."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "pp_inertia":
-        frame, level = frame.f_back, level + 1
-    return level

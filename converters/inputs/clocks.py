@@ -78,7 +78,8 @@ def _from_texts(texts: pd.Index) -> pd.DatetimeIndex | None:
     if texts.str.match(r"\d{4}-?\d\d(-\d\d|\d\dT)|\d{4}-\d\d$").all():
         zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)$").any())
         try:
-            return pd.to_datetime(texts, format="ISO8601", utc=zoned)
+            times = pd.to_datetime(texts, format="ISO8601", utc=zoned)
+            return times.tz_convert(pd.Timestamp(texts[0]).tz) if zoned else times
         except ValueError:
             pass
     if texts.str.fullmatch(r"\d{1,4} days? \d\d:\d\d:\d\d").all():

@@ -9,7 +9,6 @@ import json
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -21,7 +20,7 @@ from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.converters.inputs.series import join, pack, series_table
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
 from pp_inertia.core.columns import UNIT_TABLES
-from pp_inertia.core.errors import IaucWarning
+from pp_inertia.core.errors import warn_user
 from pp_inertia.core.option_checks import allowed, plain_value
 from pp_inertia.core.options import PerStep, Rule
 from pp_inertia.core.problems import Problems, suggestion
@@ -95,7 +94,7 @@ def create_limit(
     old = limit_table(net)
     replaced = np.array([own == name for own in limit_names(old)], dtype=bool)
     if (old["key"][replaced] != key).any():
-        warnings.warn(f"the limit {name!r} replaces an earlier one of that name", IaucWarning, stacklevel=3)
+        warn_user(f"the limit {name!r} replaces an earlier one of that name")
     rows = [*old[~replaced].to_dict("records"), row | {"in_service": True, "key": key}]
     table = pd.DataFrame(rows, columns=COLUMNS).assign(format_version=FORMAT_VERSION)
     series_rows = join(series, [*table["low_series"], *table["high_series"]])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
+import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -73,6 +75,14 @@ class Interrupted(KeyboardInterrupt):
 
 class IaucWarning(Message, UserWarning):
     """Something was assumed, or was met in the data and is not modelled."""
+
+
+def warn_user(message: str) -> None:
+    """An `IaucWarning` at the line of the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("pp_inertia", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, IaucWarning, stacklevel=level)
 
 
 def worded(parts: Iterable[Part], word: Callable[[str], str] = str) -> str:

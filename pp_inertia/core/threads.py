@@ -17,7 +17,7 @@ _turn = threading.RLock()
 
 
 def in_turn(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Marks a short function that works on tables."""
+    """Marks a function that works on tables and does not solve."""
 
     @functools.wraps(function)
     def waiting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:

@@ -18,10 +18,12 @@ from pp_inertia.converters.inputs.columns import numbers_in, set_column
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.columns import UNLIMITED, columns_of
 from pp_inertia.core.problems import listing
+from pp_inertia.core.threads import in_turn
 
 _DYNAMICS = ("t_reheat_s", "f_hp", "t_governor_s", "t_water_s")
 
 
+@in_turn
 def read_dyr(net: pandapowerNet, path: FilePath) -> None:
     """Set the inertia and governors of a net's machines from a PSS/E DYR file.
 

@@ -17,8 +17,10 @@ from pp_inertia.converters.formats.psse.sections import RawCase, parse_raw
 from pp_inertia.converters.formats.psse.transformers import three_winding, two_winding
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.formats.tables import appended, element_frames
+from pp_inertia.core.threads import in_turn
 
 
+@in_turn
 def from_psse(raw: FilePath, dyr: FilePath | None = None, *, f_hz: float | None = None) -> pp.pandapowerNet:
     """Read a PSS/E RAW file of version 32 to 35, and with `dyr` its machines' inertia and governors.
 
