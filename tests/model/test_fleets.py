@@ -149,7 +149,7 @@ def imports_count_as_non_synchronous():
 
 @costing(45 * 50 + 50 * 10, snsp_max=0.7)
 def exports_make_room_for_wind():
-    """Of 100 MW and the export of 50, wind serves 105 and the unit at 50 the other 45. That leaves 50 abroad."""
+    """Wind serves 105 of 100 MW and an export of 50. The other island is left with 50 MW of its own."""
     net = cheap_unit_apart(100)
     add_load(net, 1, 100)
     pp.create_dcline(net, 0, 1, 0, 0, 0, 1, 1, min_p_mw=50, max_p_mw=50)
