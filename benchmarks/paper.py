@@ -36,8 +36,10 @@ def shortfall(study: Study, net: str) -> Row:
     short = is_short(steps)
     load = steps["load_mw"] / steps["load_mw"].max()
     return {
-        "Short without the row": name_steps(steps["step"][short]) if short.any() else "never",
-        "Their load, of peak": f"{load[short].min():.0%} to {load[short].max():.0%}" if short.any() else "-",
+        "Short without the requirement": name_steps(steps["step"][short]) if short.any() else "never",
+        "Load then, as a share of the peak": f"{load[short].min():.0%} to {load[short].max():.0%}"
+        if short.any()
+        else "-",
         "Least inertia, GW·s": f"{steps['inertia_mws'].min() / 1000:.1f}",
         "Required": f"{steps['required_mws'].max() / 1000:.1f}",
         "Steps short with it": str(of(study.cases, net).loc[["must-run", "MP"], "steps_short"].sum()),
@@ -53,7 +55,7 @@ def units_and_cost(study: Study, net: str) -> Row:
         "Least units, optimum / must-run": f"{best.units_online_min} / {rule.units_online_min}",
         "Mean": f"{best.units_online_mean:.1f} / {rule.units_online_mean:.1f}",
         "Mean in short steps": " / ".join(map("{:.1f}".format, in_short)) if short.any() else "-",
-        "Cost without the row": f"{free.cost_eur:,.0f}",
+        "Cost without the requirement": f"{free.cost_eur:,.0f}",
         "Optimum": f"{best.cost_eur / free.cost_eur - 1:+z.2%}",
         "Must-run": f"{rule.cost_eur / free.cost_eur - 1:+z.2%}",
         "Gap of the optimum": f"{best.gap:.2%}",
@@ -61,7 +63,7 @@ def units_and_cost(study: Study, net: str) -> Row:
 
 
 def frequency(study: Study, net: str) -> Row:
-    """In the step with the least inertia without the row."""
+    """In the step with the least inertia without the requirement."""
     steps = of(study.steps, net).loc["no inertia"]
     step = int(steps["step"].iloc[steps["inertia_mws"].argmin()])
     before, after = (loss_in(study.net(net, variant), step) for variant in ("no inertia", "MP"))
@@ -117,7 +119,7 @@ def uplift(study: Study, net: str) -> Row:
 
 
 TABLES: dict[str, Callable[[Study, str], Row]] = {
-    "Inertia without the row": shortfall,
+    "Inertia without the requirement": shortfall,
     "The optimum against must-run": units_and_cost,
     "RoCoF and nadir": frequency,
     "The inertia price": inertia_price,

@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from pp_inertia.model import families
+from pp_inertia.model.products import services
 from pp_inertia.pricing import registry
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -17,7 +19,7 @@ BLOCK = re.compile(
     re.DOTALL,
 )
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
-VARIES = re.compile(r"\bin [\d.,]+ s\b|\bgap (?:of )?[\d.]+ ?%")
+VARIES = re.compile(r"\bin [\d.,]+ s\b|\bgap (?:of )?[\d.]+ ?%|\((?:HiGHS|Gurobi),")
 LINK = re.compile(r"\]\(([^)#:]*)(?:#([^)]*))?\)")
 
 
@@ -83,3 +85,22 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_site_lists_every_page():
+    trees = re.findall(r"```\{toctree\}(.*?)```", text_of(ROOT / "docs" / "index.md"), re.DOTALL)
+    assert {page.stem for page in PAGES[2:]} - {"index"} <= set("".join(trees).split())
+
+
+def test_the_model_has_each_family_of_rows_with_its_data_and_its_place_in_the_paper():
+    sections = re.findall(r"^### (`.*?)\n(.*?)(?=^#)", text_of(ROOT / "docs" / "model.md"), re.M | re.S)
+    named = [name for heading, _ in sections for name in re.findall(r"`(\w+)`", heading)]
+    variables = {*families._VARIABLES, "angle", "flow_mw", "charging", "square_cost_eur"}
+    rows = {*families._ROWS, *families._EXPORTED, *(own.row for own in services() if own.row)} - variables
+    assert sorted(named) == sorted(rows)
+    inputs = "".join(text_of(ROOT / "docs" / name) for name in ("inputs.md", "options.md"))
+    for heading, text in sections:
+        fed_by = " ".join(re.findall(r"\*(?:Columns|Options):\*(.*?)(?:\n\n|$)", text, re.S))
+        names = set(re.findall(r"(?<!\[)`(\w+)`", fed_by))
+        assert "*Paper:*" in text and names, heading
+        assert not {name for name in names if f"`{name}`" not in inputs}, heading

@@ -100,7 +100,8 @@ def solver_table(runs: Mapping[str, Run]) -> Table:
     if any(own.inertia == "rmr" for own in options):
         note += " The must-run rule is measured against the bound without the inertia requirement."
     if any("nadir" in own.secure for own in options):
-        note += " With a secured nadir, the bound holds for the cautious linear form of that limit."
+        note += " With a secured nadir, the bound holds for a linear form of that limit"
+        note += ", which errs on the safe side."
     header = ("Schedule", "Solver", "Stopped", "Cost", "Bound", "Gap", "Audit")
     return Table("Solver and gap", header, rows, (3, 4, 5), note)
 

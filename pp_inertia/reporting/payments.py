@@ -28,6 +28,7 @@ _GROUPS = {
     "loads": "Loads that bid or respond",
     "terminals": "HVDC links",
 }
+_FOR_FREQUENCY = {"inertia_eur": "inertia", "response_sold_eur": "frequency response"}
 _LEAST, _MOST_LISTED = 0.005, 10
 
 
@@ -50,7 +51,9 @@ def _income(table: pd.DataFrame) -> dict[str, str]:
     for line in LINES:
         apart = [own for own in services() if own.line == line and own.revenue_column]
         columns[f"{line}_eur"] = line.capitalize()
-        columns |= _if_any(table, {own.revenue_column: f"Of which {own.name}" for own in apart})
+        columns |= _if_any(
+            table, {own.revenue_column: f"{own.name.capitalize()} (in {line})" for own in apart}
+        )
     return columns
 
 
@@ -79,6 +82,9 @@ def who_pays(run: Run) -> Answer:
     suppliers = money(totals["revenue_eur"] + totals["uplift_eur"], currency)
     uplift = money(totals["uplift_eur"], currency) if len(owed) else "none"
     sentences = [f"Under {long_name(scheme)}, suppliers are owed {suppliers}, of which {uplift} is uplift."]
+    if bought := _if_any(market.loc[[scheme]], _FOR_FREQUENCY):
+        earned = [f"{money(totals[column], currency)} for {name}" for column, name in bought.items()]
+        sentences.append(f"Suppliers earn {' and '.join(earned)}.")
     rents = {
         "congestion_rent_eur": "The grid keeps {} as congestion rent.",
         "limit_rent_eur": "Limits earn {}.",

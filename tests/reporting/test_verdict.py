@@ -1,6 +1,7 @@
 """What the report says. The figures follow from `tests.plotting.cases.two_units`."""
 
 import copy
+import re
 
 import pandapower as pp
 import pandas as pd
@@ -77,6 +78,13 @@ def test_a_secured_run_is_set_beside_the_floor_alone(words):
     labels = ("Ignoring frequency", "An inertia floor alone", "This run")
     assert [page.row(label)[0] for label in labels] == ["2,000", "2,400", "2,600"]
     assert page.headlines[2].endswith("and the largest losses €600.")  # A's 60 MW, at the 10 that each costs
+
+
+def test_the_pay_for_response_is_told(words):
+    """The unit sells 4,218.75 MW at its offer of 5."""
+    text = words(cases.responding(), compare=False).text
+    paid = re.search(r"€([\d,]+) for frequency response", text)[1]
+    assert float(paid.replace(",", "")) == pytest.approx(5 * 4218.75, rel=3e-3)
 
 
 def test_a_stiff_island_is_not_called_secure(words):
