@@ -8,6 +8,7 @@ import pandas as pd
 from pp_inertia.core.errors import Part
 from pp_inertia.core.errors import name_steps as name_steps
 from pp_inertia.core.options import Options
+from pp_inertia.core.threads import in_turn
 
 NOISE = 1e-7  # a shortfall below this share of a typical source is a solver's rounding
 MOST_LINES = 12
@@ -65,6 +66,7 @@ class Shortfall:
     advice: str = ""  # beyond that for its kind
 
 
+@in_turn
 def table(shortfalls: list[Shortfall]) -> pd.DataFrame:
     """A surplus of generation is a negative shortfall of energy."""
     rows = [

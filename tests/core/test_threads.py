@@ -9,13 +9,12 @@ from scipy.io import savemat
 import pp_inertia as ppi
 from pp_inertia.core import threads
 from tests.converters.formats.samples import CASE, matrix
-from tests.nets import small_day
+from tests.nets import small_day, two_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
 
-def use_everything(folder):
-    net = small_day()
+def use_everything(net, folder):
     fields = {name: matrix(CASE, name) for name in ("bus", "gen", "branch")}
     savemat(folder / "case.mat", {"mpc": fields | {"baseMVA": 100.0}})
     (folder / "load.scaling.csv").write_text("value\n" + "1\n" * 6)
@@ -43,7 +42,7 @@ def use_everything(folder):
 
 def test_warning_filters_are_saved_and_restored_only_in_turn_and_never_by_us(monkeypatch, tmp_path):
     """A race is too rare to wait for, so each place where one could start is checked."""
-    enter, careless = warnings.catch_warnings.__enter__, set()
+    net, enter, careless = small_day(), warnings.catch_warnings.__enter__, set()
 
     def watched(self):
         stack = [frame for frame, _ in traceback.walk_stack(sys._getframe(1))]
@@ -54,12 +53,12 @@ def test_warning_filters_are_saved_and_restored_only_in_turn_and_never_by_us(mon
         return enter(self)
 
     monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
-    use_everything(tmp_path)
+    use_everything(net, tmp_path)
     assert not careless
 
 
 def test_a_run_lets_other_threads_read_while_it_solves():
-    net, other, read = small_day(), small_day(), []
+    net, other, read = two_units(), two_units(), []
 
     def while_solving(model):
         thread = threading.Thread(target=lambda: read.append(ppi.set_options(other, h_min_s=1)))

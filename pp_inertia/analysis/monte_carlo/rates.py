@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import beta, binom
 
+from pp_inertia.core.threads import in_turn
+
 CONFIDENCE = 0.95
 FALSE_ALARM = 0.01  # the chance that any row of a sound schedule is marked as above ε
 
@@ -23,6 +25,7 @@ class MonteCarlo:
     samples: int
     epsilon: float
 
+    @in_turn
     def __str__(self) -> str:
         table, above = self.constraints, int(self.constraints["above_epsilon"].sum())
         worst = table.loc[table.groupby("constraint", sort=False)["rate"].idxmax()]

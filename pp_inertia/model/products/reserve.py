@@ -73,7 +73,8 @@ class Spinning(Reserve):
         return case.requirements.reserve_mw
 
     def _most(self, case: Case) -> tuple[Floats, Floats]:
-        (p_min, p_max), storage, needed = power_limits(case), case.storage, self.enforced(case)
+        (p_min, p_max), storage = power_limits(case), case.storage
+        needed = self.enforced(case) | any(self.name in limit.terms for limit in case.limits)
         spans = ((case.units, p_max - p_min), (storage, storage.charge_max + storage.discharge_max))
         units, stores = (np.minimum(who.reserve_max_mw, span) * case.at(needed, who) for who, span in spans)
         return units, stores
