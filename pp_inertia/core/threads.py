@@ -7,7 +7,8 @@ so at once leave each other's filters behind for good. Solving uses no pandas, a
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -17,7 +18,7 @@ _turn = threading.RLock()
 
 
 def in_turn(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Marks a function that works on tables and does not solve."""
+    """Marks a function that works on tables."""
 
     @functools.wraps(function)
     def waiting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
@@ -25,6 +26,17 @@ def in_turn(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retu
             return function(*args, **kwargs)
 
     return waiting
+
+
+@contextmanager
+def out_of_turn() -> Iterator[None]:
+    """Within a function that is in turn, let other threads have theirs while this one solves."""
+    with ExitStack() as resumed:
+        with suppress(RuntimeError):  # once this thread no longer holds the lock
+            while True:
+                _turn.release()
+                resumed.callback(_turn.acquire)
+        yield
 
 
 def _renew() -> None:

@@ -12,6 +12,7 @@ from pp_inertia import __version__
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting.subjects import Run, currency_of, run_of, solved_cases
 from pp_inertia.reporting.parts import Answer
 from pp_inertia.reporting.run_page import run_page
@@ -42,6 +43,7 @@ def report(
     return write_report(subject, path, title, compare, currency)[0]
 
 
+@in_turn
 def write_report(
     subject: Any, path: FilePath, title: str | None, compare: bool, currency: str | None
 ) -> tuple[Path, list[Answer]]:

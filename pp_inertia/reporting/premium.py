@@ -12,6 +12,7 @@ from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.errors import IaucError
 from pp_inertia.core.options import PRICING_OPTIONS, Options
+from pp_inertia.core.threads import out_of_turn
 from pp_inertia.plotting.subjects import Run, run_of
 from pp_inertia.reporting.parts import Answer, Table, amount, money, number
 from pp_inertia.reporting.security import verdict_cells
@@ -99,7 +100,9 @@ def _solved(run: Run, changed: Options) -> Run | str:
     net, profiles = copy.deepcopy(run.net), call_profiles(run.net)
     try:
         case = read_case(net, profiles, options, warn=False)  # the run itself has warned
-        replace_results(net, result_tables(net, profiles, case, commit(case), {}))
+        with out_of_turn():
+            commitment = commit(case)
+        replace_results(net, result_tables(net, profiles, case, commitment, {}))
         return run_of(net)
     except IaucError as error:
         return f"The solve to compare with failed: {error}"

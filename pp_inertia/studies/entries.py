@@ -17,6 +17,7 @@ from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning, InputError
 from pp_inertia.core.option_checks import check_options
+from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.failure import Failure, attempt
 
@@ -41,6 +42,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(float(value))
 
 
+@in_turn
 def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[Entry]:
     """A fault in the call is raised. A fault in one net's data is that net's outcome."""
     chosen = _variants(variants, options)

@@ -27,6 +27,7 @@ _MARKET = {
 }
 
 
+@in_turn
 def describe(cases: pd.DataFrame, market: pd.DataFrame) -> str:
     counts = ", ".join(f"{count} {status}" for status, count in cases["status"].value_counts().items())
     least, most = (cases[f"units_online_{end}"].astype("string") for end in ("min", "max"))
