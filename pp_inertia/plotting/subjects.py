@@ -37,8 +37,12 @@ class Run:
     currency: str
     place: tuple[str, str] | None = None  # its net and variant in a study
 
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return stored_tables(self.net)
+
     def table(self, name: str) -> pd.DataFrame:
-        return stored_tables(self.net)[f"res_iauc_{name}"]
+        return self._tables[f"res_iauc_{name}"]
 
     def system(self, column: str) -> Floats:
         """A column of `res_iauc_system` as (steps, islands)."""
