@@ -18,8 +18,8 @@ def with_palette(png):
 
 
 def is_progress_bar(output):
-    """A bar wipes itself when it ends, and leaves only blanks."""
-    return output.get("name") == "stderr" and not output.text.strip()
+    """All else that goes to stderr is a warning, which stays for the tests to find."""
+    return output.get("name") == "stderr" and "Warning" not in output.text
 
 
 def refresh(path):

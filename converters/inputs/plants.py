@@ -59,7 +59,9 @@ def read_renewables(rows: Rows, costs: Costs) -> Renewables:
     replaced = chooses & rows.in_use(*_FIXED_INERTIA)
     rows.note(replaced, "h_max_s takes the place of h_s, its errors and deload")
     h_s, deload, h_mean, h_std = (np.nan_to_num(rows.timed(name)) * ~chooses for name in _FIXED_INERTIA)
-    rows.note((h_s[0] > 0) & (deload[0] == 0), "h_s with no deload has no power behind it; see h_max_s")
+    rotor = np.array(["hydro" in kind.lower() for kind in rows.text("type")], dtype=bool)
+    unbacked = (h_s[0] > 0) & (deload[0] == 0) & ~rotor
+    rows.note(unbacked, "h_s with no deload has no power behind it; see h_max_s")
     p_max = (1 - deload) * available
     p_max = np.where(capped, np.fmin(p_max, np.maximum(ceiling, 0)), p_max)
     p_min = np.where(curtailable, np.minimum(np.fmax(floor, 0), p_max), p_max)

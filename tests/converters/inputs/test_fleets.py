@@ -54,7 +54,8 @@ def test_hydro_follows_kundurs_rule():
 def test_chosen_inertia_takes_the_place_of_deloading():
     net = having(full(), "sgen", h_s=3)
     assert "sgen 0: h_s with no deload has no power behind it" in warning(net)
-    assert "no power behind" not in warning(having(net, "sgen", deload=0.1))
+    assert "no power behind" not in warning(having(net, "sgen", type="Hydro"))
+    assert "no power behind" not in warning(having(net, "sgen", type="wind", deload=0.1))
     plants = read(having(net, "sgen", h_max_s=8, type="other")).renewables
     assert (plants.h_s[0], plants.h_max_s[0], plants.p_min[0, 0], plants.p_max[0, 0]) == (0, 8, 0, 10)
     assert places(refusal(having(net, "sgen", curtailable=False))) == {("sgen", 0, "curtailable")}
