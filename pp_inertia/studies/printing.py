@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from pp_inertia.core.threads import in_turn
+
 _MOST_ROWS = 60
 _LABELS = {"net": ("net", "{}"), "variant": ("variant", "{}")}
 _CASES = {
