@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written
 from pp_inertia.plotting.sources import merit_order, unit_names
@@ -19,6 +20,7 @@ _POINTS_A_NAME = 6.0  # the least height in which a row's name can be read
 _POINTS_IF_NARROW = 8.5  # since such a figure is likely to be shown on a phone
 
 
+@in_turn
 def commitment(subject: Any, ax: Axes | None = None) -> Axes:
     """Each unit's output as a share of its rating, the cheapest on top, under the number of units online.
 

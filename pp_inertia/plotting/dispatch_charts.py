@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import provider_mw
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
@@ -16,6 +17,7 @@ from pp_inertia.plotting.time_axis import step_axis
 _MOST_NAMED = 6
 
 
+@in_turn
 def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
     """Output by source against demand, over all islands. Charging and exports lie below zero.
 
@@ -58,6 +60,7 @@ def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@in_turn
 def storage(subject: Any, ax: Axes | None = None) -> Axes:
     """The state of charge from the start to the end of each step. A large fleet gets its total and range."""
     run = run_of(subject)

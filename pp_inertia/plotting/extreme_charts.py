@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look
@@ -15,6 +16,7 @@ from pp_inertia.plotting.subjects import Run, runs_of
 from pp_inertia.plotting.time_axis import step_axis
 
 
+@in_turn
 def rocof(subject: Any, ax: Axes | None = None) -> Axes:
     """The steepest RoCoF that one loss causes in each step, on any island, against its limit."""
 
@@ -25,6 +27,7 @@ def rocof(subject: Any, ax: Axes | None = None) -> Axes:
     return _by_step(runs_of(subject), ax, "Worst RoCoF (Hz/s)", read, "no inertia is left")
 
 
+@in_turn
 def nadir(subject: Any, ax: Axes | None = None) -> Axes:
     """The lowest frequency that one loss causes in each step, on any island, against its limit.
 
@@ -33,6 +36,7 @@ def nadir(subject: Any, ax: Axes | None = None) -> Axes:
     return _by_step(runs_of(subject), ax, "Worst nadir (Hz)", lambda run: _extreme(run, FALL), "collapse")
 
 
+@in_turn
 def zenith(subject: Any, ax: Axes | None = None) -> Axes:
     """The highest frequency that one loss causes in each step, on any island, against its limit."""
     runs = runs_of(subject)

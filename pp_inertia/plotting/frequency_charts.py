@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.style import Look
@@ -15,6 +16,7 @@ from pp_inertia.plotting.subjects import Run, is_several, runs_of
 from pp_inertia.results.verdict import COLLAPSE
 
 
+@in_turn
 def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, **event: Any) -> Axes:
     """The frequency after a loss, with its RoCoF and nadir. A study, or a dict of runs, gets a line for each.
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.sources import Layer, plant_layers, stack
 from pp_inertia.plotting.style import Look
@@ -12,6 +13,7 @@ from pp_inertia.plotting.subjects import Run, is_several, run_of, runs_of
 from pp_inertia.plotting.time_axis import step_axis
 
 
+@in_turn
 def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island: int | None = None) -> Axes:
     """Firm inertia by source against the requirement. A study, or a dict of runs, gets a line for each.
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.products import PRODUCTS
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
@@ -14,6 +15,7 @@ from pp_inertia.plotting.subjects import run_of
 from pp_inertia.plotting.time_axis import step_axis
 
 
+@in_turn
 def limit(
     subject: Any, ax: Axes | None = None, *, name: str | None = None, scheme: str | None = None
 ) -> Axes:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import drawable
 from pp_inertia.plotting.positions import node_positions
@@ -17,6 +18,7 @@ from pp_inertia.plotting.subjects import Run, run_of
 _FULL = 1 - 1e-4
 
 
+@in_turn
 def grid_map(
     subject: Any, ax: Axes | None = None, *, step: int | None = None, scheme: str | None = None
 ) -> Axes:

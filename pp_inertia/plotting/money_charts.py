@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.case import RESOURCES
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.products import LINES
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
@@ -32,6 +33,7 @@ def accounts(run: Run) -> pd.DataFrame:
     return table.assign(name=run.texts(table, "name"), group=[group[key] for key in keys])
 
 
+@in_turn
 def settlement(subject: Any, ax: Axes | None = None, *, unit: tuple[str, int] | str | None = None) -> Axes:
     """One resource's revenue and uplift against its cost, under each scheme.
 
@@ -95,6 +97,7 @@ def _chosen(run: Run, unit: Any) -> tuple[pd.DataFrame, str]:
     return table[(table["et"] == et) & (table["element"] == element)], drawable(name, f"{et} {element}", 48)
 
 
+@in_turn
 def costs(subject: Any, ax: Axes | None = None) -> Axes:
     """The expected cost of each case of a study or a dict of runs, with its excess over the cheapest."""
     runs = runs_of(subject)

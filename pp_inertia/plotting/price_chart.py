@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, RESPONSE
 from pp_inertia.model.products.product import Product
 from pp_inertia.plotting import style
@@ -20,6 +21,7 @@ Groups = dict[str, dict[str, tuple[Run, str]]]  # by group and kind of box: a ru
 _FILLS = (style.CYAN, style.ROSE, style.SAND, style.TEAL, style.PURPLE, style.OLIVE, style.PALE)
 
 
+@in_turn
 def prices(
     subject: Any,
     ax: Axes | Sequence[Axes] | None = None,

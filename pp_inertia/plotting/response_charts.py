@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pp_inertia.core.arrays import Floats
+from pp_inertia.core.threads import in_turn
 from pp_inertia.frequency.nadir import find_nadirs
 from pp_inertia.frequency.swing import Swing
 from pp_inertia.model.security.fleet import FALL, fleet_of, governor_gain
@@ -27,6 +28,7 @@ _KINDS = {
 _POINTS, _HALVINGS, _MOST_TIMES = 24, 11, 8.0  # the curve ends at that many times the response held
 
 
+@in_turn
 def response(subject: Any, ax: Axes | None = None, *, island: int | None = None) -> Axes:
     """The frequency response that is held in each step, by kind of provider, against the largest loss.
 
@@ -61,6 +63,7 @@ def response(subject: Any, ax: Axes | None = None, *, island: int | None = None)
     return ax
 
 
+@in_turn
 def tradeoff(
     subject: Any, ax: Axes | None = None, *, step: int | None = None, island: int | None = None
 ) -> Axes:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo
 from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
+from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look
 from pp_inertia.plotting.subjects import run_of
@@ -14,6 +15,7 @@ from pp_inertia.plotting.time_axis import number_steps
 _MARKERS = "os^vD<>"
 
 
+@in_turn
 def violations(subject: Any, ax: Axes | None = None) -> Axes:
     """The highest violation rate of each kind of limit in each step, with its 95% interval, against ε.
 

@@ -4,6 +4,7 @@ import traceback
 import warnings
 
 import pytest
+from matplotlib.figure import Figure
 from scipy.io import savemat
 
 import pp_inertia as ppi
@@ -37,7 +38,11 @@ def use_everything(net, folder):
     ppi.validate(net)
     str(ppi.frequency_response(net, 0))
     str(ppi.monte_carlo(net, 100))
+    ppi.plotting.dispatch(net, Figure().subplots())
+    ppi.report(net, folder / "report.html")
     ppi.apply_step(net, 0)
+    study = ppi.run_study(net, {"none": {"inertia": "none"}}, workers=1, pricing=(), solver="highs")
+    repr(study)
 
 
 def test_warning_filters_are_saved_and_restored_only_in_turn_and_never_by_us(monkeypatch, tmp_path):
@@ -68,3 +73,15 @@ def test_a_run_lets_other_threads_read_while_it_solves():
 
     ppi.run_iauc(net, pricing=(), extra_constraints=while_solving)
     assert read
+
+
+def test_a_turn_is_given_up_for_a_solve_and_taken_again():
+    @threads.in_turn
+    @threads.in_turn
+    def nested():
+        with threads.out_of_turn():
+            assert not threads._turn._is_owned()
+        assert threads._turn._is_owned()
+
+    nested()
+    assert not threads._turn._is_owned()
