@@ -87,7 +87,7 @@ def who_pays(run: Run) -> Answer:
         sentences.append(f"Suppliers earn {' and '.join(earned)}.")
     rents = {
         "congestion_rent_eur": "The grid keeps {} as congestion rent.",
-        "limit_rent_eur": "Limits earn {}.",
+        "limit_rent_eur": "The operator's limits collect {} as rent.",
     }
     sentences += [
         text.format(money(totals[own], currency)) for own, text in rents.items() if totals[own] >= _LEAST
@@ -105,7 +105,7 @@ def who_pays(run: Run) -> Answer:
         )
     headline = f"Consumers pay {money(totals['load_pays_eur'], currency)}"
     if totals["loss_charge_eur"] >= _LEAST:
-        headline += f", and the largest losses {money(totals['loss_charge_eur'], currency)}"
+        headline += f", and plants that may trip pay {money(totals['loss_charge_eur'], currency)}"
     return Answer(QUESTION, f"{headline}.", sentences)
 
 
@@ -122,6 +122,8 @@ def payment_tables(run: Run) -> list[Table]:
     unit = f"under {short_name(scheme)} ({run.currency})"
     bids = "A load that bids has negative amounts: what it pays, and what the energy is worth to it."
     note = bids * bool((own.loc[own["group"] == "loads", "energy_eur"] < 0).any())
+    if (own["response_eur"].abs() >= _LEAST).any():
+        note = f"Reserve includes the pay for the headroom that governors hold. {note}".strip()
     each = own.set_index("who")[list(columns)].rename(columns=columns)
     tables = [
         _amounts(
@@ -160,7 +162,9 @@ def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) 
 
 def _schemes(run: Run) -> Table:
     market = run.table("market")
-    sums = {"load_pays_eur": "Consumers pay"} | _if_any(market, {"loss_charge_eur": "Losses pay"})
+    sums = {"load_pays_eur": "Consumers pay"} | _if_any(
+        market, {"loss_charge_eur": "Plants that may trip pay"}
+    )
     sums |= _income(market) | {"uplift_eur": "Uplift", "congestion_rent_eur": "Congestion rent"}
     sums |= _if_any(market, {"limit_rent_eur": "Limits' rent"})
     rows = [[heading, *map(amount, market[column])] for column, heading in sums.items()]

@@ -25,7 +25,6 @@ from pp_inertia.reporting.premium import (
 from pp_inertia.reporting.rules import emission_tables, limit_tables
 from pp_inertia.reporting.security import checks_table, security
 
-BOXES = "A box holds the middle half of the steps. Its line is the median, and the diamond the mean."
 _MOST_ISLANDS = _MOST_LIMITS = 4
 _TALLEST_IN = 11.2  # fits a printed page
 
@@ -70,7 +69,8 @@ def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
     caption = (
         "Inertia slows the fall of the frequency after a loss. The sources should reach the dashed line."
     )
-    caption += " The solid line shows what a schedule that ignores frequency would have." * bool(baseline)
+    if baseline:
+        caption += " The solid line is a schedule that ignores frequency, and the hatching is what it lacks."
     if len(islands) > _MOST_ISLANDS:
         caption += (
             f" {_MOST_ISLANDS} of {len(islands)} islands are drawn: any that fall short, then the largest."
@@ -101,9 +101,9 @@ def trip_charts(subject: Run | dict[str, Run], of: str = "") -> list[Chart]:
             panel.set_xlabel("")
 
     extremes = "How fast the frequency changes (RoCoF), and how far. The dashes are the limits."
-    trace = "The step with the lowest nadir. The thin line is the slope at the first instant."
+    trace = "This is the step with the lowest nadir. The thin line is the slope at the first instant."
     return [
-        chart(f"The worst loss in each step{of}", extremes, 2 * len(figures), draw, rows=len(figures)),
+        chart(f"The worst loss in each step{of}", extremes, 2.3 * len(figures), draw, rows=len(figures)),
         chart(f"Frequency after the worst loss{of}", trace, 3.4, partial(plotting.frequency, subject)),
     ]
 
@@ -143,26 +143,30 @@ def _schedule_charts(run: Run) -> list[Chart]:
     return charts
 
 
-def _price_chart(run: Run) -> Chart:
+def price_chart(subject: Run | dict[str, Run]) -> Chart:
     """A panel for each product that has a price under any scheme."""
+    priced = [(run, scheme) for run in runs_of(subject).values() for scheme in run.schemes]
     names = [
         name
         for name, own in priced_products().items()
-        if own is ENERGY
-        or any(price_by_step(run, scheme, own, run.island(None)).any() for scheme in run.schemes)
+        if own is ENERGY or any(price_by_step(run, how, own, run.island(None)).any() for run, how in priced)
     ]
 
     def draw(panels: Any) -> None:
         for name, panel in zip(names, np.ravel(panels), strict=True):
-            plotting.prices(run, panel, product=name)
+            plotting.prices(subject, panel, product=name)
+            if name != names[-1] and (legend := panel.get_legend()):
+                legend.remove()
+                panel.label_outer()
 
-    return chart("Prices", BOXES, 0.3 + 1.6 * len(names), draw, rows=len(names))
+    caption = "A box holds the middle half of the steps. Its line is the median, and the diamond the mean."
+    return chart("Prices", caption, 0.6 + 1.6 * len(names), draw, rows=len(names))
 
 
 def _market_charts(run: Run) -> list[Chart]:
     charts = []
     if run.schemes:
-        charts.append(_price_chart(run))
+        charts.append(price_chart(run))
     limited = (
         "The value must stay within the dashes. Bars show what one more unit of room would save in an hour."
     )
@@ -177,7 +181,7 @@ def _market_charts(run: Run) -> list[Chart]:
         charts.append(chart("Cost against revenue", caption, 3.0, partial(plotting.settlement, run)))
     if run.case.grid.n_nodes > 1:
         caption = (
-            "Prices differ between buses where a branch is at its limit. The step in which they differ most."
+            "Prices differ between buses where flows are limited. This is the step in which they differ most."
         )
         charts.append(
             chart(

@@ -17,6 +17,7 @@ from pp_inertia.core.problems import listing
 from pp_inertia.plotting import style
 from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.reporting.parts import Answer, Chart, Part, Table, amount, chart, count, money, number
+from pp_inertia.reporting.payments import long_name
 from pp_inertia.studies.entries import Tables
 from pp_inertia.studies.sizing import words
 from pp_inertia.studies.sizing.tables import (
@@ -93,11 +94,12 @@ def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Cha
         return parts, []
     first = revenue[revenue["scheme"] == revenue["scheme"].iloc[0]]
     scheme, paying = style.scheme_label(first["scheme"].iloc[0]), int((first["profit_eur"] >= 0).sum())
-    left = worded(first["profit_eur"].sum())
+    profit = first["profit_eur"].sum()
+    left = f"{'make' if profit >= 0 else 'lose'} {worded(abs(profit))}"
     answer = Answer(
         "Do the candidates earn their capital?",
-        f"{paying} of {len(first)} at {scheme} prices",
-        [f"After operating and capital costs, and before uplift, together they make {left} a year."],
+        f"{paying} of {len(first)}, at {scheme} prices.",
+        [f"Under {long_name(first['scheme'].iloc[0])} and before uplift, together they {left} a year."],
     )
     shown = first.nlargest(_MOST_BARS, "capital_eur").sort_index()
     caption = f"A year at {scheme} prices. For each candidate, its revenue is above and its costs are below."
@@ -114,10 +116,9 @@ def _year(found: Tables, worded: words.Money) -> Answer:
     question = "Does it hold for the whole year?"
     if found[YEAR].empty:
         secure = found[PERIOD]["secure"].astype(bool)
-        sentence = (
-            f"Secure periods: {secure.sum()} of {len(secure)}. The sizing's run_year checks every hour."
-        )
-        return Answer(question, "Not checked", [sentence])
+        sentence = f"It is secure in {secure.sum()} of {count(len(secure), 'period')}."
+        sentence += " To check every hour, call run_year on the sizing."
+        return Answer(question, "Not checked.", [sentence])
     row = found[YEAR].iloc[0]
     hours = row["hours_not_secure"]
     headline = f"{hours:,g} of {row['hours']:,g} hours are not secure" if hours else "Every hour is secure"

@@ -10,7 +10,7 @@ from pp_inertia.plotting.subjects import Run, study_labels
 from pp_inertia.reporting import basis, study_verdict
 from pp_inertia.reporting.parts import Chart, chart, count
 from pp_inertia.reporting.premium import Baselines, buys_inertia
-from pp_inertia.reporting.run_page import BOXES, trip_charts
+from pp_inertia.reporting.run_page import price_chart, trip_charts
 from pp_inertia.studies.study import Study
 
 _MOST_LINES, _MOST_BOXES, _MOST_BARS = 5, 6, 20  # in one chart
@@ -74,10 +74,8 @@ def _overview(runs: dict[str, Run]) -> list[Chart]:
             for part in _parts(runs, _MOST_BARS)[:_MOST_GROUPS]
         ),
         *(
-            chart("Prices", BOXES, 6.0, partial(plotting.prices, part), rows=3)
-            for part in (
-                {label: run for label, run in runs.items() if run in own} for own in priced[:_MOST_GROUPS]
-            )
+            price_chart({label: run for label, run in runs.items() if run in own})
+            for own in priced[:_MOST_GROUPS]
         ),
     ]
 

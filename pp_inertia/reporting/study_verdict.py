@@ -39,7 +39,12 @@ def _security(cases: pd.DataFrame, runs: Mapping[str, Run]) -> Answer:
     if not secure:
         return Answer("Is it secure?", "No case is secure.", sentences, "bad")
     headline = f"In {len(secure)} of {count(len(cases), 'case')}."
-    return Answer("Is it secure?", headline, [f"Secure: {_some(secure)}.", *sentences], "bad")
+    return Answer(
+        "Is it secure?",
+        headline,
+        [f"The secure case{'s are' if len(secure) > 1 else ' is'} {_some(secure)}.", *sentences],
+        "bad",
+    )
 
 
 def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
@@ -60,7 +65,7 @@ def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
     if low == high:
         return Answer(question(runs.values()), f"{high}.", sentences + reasons)
     sentences.append(
-        f"It costs least in “{least}” and most in “{most}”. The table gives each with its uncertainty."
+        f"It costs least in “{least}” and most in “{most}”. The table of cases gives each figure."
     )
     low, high = (text[0].lower() + text[1:] for text in (low, high))
     return Answer(question(runs.values()), f"From {low} to {high}.", sentences + reasons)
@@ -109,7 +114,8 @@ def parts(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -> l
 def _case_cells(run: Run, premium: Premium | str | None) -> list[str]:
     extra = ["–", "–"]
     if isinstance(premium, Premium):
-        extra = [amount(max(premium.found, 0)), f"{amount(premium.low)} to {amount(premium.high)}"]
+        low, high = amount(premium.low), amount(premium.high)
+        extra = [amount(max(premium.found, 0)), "exact" if low == high else f"{low} to {high}"]
     return [amount(run.outcome["cost_eur"]), *extra, *verdict_cells(run)]
 
 

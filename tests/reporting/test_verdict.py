@@ -67,7 +67,7 @@ def test_limits_emissions_and_bids_are_shown(words):
     assert page.row("co2_cap_t") == ["≤ 500 in all", "No: 80.00", "0.00"]
     assert (page.row("coal"), page.row("gas")) == (["60.00", "60.00"], ["50.00", "20.00"])
     assert page.row("Loads that bid or respond")[0] == "−300"
-    assert "Limits earn €600." in page.text
+    assert "limits collect €600 as rent." in page.text
 
 
 def test_a_secured_run_is_set_beside_the_floor_alone(words):
@@ -77,7 +77,7 @@ def test_a_secured_run_is_set_beside_the_floor_alone(words):
     assert "An inertia floor alone costs €400, and is not secure." in page.text
     labels = ("Ignoring frequency", "An inertia floor alone", "This run")
     assert [page.row(label)[0] for label in labels] == ["2,000", "2,400", "2,600"]
-    assert page.headlines[2].endswith("and the largest losses €600.")  # A's 60 MW, at the 10 that each costs
+    assert page.headlines[2].endswith("plants that may trip pay €600.")  # A's 60 MW, at 10 each
 
 
 def test_the_pay_for_response_is_told(words):
@@ -160,7 +160,7 @@ def test_assumptions_and_a_failed_audit_are_told_before_the_verdict(words, recwa
 def test_a_study_compares_its_own_cases(words):
     page = words(cases.study())
     assert page.headlines == ["No case is secure.", "€400.", "Consumers pay €1,200 to €2,667."]
-    assert page.row("low, held")[:3] == ["1,600", "400", "400 to 400"]
+    assert page.row("low, held")[:3] == ["1,600", "400", "exact"]
     assert page.row("low, held")[-1] == "No: RoCoF, nadir"
     assert "inertia is 4 GW·s short" in page.row("high, <b>too much</b>")[0]
 
