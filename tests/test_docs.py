@@ -93,7 +93,7 @@ def test_the_site_lists_every_page():
 
 
 def test_the_model_has_each_family_of_rows_with_its_data_and_its_place_in_the_paper():
-    sections = re.findall(r"^### (`.*?)\n(.*?)(?=^#)", text_of(ROOT / "docs" / "model.md"), re.M | re.S)
+    sections = re.findall(r"^\*In Pyomo:\*(.*?)\n(.*?)^#", text_of(ROOT / "docs" / "model.md"), re.M | re.S)
     named = [name for heading, _ in sections for name in re.findall(r"`(\w+)`", heading)]
     variables = {*families._VARIABLES, "angle", "flow_mw", "charging", "square_cost_eur"}
     rows = {*families._ROWS, *families._EXPORTED, *(own.row for own in services() if own.row)} - variables
