@@ -32,7 +32,10 @@ def search_hints(
         owner[variables.col[own]] = variables.cell[own] % variables.shape[1]
     island = np.broadcast_to(case.island_of(case.units), on.shape)[0]
     kind = np.unique(np.column_stack([island, up, _size_classes(size)]), axis=0, return_inverse=True)[1]
-    cuts = partial(_startup_cuts, program, case, on)
+
+    def cuts(x: Floats) -> list[Rows]:
+        return _startup_cuts(program, case, on, x) + (system.frequency.cuts(x) if system.frequency else [])
+
     estimate = partial(surrogate, case, resources, system, program.base_eur)
     return SearchHints(
         on.columns(), size * np.sqrt(up), kind, owner, cuts, partial(_merit_order, program, case), estimate

@@ -38,6 +38,11 @@ class Contingencies:
     def __len__(self) -> int:
         return len(self.name)
 
+    @property
+    def alone(self) -> Bools:
+        """The members that are a whole loss by themselves."""
+        return (np.bincount(self.loss)[self.loss] == 1) & (self.source == OWN)
+
     def taken(self, amount: Amount) -> Amount:
         """What each loss takes of a (steps, providers) amount."""
         return self._summed(amount, self.provider, self.share)

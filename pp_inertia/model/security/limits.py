@@ -16,6 +16,7 @@ from pp_inertia.model.security.contingencies import needs_inertia
 from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_at, fleet_of, rises_count
 from pp_inertia.model.security.headroom import LIMITS, secured_signs
 from pp_inertia.model.security.loss_prices import loss_prices
+from pp_inertia.model.security.mixing import MixingCuts
 from pp_inertia.model.security.nadir import NadirLimit
 from pp_inertia.model.security.support import Support
 from pp_inertia.model.security.tangents import NEAR, LossRows, Tangents
@@ -47,12 +48,15 @@ class FrequencyLimits:
         def rows_of(name: str, sign: int, most: Floats) -> LossRows:
             return LossRows(program, support, name, sign, size, most, self.excess[name])
 
+        # A unit that is offline leaves at least the least inertia. Saying so tightens the relaxation.
+        offline = ((1.0 - resources.on).take(losses.provider) * losses.alone).sum_by(losses.loss, len(losses))
         self._rocof: list[LossRows] = []
         for sign in [FALL, RISE][: 1 + rises_count(options)] if "rocof" in options.secure else []:
             taken, island = losses.taken(lost), losses.island
             harmless = self._per_mws * (take(least_firm, island) - _most(program, taken))
             most = largest[sign] * (largest[sign] > harmless)
-            bearable = self._per_mws * (firm.take(island) - taken) + self.excess["rocof"].take(island)
+            left = firm.take(island) - taken - take(least_firm, island).clip(0) * offline
+            bearable = self._per_mws * left + self.excess["rocof"].take(island)
             program.at_most(sign * size, bearable, most > 0, name="rocof", lazy=True)
             self._rocof.append(rows_of("rocof", sign, most))
         self._nadirs = {
@@ -62,6 +66,19 @@ class FrequencyLimits:
         }
         if self._nadirs:
             program.separators.append(self._separate)
+        self._mixing = MixingCuts(program, support, resources.on, size, _most(program, lost), least_firm)
+
+    def cuts(self, x: Floats) -> list[Rows]:
+        """Rows that x breaks and no schedule does."""
+        found = [(rows, self._rocof_planes()) for rows in self._rocof[:1]]
+        found += [(limit.rows, limit.rows.planes) for name, limit in self._nadirs.items() if name == "nadir"]
+        return [rows for own in found for rows in self._mixing(x, *own)]
+
+    def _rocof_planes(self) -> Tangents:
+        step, island = np.indices(self.trips.shape).reshape(2, -1)
+        slopes = np.zeros((len(step), self._support.n_classes))
+        slopes[:, 0] = self._per_mws
+        return Tangents(step, island, slopes, np.zeros(len(step)))
 
     def _lost(self, inertia: Expr) -> Expr:
         """Renewables can make the firm inertia negative, and that must not bind a unit that is offline."""
@@ -111,11 +128,8 @@ class FrequencyLimits:
         """
         program, fleet = self._program, fleet_of(self._case, schedule)
         program.pool = [rows for rows in program.pool if rows.name != "rocof"]
-        step, island = np.indices(self.trips.shape).reshape(2, -1)
-        slopes = np.zeros((len(step), self._support.n_classes))
-        slopes[:, 0] = self._per_mws
         for rows in self._rocof:
-            rows.add(Tangents(step, island, slopes, np.zeros(len(step))), fleet)
+            rows.add(self._rocof_planes(), fleet)
             program.rows += rows.broken(fleet, self.trips.sizes(fleet), NEAR)
         for limit in self._nadirs.values():
             program.rows += limit.start_from(fleet)

@@ -59,9 +59,7 @@ class LossRows:
         self._support, self._losses, self._name, self._sign = support, support.trips.losses, name, sign
         self._largest, self._islands = largest, excess.shape[1]
         parts = (sign * size, excess, support.pooled, support.terms)
-        self._size, self._excess, self._pooled, self._terms = (
-            _with_constant(program, part) for part in parts
-        )
+        self._size, self._excess, self._pooled, self._terms = (with_constant(program, part) for part in parts)
         # A pair is a term that a member of a loss takes its share of.
         owns = sparse.eye_array(len(support.trips.case.providers), format="csr")
         self._member, self._term = (owns[self._losses.provider] @ owns[support.provider].T).nonzero()
@@ -111,9 +109,26 @@ class LossRows:
         chosen = broken | broken.any(axis=1, keepdims=True) & (self._largest[planes.step] > NEAR * allowed)
         return [self._rows(*np.nonzero(chosen))] if chosen.any() else []
 
-    def _rows(self, plane: Ints, loss: Ints) -> Rows:
-        support, slopes, step = self._support, self.planes.slopes, self.planes.step[plane]
-        place = step * self._islands + self.planes.island[plane]
+    def sides(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Each loss's size with the support that it takes, and the island's whole support, which bounds that.
+
+        Both have their constant in a last column.
+        """
+        return self._sides(planes, plane, loss, *self._slopes(planes, plane, loss))
+
+    def _sides(
+        self, planes: Tangents, plane: Ints, loss: Ints, pooled: sparse.csr_array, own: sparse.csr_array
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        step, shape = planes.step[plane], (len(plane), self._size.shape[1])
+        last = (np.arange(len(plane)), np.full(len(plane), shape[1] - 1))
+        fixed = sparse.csr_array((planes.fixed_mw[plane], last), shape)
+        held = pooled @ self._pooled + self._excess[step * self._islands + planes.island[plane]] + fixed
+        return self._size[step * len(self._losses) + loss] + own @ self._terms, held
+
+    def _slopes(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """On the islands' sums of each class, and on the terms that each loss takes."""
+        support, slopes, step = self._support, planes.slopes, planes.step[plane]
+        place = step * self._islands + planes.island[plane]
         whole = sparse.csr_array(slopes)[plane].tocoo()
         cells = place[whole.row] * support.n_classes + whole.col
         pooled = sparse.csr_array((whole.data, (whole.row, cells)), (len(plane), self._pooled.shape[0]))
@@ -121,13 +136,13 @@ class LossRows:
         term = self._term[pair]
         taken = slopes[plane[row], support.kind[term]] * self._losses.share[step[row], self._member[pair]]
         cells = step[row] * len(support.kind) + term
-        own = sparse.csr_array((taken, (row, cells)), (len(plane), self._terms.shape[0]))
+        return pooled, sparse.csr_array((taken, (row, cells)), (len(plane), self._terms.shape[0]))
 
-        events = step * len(self._losses) + loss
-        left = sparse.csr_array(
-            self._size[events] - self._excess[place] - pooled @ self._pooled + own @ self._terms
-        )
-        upper = self.planes.fixed_mw[plane] + self._forgiven[plane, loss] - left[:, [-1]].toarray().ravel()
+    def _rows(self, plane: Ints, loss: Ints) -> Rows:
+        pooled, own = self._slopes(self.planes, plane, loss)
+        burden, held = self._sides(self.planes, plane, loss, pooled, own)
+        left, events = sparse.csr_array(burden - held), self.planes.step[plane] * len(self._losses) + loss
+        upper = self._forgiven[plane, loss] - left[:, [-1]].toarray().ravel()
         rows = Rows(
             left[:, :-1],
             np.full(len(plane), -np.inf),
@@ -154,6 +169,6 @@ class LossRows:
         return pooled, own, size
 
 
-def _with_constant(program: Program, value: Expr) -> sparse.csr_array:
+def with_constant(program: Program, value: Expr) -> sparse.csr_array:
     """A row for each cell, with its constant in a last column."""
     return sparse.hstack([value.matrix(program.n_cols), value.const.reshape(-1, 1)], format="csr")

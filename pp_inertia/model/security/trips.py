@@ -102,7 +102,9 @@ class Trips:
         room = self.losses.taken(fleet.room_mw(sign) * (who.gain > 0))[step, loss]
         sold = self.losses.taken(fleet.response_mw)[step, loss] * (sign == FALL)
 
-        batch = _highest((size + sold + np.minimum(room, 3e-3 * gain)) / (left + 1e-9) ** 0.25, group, 4)
+        batch = _highest(
+            (size + sold + np.minimum(room, 3e-3 * gain)) / (left + self.least_mw) ** 0.25, group, 4
+        )
         if who.governors.swinging.any():  # a small loss can start swings, if it takes what damps them
             batch = np.unique(np.r_[batch, _highest(-left, group, 4), _highest(gain * (room > 0), group, 4)])
             screened &= len(step) * len(who.governed) > CHUNK
