@@ -1,6 +1,7 @@
 """Compare the package with the separate test model on seeded random systems.
 
-The tests take a few seeds. For many, run ``python -m tests.evidence fleets|response|survival FIRST COUNT``.
+The tests take a few seeds. For many, run
+``python -m tests.evidence fleets|response|prices|survival FIRST COUNT``.
 """
 
 import copy
@@ -123,6 +124,45 @@ def response(seed):
     return solved[1] if solved else "infeasible"
 
 
+def prices(seed, delta=0.3):
+    """With every unit online and no storage, all schemes price the commitment's own programme.
+
+    Each price is then a slope of the optimum: what a free provider saves that never trips.
+    """
+    system, rng = random_responders(seed), np.random.default_rng(seed)
+    system.storage = []
+    for unit in system.units:
+        unit |= {"must_run": True, "min_p_mw": 0.0, "cost": (*unit["cost"][:2], 0.0)}
+    seller = {"et": "load", "bus": 0, "p_mw": 3 * delta, "response_max_mw": delta}
+    seller |= {"response_delay_s": rng.uniform(0, 1), "response_ramp_s": rng.uniform(0.2, 5)}
+    spinner = {"et": "sgen", "bus": 0, "type": "wind", "p_mw": [0.0], "h_s": 50.0, "h_base_mva": delta}
+    system.loads.append(seller)
+    system.plants.append(spinner | {"trip_share": 0.0})
+    system.options["security_paid_by"] = "causer"
+    if not (solved := assert_optimal(system, rel=3e-3, pricing=SCHEMES)):
+        return "infeasible"
+    net, base = solved[0], optimum(system)
+    assert_books_close(net)
+    sold = net.res_iauc_response_price.query(f"et == 'load' and element == {system.index[id(seller)]}")
+    for found, element, column in (
+        (sold["price_eur_per_mw_h"], seller, "response_max_mw"),
+        (
+            50 * net.res_iauc_price.query("island == 0")["inertia_eur_per_mws_h"],
+            system.plants[-1],
+            "h_base_mva",
+        ),
+        (-net.res_iauc_lmp.query("bus == 0")["price_eur_per_mwh"], seller, "p_mw"),
+    ):
+        given, savings = element[column], []
+        for change in (-delta, delta):
+            element[column] = given + change
+            savings.append((base - optimum(system)) / change)
+        element[column], slack = given, 0.02 * np.abs(savings).max() + 0.01
+        assert len(found) == len(SCHEMES)
+        assert found.between(min(savings) - slack, max(savings) + slack).all(), (column, list(found), savings)
+    return "equal"
+
+
 def survival(seeds):
     """Every loss of the schedules that are called secure, with how far it goes beyond its limit in Hz."""
     events = []
@@ -160,7 +200,7 @@ def _sweep(kind, seeds):
     outcomes = {}
     for seed in seeds:
         try:
-            outcomes[seed] = {"fleets": fleets, "response": response}[kind](seed)
+            outcomes[seed] = {"fleets": fleets, "response": response, "prices": prices}[kind](seed)
         except (Exception, pytest.fail.Exception) as fault:
             outcomes[seed], place = (
                 "FAILED",

@@ -29,7 +29,9 @@ _STEPS_AT_ONCE = 24
 
 
 @dataclass(frozen=True, eq=False)
-class _Offers:
+class _StepData:
+    """What the schedule gives each step's own programme: the units' costs, and where ramps start from."""
+
     per_mwh: Floats
     per_hour_on: Floats
     least_mw: Floats  # what the ramps allow, from the scheduled output a step earlier
@@ -48,7 +50,7 @@ def average_incremental_prices(case: Case, schedule: Schedule) -> Prices:
 
 
 def _step_prices(case: Case, schedule: Schedule, per_mwh: Floats, per_hour_on: Floats) -> Prices:
-    offers = _Offers(
+    given = _StepData(
         per_mwh,
         per_hour_on,
         *_ramp_limits(case, schedule),
@@ -59,7 +61,7 @@ def _step_prices(case: Case, schedule: Schedule, per_mwh: Floats, per_hour_on: F
     linked = case.options.extra_constraints is not None or any(limit.over_horizon for limit in case.limits)
     size = case.n_steps if linked else _STEPS_AT_ONCE
     parts = [slice(start, start + size) for start in range(0, case.n_steps, size)]
-    return join_prices([_solve(case.cut(s), cut_steps(schedule, s), cut_steps(offers, s)) for s in parts])
+    return join_prices([_solve(case.cut(s), cut_steps(schedule, s), cut_steps(given, s)) for s in parts])
 
 
 def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
@@ -73,20 +75,20 @@ def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
     )
 
 
-def _solve(case: Case, schedule: Schedule, offers: _Offers) -> Prices:
+def _solve(case: Case, schedule: Schedule, given: _StepData) -> Prices:
     program, units = new_program(case), case.units
     takes_part = schedule.on if case.options.pricing_units == "committed" else units.available
     on = program.variables((units.must_run & units.available) | schedule.rmr, takes_part, name="on", size=1.0)
     unit = add_output(program, case, on, schedule.rmr)
-    program.at_most(-unit.lowest, -offers.least_mw, np.isfinite(offers.least_mw), name="ramp_down")
-    program.at_most(unit.highest, offers.most_mw, np.isfinite(offers.most_mw), name="ramp_up")
-    unit = add_running_cost(program, case, unit, offers.per_mwh, offers.per_hour_on)
+    program.at_most(-unit.lowest, -given.least_mw, np.isfinite(given.least_mw), name="ramp_down")
+    program.at_most(unit.highest, given.most_mw, np.isfinite(given.most_mw), name="ramp_up")
+    unit = add_running_cost(program, case, unit, given.per_mwh, given.per_hour_on)
     program.integer[:] = False
     # The cost is a·p² whatever the status. Tangents that knew of the status would make it a·p²/u.
     program.squares = [dataclasses.replace(s, on=Expr.of(np.ones(s.on.shape))) for s in program.squares]
     storage = scheduled_storage(program, case, schedule, ["reserve", "inertia"])
     resources = add_resources(
-        program, case, unit, add_links(program, case, schedule.link_forward, offers.sent_mw), storage
+        program, case, unit, add_links(program, case, schedule.link_forward, given.sent_mw), storage
     )
     resources = add_extra(program, case, resources, relaxed=True)[0]
     return dual_prices(case, schedule, program, System(program, case, resources))

@@ -11,7 +11,7 @@ from pp_inertia.model.accounts import previous_status, startup_costs
 from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.transitions import minimum_steps
 
-_NO_ENERGY = 1e-6
+_NO_ENERGY = 1e-8  # in hours of a typical source
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,11 @@ def find_runs(case: Case, schedule: Schedule) -> Runs:
     start[0, np.isnan(case.units.initial_status_h)] = 0.0
     step_mwh = case.step_h * np.where(on, schedule.p_mw.clip(0), power_limits(case)[1].clip(0))
     shortest = minimum_steps(case)[0]
+    energy_mwh = np.where(on, over_run(step_mwh), shortest * step_mwh)
     return Runs(
         startup_eur=np.where(on, over_run(start * ~previous_status(case.units, on)), start),
         steps=np.where(on, over_run(np.ones(on.shape)), shortest),
-        energy_mwh=np.where(on, over_run(step_mwh), shortest * step_mwh),
+        energy_mwh=energy_mwh * (energy_mwh > _NO_ENERGY * case.base_mw),
         step_mwh=step_mwh,
         first=(first | ~on).astype(float),
     )
@@ -50,7 +51,7 @@ def find_runs(case: Case, schedule: Schedule) -> Runs:
 def startup_per_hour(case: Case, runs: Runs) -> Floats:
     """s̃, by the rule `startup_allocation`."""
     even = 1 / runs.steps
-    by_energy = np.divide(runs.step_mwh, runs.energy_mwh, out=even.copy(), where=runs.energy_mwh > _NO_ENERGY)
+    by_energy = np.divide(runs.step_mwh, runs.energy_mwh, out=even.copy(), where=runs.energy_mwh > 0)
     share = {"even": even, "energy": by_energy, "first": runs.first}[case.options.startup_allocation]
     return runs.startup_eur * share / case.step_h
 
@@ -58,4 +59,4 @@ def startup_per_hour(case: Case, runs: Runs) -> Floats:
 def fixed_cost_per_mwh(case: Case, runs: Runs) -> Floats:
     """The run's no-load and start-up cost over its energy, and 0 for a run without energy."""
     fixed = case.units.cost_c * case.step_h * runs.steps + runs.startup_eur
-    return np.divide(fixed, runs.energy_mwh, out=np.zeros_like(fixed), where=runs.energy_mwh > _NO_ENERGY)
+    return np.divide(fixed, runs.energy_mwh, out=np.zeros_like(fixed), where=runs.energy_mwh > 0)

@@ -130,7 +130,9 @@ def test_a_lightly_damped_island_swings_back_above_nominal():
     island = Island(loss=10, damping=0, f_hp=1, t_water_s=2.0, inertia=19_400)
     found, drop = find_nadirs(island.swing()), island.course(60)[1]
     assert drop.min() < 0
-    assert (F0 * found.drop[0], F0 * found.rebound[0]) == pytest.approx((drop.max(), -drop.min()), rel=2e-3)
+    assert F0 * found.drop[0] == pytest.approx(drop.max(), rel=1e-4)
+    # The error of the later swings is bounded as a share of the first, which is 19 times as large here.
+    assert F0 * found.rebound[0] == pytest.approx(-drop.min(), abs=5e-4 * drop.max())
 
 
 def test_equal_time_constants():

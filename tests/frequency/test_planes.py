@@ -26,11 +26,14 @@ def test_without_caps_the_loss_scales_from_the_check_value():
 
 @pytest.mark.parametrize("kind", ["plain", "wild", "modern"])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_plane_touches_the_bisected_loss_from_below(seed, kind):
+def test_the_plane_touches_the_tolerable_loss_from_below(seed, kind):
     island = random_island(seed, wild=kind == "wild", modern=kind == "modern")
-    truth = island.tolerable_mw(0.55, 60 if kind == "modern" else 1e5)
-    for levels, chord_loss in ((LEVELS, 0.03), (FINE_LEVELS, 3e-4)):
-        assert -chord_loss <= value(plane_of(island, levels), island, levels) / truth - 1 <= 2e-4
+
+    def drop_hz(loss_mw):
+        return island.but(loss=loss_mw).drop_hz(60 if kind == "modern" else 1e5)
+
+    coarse, fine = (value(plane_of(island, levels), island, levels) for levels in (LEVELS, FINE_LEVELS))
+    assert drop_hz(max(coarse, fine) / (1 + 2e-4)) <= 0.55 <= drop_hz(min(coarse / 0.97, fine / (1 - 3e-4)))
 
 
 @pytest.mark.parametrize("modern", [False, True])
