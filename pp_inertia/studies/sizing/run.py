@@ -58,7 +58,7 @@ def run_sizing(
     check_schemes(problem.settings.pricing)
     runner = choose_runner(workers, client, len(problem.steps) if apart(problem) or workers else 1)
     with runner, Progress(None, "choices tried", problem.settings.progress) as progress:
-        choices = Choices(problem, runner, progress)
+        choices = Choices(problem, runner, progress, apart(problem))
         timed_out = search(choices)
         if choices.best.cost_eur == math.inf:
             raise _why_none(choices, timed_out)
@@ -76,7 +76,7 @@ def _unbuilt(choices: Choices) -> Choice:
     nothing = choices.problem.box.low
     with contextlib.suppress(OutOfTime):
         try:
-            return choices.evaluate(nothing, 0.8)
+            return choices.evaluate(nothing, math.inf, 0.8)
         except InputError:  # the rest is no net to schedule
             return Choice(nothing, math.inf, math.inf, [])
     return choices.tried.get(nothing.tobytes(), Choice(nothing, math.inf, -math.inf, []))

@@ -68,7 +68,9 @@ def _bound(choices: Choices, node: Node, elsewhere: float) -> Floats:
         shares = shares if proposed is None else proposed
         for margin in () if proposed is None else _MARGINS:
             larger = np.where(problem.divisible, np.minimum(shares * (1 + margin), 1), shares)
-            if choices.closes(node.bound) or (choices.evaluate(larger).cost_eur < math.inf and not exact):
+            if choices.closes(node.bound) or (
+                choices.evaluate(larger, node.bound).cost_eur < math.inf and not exact
+            ):
                 break
         if choices.closes(node.bound):
             break

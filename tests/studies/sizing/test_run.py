@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 
 import numpy as np
 import pandapower as pp
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
+from pp_inertia.analysis.commitment import commit
 from pp_inertia.cli import main
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.profiles import collect_profiles
@@ -152,6 +154,36 @@ def test_periods_run_on_other_processes(monkeypatch):
     add_condenser(net, 1e6)
     sizing = ppi.run_sizing(net, periods=[(0, 1, 1000), (1, 2, 7760)], workers=2, pricing=())
     assert sizing.cost_eur == pytest.approx(7760 * 3000 + 1e6)
+
+
+def test_periods_run_on_a_dask_cluster(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
+    net = windy([100, 100], [100, 0])
+    add_condenser(net, 1e6)
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        sizing = ppi.run_sizing(net, periods=[(0, 1, 1000), (1, 2, 7760)], client=client, pricing=())
+        assert client.cluster.scheduler.n_tasks >= 2
+    assert sizing.cost_eur == pytest.approx(7760 * 3000 + 1e6)
+
+
+def test_only_the_periods_that_keep_the_gap_open_are_solved_again(monkeypatch):
+    """A solver that uses up all of its gap is 1.5% off at first. The rare period may stay 50% off."""
+    asked = []
+
+    def lazy(case, **arguments):
+        asked.append((case.demand_mw.item(), round(case.options.mip_gap, 4)))
+        exact = commit(case.with_options(mip_gap=1e-6), **arguments)
+        slack = case.options.mip_gap if case.options.mip_gap > 0.01 else 0.0
+        return dataclasses.replace(exact, cost_eur=exact.cost_eur * (1 + slack))
+
+    monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
+    monkeypatch.setattr("pp_inertia.studies.sizing.choices.commit", lazy)
+    net = windy([100, 90], [0, 0])
+    add_condenser(net, 1e6)
+    sizing = ppi.run_sizing(net, periods=[(0, 1, 7999), (1, 2, 1)], workers=1, pricing=(), mip_gap=0.01)
+    assert asked == [(100, 0.015), (90, 0.5), (100, 0.0045)]
+    assert (sizing.status, sizing.cost_eur) == ("optimal", pytest.approx(7999 * 3000 + 1.5 * 2700))
 
 
 def test_the_command_sizes_checks_and_writes_the_net_as_built(tmp_path, capsys):

@@ -101,6 +101,45 @@ def test_periods_share_a_cap_on_emissions():
     assert found == near(YEAR * (60 * 10 + 40 * 20), 0.4)
 
 
+def test_a_candidate_is_itself_a_credible_loss():
+    """The gas unit's 500 MW·s bear a loss of 10 MW at 0.5 Hz/s, so more wind would only be curtailed."""
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 100, 30, h_s=5, must_run=True, trip_share=0.0)
+    nets.add_plant(net, 100, capital_cost_eur_per_year=1e6, divisible=True)
+    assert sized(net, inertia="none", secure="rocof", mip_gap=1e-6) == near(1e5 + YEAR * 90 * 30, 0.1)
+
+
+def test_storage_is_built_for_the_energy_that_it_shifts_in_half_hours():
+    """Half an hour of 80 MW is 40 MWh, and the store starts and ends empty."""
+    net = nets.one_bus([0, 80])
+    nets.add_unit(net, 0, 100, 30), nets.add_plant(net, [200, 0])
+    store = nets.add_battery(net, 400, 100, capital_cost_eur_per_year=1e6, divisible=True)
+    net.storage.loc[store, ["soc_percent", "efficiency"]] = 0.0, 1.0
+    assert sized(net, inertia="none", step_h=0.5, mip_gap=1e-6) == near(4e5, 0.4)
+
+
+def test_a_plant_is_built_where_the_grid_can_take_it_after_an_outage():
+    """Two lines of 30 MW carry 30 MW securely from the cheap site. The other 70 MW are built at the load."""
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 100, 30)
+    far = pp.create_bus(net, 110)
+    for _ in range(2):
+        pp.create_line_from_parameters(net, far, 0, 1, 0, 10, 0, 30 / 110 / 3**0.5, max_loading_percent=100)
+    for bus, capital in ((far, 1e6), (0, 2e6)):
+        nets.add_plant(net, 100, bus=bus, capital_cost_eur_per_year=capital, divisible=True)
+    assert sized(net, inertia="none", secure="n-1", mip_gap=1e-6) == near(0.3e6 + 1.4e6, 0.3, 0.7)
+
+
+def test_reserve_and_the_share_of_converters_hold():
+    """Wind may serve 60%. The gas unit then has 10 MW to spare, and the battery holds the other 20."""
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 50, 30)
+    nets.add_plant(net, 200, capital_cost_eur_per_year=1e6, divisible=True)
+    nets.add_battery(net, 100, 1000, reserve_max_mw=100.0, capital_cost_eur_per_year=2e6, divisible=True)
+    found = sized(net, inertia="none", snsp_max=0.6, reserve_mw=30, mip_gap=1e-6)
+    assert found == near(YEAR * 40 * 30 + 0.3e6 + 0.4e6, 0.3, 0.2)
+
+
 def test_no_choice_is_feasible():
     net = windy([100, 100, 500])
     add_condenser(net, 1e6)
