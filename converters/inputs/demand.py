@@ -58,7 +58,7 @@ def read_fixed_loads(rows: Rows) -> Loads:
     """Those that respond or trip."""
     fields = security_fields(rows)
     responds = np.atleast_2d(fields["response_max_mw"]).any(axis=0) | (fields["droop"] > 0)
-    rows = rows.where(responds | rows.given("trip_share") | (fields["trip_group"] != ""))
+    rows = rows.where(responds | (fields["trip_share"] > 0) | (fields["trip_group"] != ""))
     drawn = rows.power()
     none = np.zeros_like(drawn)
     return Loads(**rows.identity(), **security_fields(rows), fixed_mw=drawn, p_min=none, p_max=none)

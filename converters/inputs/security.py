@@ -53,7 +53,7 @@ def note_unconsidered_losses(reading: Reading, case: Case) -> None:
     largest[stiff] = np.inf
     found = [who.label(k) for k in np.flatnonzero(silent & (size > case.at(largest)).any(axis=0)).tolist()]
     loads = reading.elements("load")
-    loads = loads.where(~np.isin(loads.index, case.loads.element))
+    loads = loads.where(~np.isin(loads.index, case.loads.element) & ~loads.given("trip_share"))
     place = np.searchsorted(case.grid.bus, reading.net.bus.index[loads.bus()])
     at_load = np.broadcast_to(case.grid.islands[..., case.grid.bus_node[place]], (case.n_steps, len(loads)))
     larger = np.abs(loads.power()) > np.take_along_axis(largest, at_load, axis=1)

@@ -7,6 +7,7 @@ import pytest
 
 import pp_inertia as ppi
 from benchmarks.plain import plain_kpg, plain_kpg_days
+from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.networks import kpg193
@@ -92,6 +93,8 @@ def test_the_fleet_is_the_papers(shared_data):
     assert net.storage["max_p_mw"].tolist() == [20] * 70
     assert net.dcline.loc[0, ["min_p_mw", "max_p_mw"]].tolist() == [-1500, 1500]
     assert stored_options(net)["min_inertia_mws"] == 306_000
+    read_case(net, warn=(notes := []))
+    assert not notes
 
 
 @pytest.mark.parametrize("version", ["1_5", "2_0"])

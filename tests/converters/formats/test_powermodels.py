@@ -167,7 +167,10 @@ def test_the_trip_keeps_the_schedule_and_the_elements_places(tmp_path, per_unit)
     costs = [ppi.run_iauc(each, mip_gap=1e-7).cost_eur for each in (net, back)]
     assert costs[1] == pytest.approx(costs[0], rel=1e-6)
     for table in ("res_iauc_gen", "res_iauc_ext_grid", "res_iauc_lmp"):
-        pd.testing.assert_frame_equal(back[table], net[table], atol=1e-2)
+        # Reserve beyond the requirement is free, so any amount of it is optimal.
+        tables = (each[table].drop(columns="reserve_mw", errors="ignore") for each in (back, net))
+        pd.testing.assert_frame_equal(*tables, atol=1e-2)
+    assert back.res_iauc_options.equals(net.res_iauc_options)
     np.testing.assert_allclose(back.res_iauc_branch["p_from_mw"], net.res_iauc_branch["p_from_mw"], atol=1e-2)
 
 

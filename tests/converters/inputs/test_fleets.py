@@ -68,6 +68,7 @@ def test_what_is_larger_than_any_loss_and_does_not_trip_is_named():
     assert "sgen 0: larger" in warning(net, reference_loss_mw=110)
     assert warning(net, contingencies="units") == ""
     assert warning(having(having(net, "sgen", trip_share=0), "load", 2, trip_share=1)) == ""
+    assert warning(having(net, "load", 2, trip_share=0)) == "" and not len(read(net).loads)
     pp.create_ext_grid(net, 0)
     assert "ext_grid 0: no rating and no trip_share" in warning(net)
 

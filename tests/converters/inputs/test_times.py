@@ -174,6 +174,12 @@ def test_a_stretch_that_is_not_there_is_refused(options, name, words):
     assert words in str(error)
 
 
+def test_text_with_an_offset_keeps_its_local_time():
+    texts = pd.date_range("2030-03-04 22:00", periods=4, freq="h", tz="Asia/Seoul").astype(str)
+    ppi.set_profile(net := plain(), *LOAD, labelled(texts)[LOAD])
+    assert read(net, start="2030-03-05").times[0, 0] == "2030-03-05T00:00:00+09:00"
+
+
 def test_a_date_needs_profiles_with_dates():
     assert "have no times" in str(refusal(plain(), labelled(range(3)), start="2030-01-01"))
     assert "have no dates" in str(refusal(plain(), labelled(UNDATED["text"]), start="2030-01-01"))
