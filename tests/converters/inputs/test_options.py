@@ -72,7 +72,7 @@ def test_options_survive_saving_to_the_last_digit(kind, tmp_path):
 def test_a_newer_format_is_refused():
     net = plain()
     set_options(net, h_min_s=2)
-    net.iauc_options["format_version"] = 2
+    net.iauc_options["format_version"] += 1
     assert "newer pp_inertia" in str(refusal(net))
 
 

@@ -161,7 +161,7 @@ def test_a_lost_or_newer_series_table_is_noticed():
     table = net.iauc_series
     net.iauc_series = table.iloc[:-1]
     assert "damaged" in str(refusal(net))
-    net.iauc_series = table.assign(format_version=2)
+    net.iauc_series = table.assign(format_version=table["format_version"] + 1)
     assert "newer" in str(refusal(net))
     del net["iauc_series"]
     assert places(refusal(net)) == {("load", 0, "iauc_p_mw_series")}
