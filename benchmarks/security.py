@@ -27,8 +27,11 @@ System = tuple[Callable[[], Any], dict[str, float]]
 
 def systems(data: Path | None) -> dict[str, System]:
     found: dict[str, System] = {
-        f"IEEE 118, {share:.0%}": (partial(ppi.networks.ieee118, share), {})
-        for share in (0.2, 0.25, 0.3, 0.35, 0.4)
+        "IEEE 118, 40% renewables": (partial(ppi.networks.ieee118, 0.4), {}),
+        "The same, with response from batteries": (
+            partial(ppi.networks.ieee118, 0.4, fast_response=True),
+            {},
+        ),
     }
     if data is not None:
         peak_day = partial(ppi.networks.kpg193, data / "kpg193", day=220)
@@ -37,10 +40,10 @@ def systems(data: Path | None) -> dict[str, System]:
 
 
 def timed(system: System, secure: tuple[str, ...]) -> tuple[ppi.Result, float, float]:
-    """The result without prices, and its CPU and wall seconds."""
+    """The result with the default prices, and its CPU and wall seconds."""
     make, limits = system
     net, cpu, wall = make(), time.process_time(), time.perf_counter()
-    result = ppi.run_iauc(net, secure=secure, pricing=(), solver="highs", progress=False, **limits)
+    result = ppi.run_iauc(net, secure=secure, solver="highs", progress=False, **limits)
     return result, time.process_time() - cpu, time.perf_counter() - wall
 
 

@@ -41,7 +41,10 @@ class Trace:
             history[-1][..., events] = values
 
 
-def find_nadirs(swing: Swing, *, tolerance: float = TOLERANCE, trace: Trace | None = None) -> Nadirs:
+def find_nadirs(
+    swing: Swing, *, tolerance: float = TOLERANCE, trace: Trace | None = None, first_turn: bool = False
+) -> Nadirs:
+    """With `first_turn`, the swings after it are not followed, though one of them may go further."""
     settling, instant = swing.settling_drop(), swing.inertia <= 0
     drop, time_s, rebound = settling.copy(), np.full(len(swing), np.inf), np.zeros(len(swing))
     started_s = np.zeros(swing.response.shape)
@@ -55,6 +58,8 @@ def find_nadirs(swing: Swing, *, tolerance: float = TOLERANCE, trace: Trace | No
             grows = swings_grow(swing, settling) & ~instant
             return Nadirs(np.minimum(drop, STANDSTILL), time_s, settling, rebound, grows, started_s)
         ended = fall.advance()
+        if first_turn:
+            ended |= fall.running & (fall.later > 0)
         if count % 4 == 3:
             ended |= fall.running & fall.is_held()
         if trace is not None:

@@ -121,7 +121,8 @@ def _limiting_paths(swing: Swing, most: Floats, limit: float) -> tuple[Bools, Pa
     """Which events overshoot the limit if they settle on it, and their paths that just reach it."""
     search = _Search(np.minimum(swing.loss, most), most, limit)
     for _ in range(6):
-        if search.update(find_nadirs(swing.with_loss(search.loss), tolerance=ROUGH).drop, 10 * NEAR):
+        found = find_nadirs(swing.with_loss(search.loss), tolerance=ROUGH, first_turn=True)
+        if search.update(found.drop, 10 * NEAR):
             break
     search.reopen()
     for left in reversed(range(60)):

@@ -59,6 +59,9 @@ def result_tables(net):
 def assert_same_schedule(found, expected, atol):
     for field in dataclasses.fields(expected):
         one, other = (getattr(schedule, field.name) for schedule in (found, expected))
+        if other is None:
+            assert one is None, field.name
+            continue
         if isinstance(other, dict):
             one, other = (np.array([own[name] for name in other]) for own in (one, other))
         np.testing.assert_allclose(one, other, rtol=1e-12, atol=atol, err_msg=field.name, strict=True)

@@ -64,6 +64,7 @@ class FrequencyLimits:
             for sign, name in LIMITS.items()
             if sign in secured_signs(options)
         }
+        self._passed = np.zeros(0)  # the last point that simulation found secure
         if self._nadirs:
             program.separators.append(self._separate)
         self._mixing = MixingCuts(program, support, resources.on, size, _most(program, lost), least_firm)
@@ -112,6 +113,9 @@ class FrequencyLimits:
         return fleet_at(self._case, resources.on.value(x).clip(0, 1), resources.power.value(x), *sold)
 
     def _separate(self, x: Floats, candidate: bool) -> list[Rows]:
+        passed, typical = self._passed, self._program.size[: len(self._passed)]
+        if len(passed) and (np.abs(x[: len(passed)] - passed) <= 1e-12 * typical).all():
+            return []
         fleet = self.fleet(x)
         size, island = self.trips.sizes(fleet), self.trips.losses.island
         found = [rows for limit in self._rocof for rows in limit.broken(fleet, size)]
@@ -119,6 +123,8 @@ class FrequencyLimits:
             excess = np.take_along_axis(self.excess[name].value(x), island, axis=1)
             beyond = np.abs(size) - excess
             found += limit.separate(fleet, np.sign(size) * beyond * (beyond > self.trips.least_mw), candidate)
+        if candidate and not found:
+            self._passed = x[: self._program.n_cols].copy()
         return found
 
     def start_from(self, schedule: Schedule) -> None:
