@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.14"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -27,7 +27,7 @@ jobs:
       - run: make docs
       - run: make test
       - uses: actions/upload-artifact@v4
-        if: matrix.python == '3.13'
+        if: matrix.python == '3.14'
         with:
           name: site
           path: site
