@@ -60,6 +60,7 @@ def _sources(run: Run, island: int) -> list[Layer]:
         Layer("synchronous units", style.CYAN, given[:, case.span("units")].sum(axis=1)),
         *plant_layers(run, given[:, case.span("renewables")]),
         Layer("storage", style.PURPLE, given[:, case.span("storage")].sum(axis=1)),
+        Layer("added resources", style.ROSE, given[:, case.span("injections")].sum(axis=1)),
     ]
 
 

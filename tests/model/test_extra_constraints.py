@@ -4,6 +4,7 @@ import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
 import pp_inertia as ppi
@@ -180,6 +181,10 @@ def test_a_saved_result_is_priced_again_and_applied(tmp_path):
     assert ppi.run_pricing(again, extra_constraints=flywheel).cost_eur == approx(1110)
     pd.testing.assert_frame_equal(again.res_iauc_settlement, net.res_iauc_settlement, atol=1e-6)
     assert ppi.frequency_response(again, 1, 10.0).rocof_hz_per_s == approx(-net.f_hz * 10 / 2200)
+    drawn = {
+        patch.get_label(): patch.get_data() for patch in ppi.plotting.inertia(again, Figure().gca()).patches
+    }
+    assert (drawn["added resources"].values - drawn["added resources"].baseline).tolist() == approx([0, 600])
     ppi.apply_step(again, 1)
     assert again.sgen.p_mw.tolist() == [-2]
     net.res_iauc_sgen.loc[1, "inertia_mws"] = 100.0

@@ -75,7 +75,7 @@ def _nothing(model: Any) -> None:
 def _set_objective(view: Any, cost: Any) -> Any:
     """One objective, of our cost and the user's terms. Returns the expression of our part."""
     own = list(view.component_data_objects(pyo.Objective, active=True))
-    terms = [objective.sense * objective.expr for objective in own]
+    terms = [int(objective.sense) * objective.expr for objective in own]
     for component in {id(each.parent_component()): each.parent_component() for each in own}.values():
         component.parent_block().del_component(component)
     hosted = [each for each in view.component(list(ADDED)[-1]).values() if each.is_potentially_variable()]

@@ -109,7 +109,7 @@ def _read_changes(reading: Reading, model: Any, handover: Handover, notes: list[
         for row in (row for row in family.values() if row.active) if id(family) not in ours else ():
             read(lambda row=row: reading.add_constraint(row), row, row.body)
     for objective in model.component_data_objects(pyo.Objective, active=True):
-        rest = _beside(objective.sense * objective.expr, handover.operating_cost)
+        rest = _beside(int(objective.sense) * objective.expr, handover.operating_cost)
         if rest is None or handover.operating_cost.expr is not handover.operating_expr:
             notes.append(
                 "the objective was replaced; the cost and the prices are those of the net's own costs"

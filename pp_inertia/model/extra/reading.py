@@ -71,7 +71,7 @@ class Reading:
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             self.add_constraint(constraint)
         for objective in model.component_data_objects(pyo.Objective, active=True):
-            self.add_cost(objective.sense * objective.expr, objective.name)
+            self.add_cost(int(objective.sense) * objective.expr, objective.name)
         return self.finish()
 
     def add_bounds(self, variable: Any) -> None:

@@ -84,7 +84,9 @@ class Sizing:
             net, window, day // 2 if lookahead is None else lookahead, profiles, folder, options, _GIVE_WAY
         )
         cost = float(problem.capital @ shares) + problem.years * result.cost_eur
-        insecure, short = failing_steps(net.res_iauc_system, recorded_options(net), net.f_hz)
+        used = recorded_options(net)
+        insecure, short = failing_steps(net.res_iauc_system, used, net.f_hz)
+        short = short & (used.inertia != "none")
         row = {
             "status": result.status,
             "cost_eur": cost,

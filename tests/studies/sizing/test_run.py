@@ -137,6 +137,13 @@ def test_the_year_tells_the_error_and_counts_only_the_hours_that_are_not_secure(
         ppi.report(net, tmp_path / "stale.html")
 
 
+def test_the_year_is_not_short_of_an_inertia_that_nobody_asks_for():
+    net = windy()
+    add_condenser(net, 1e6)
+    year = ppi.run_sizing(net, workers=1, inertia="none", pricing=()).run_year()
+    assert (year.cost_eur, year.hours_short_of_inertia) == (0, 0)
+
+
 def test_revenue_is_a_year_at_the_prices_of_the_system_as_built():
     """Gas sets the price of 30, and the 40 MW of wind costs 5 a MWh to run."""
     net = nets.one_bus(100.0)

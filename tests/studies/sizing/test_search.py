@@ -140,6 +140,21 @@ def test_reserve_and_the_share_of_converters_hold():
     assert found == near(YEAR * 40 * 30 + 0.3e6 + 0.4e6, 0.3, 0.2)
 
 
+@pytest.mark.parametrize("kind", ["battery", "unit"])
+def test_a_share_has_its_share_of_the_droop(kind):
+    """A droop of 2% on 100 MW gives 100 MW/Hz at once, and a loss of 20 MW within 0.5 Hz needs 40 MW/Hz."""
+    net = windy()
+    net.gen["in_service"] = False
+    nets.add_unit(net, 0, 0, 0, h_s=5, h_base_mva=400.0, must_run=True)
+    data = {"droop": 0.02, "trip_share": 0.0, "capital_cost_eur_per_year": 1e6, "divisible": True}
+    if kind == "battery":
+        nets.add_battery(net, 100, 100, **data)
+    else:
+        nets.add_unit(net, 0, 100, 30, f_hp=1.0, km=1.0, **data)
+    limit = {"secure": "nadir", "reference_loss_mw": 20, "nadir_max_hz": 0.5, "load_damping": 0}
+    assert sized(net, inertia="none", mip_gap=1e-3, **limit) == pytest.approx([4e5, 0.4], rel=5e-3)
+
+
 def test_no_choice_is_feasible():
     net = windy([100, 100, 500])
     add_condenser(net, 1e6)
