@@ -37,7 +37,7 @@ def test_the_page_is_self_contained_and_in_order(page, case):
 
 def test_names_stay_text(words):
     title = '"><img src=x> {{ 7 * 7 }}'
-    read = words(cases.odd_names(), title=title, currency="<i>")
+    read = words(cases.odd_names(), title=title, currency="<i>", compare=False)
     assert all(name in read.text for name in [title, *cases.ODD_NAMES])
     assert not {"script", "i"} & {tag for tag, _ in read.tags}
 
@@ -48,9 +48,9 @@ def test_a_saved_net_gives_the_same_report(words, tmp_path, suffix):
     net["currency"] = "k₩"
     save, load = (pp.to_json, pp.from_json) if suffix == "json" else (pp.to_excel, pp.from_excel)
     save(net, path)
-    text = words(net).text
+    text = words(net, compare=False).text
     assert "1,000 k₩" in text and "−∞ Hz/s" in text
-    assert words(load(path)).text == text
+    assert words(load(path), compare=False).text == text
 
 
 def test_the_net_is_left_as_it_was(words):

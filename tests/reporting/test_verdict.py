@@ -129,7 +129,7 @@ def test_the_comparison_drops_the_frequency_limits_too(words):
 
 @pytest.mark.usefixtures("no_solve")
 def test_no_comparison_is_made_where_it_is_unwanted_or_would_mislead(words):
-    rolled = ppi.run_rolling(nets.small_day(), 3, 1, pricing=())
+    rolled = ppi.run_rolling(nets.small_day(), 3, 0, pricing=())
     extra = cases.solved(nets.two_units(), extra_constraints=lambda model: None)
     assert "switched off" in words(cases.two_units(), compare=False).text
     assert "extra constraints are not stored" in words(extra).text
@@ -150,7 +150,7 @@ def test_assumptions_and_a_failed_audit_are_told_before_the_verdict(words, recwa
     net.gen.loc[0, "h_s"] = None
     cases.solved(net).res_iauc_gen.loc[0, "p_mw"] += 5
     warned = str(recwarn.pop(ppi.IaucWarning).message).splitlines()[1].strip()
-    opening, rest = words(net).text.split("Is it secure?")
+    opening, rest = words(net, compare=False).text.split("Is it secure?")
     assert "assumed or left out" in opening and "audit found violations" in opening
     assert warned in rest
     assert not [warning for warning in recwarn if warning.category is ppi.IaucWarning]
