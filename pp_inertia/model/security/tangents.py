@@ -18,6 +18,7 @@ from pp_inertia.model.security.fleet import Fleet
 from pp_inertia.model.security.support import BIDS, Support
 
 NEAR = 0.9  # the share of a limit from which a loss gets its row ahead of need
+_FIRST = 0.7  # a loss below this share of the largest that breaks a plane waits for a later round
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,8 @@ class LossRows:
             (size > share * allowed + trips.least_mw / 100) & (size > 0) & (allowed == lowest[planes.step])
         )
         chosen = broken | broken.any(axis=1, keepdims=True) & (self._largest[planes.step] > NEAR * allowed)
+        if share == 1:  # what cures the largest losses mostly cures the much smaller ones
+            chosen &= self._largest[planes.step] >= _FIRST * (size * broken).max(axis=1, keepdims=True)
         return [self._rows(*np.nonzero(chosen))] if chosen.any() else []
 
     def sides(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
