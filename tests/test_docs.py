@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -19,7 +20,7 @@ BLOCK = re.compile(
     re.DOTALL,
 )
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
-VARIES = re.compile(r"\bin [\d.,]+ s\b|\bgap (?:of )?[\d.]+ ?%|\((?:HiGHS|Gurobi),")
+VARIES = re.compile(r"\bin [\d.,]+ s\b|\bgap (?:of )?[\d.]+ ?%")
 LINK = re.compile(r"\]\(([^)#:]*)(?:#([^)]*))?\)")
 
 
@@ -56,6 +57,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
     """With UPDATE_DOCS=1, an output that no longer agrees is written into the page."""
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "gurobipy", None)  # the pages show what a plain install prints
     monkeypatch.setattr(registry, "_SCHEMES", dict(registry._SCHEMES))
     names = {"__name__": "__main__"}
 
