@@ -106,6 +106,6 @@ def _clusters(features: Floats, count: int) -> list[tuple[int, int]]:
     try:
         from tsam.periodAggregation import aggregatePeriods
     except ImportError:
-        raise InputError("Representative days need tsam: pip install 'pp_inertia[sizing]'") from None
+        raise InputError("Representative days need tsam: pip install 'tsam<3'") from None
     _, medoids, cluster = aggregatePeriods(features, count, clusterMethod="hierarchical")
     return list(zip(medoids, np.bincount(cluster).tolist(), strict=True))
