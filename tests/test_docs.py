@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import pyomo.environ  # noqa: F401  (it looks for gurobipy, so it comes before that is hidden)
 import pytest
 
 from pp_inertia.model import families
