@@ -1,4 +1,4 @@
-"""Time `to_pyomo`, each model in a process of its own, and print the table of docs/pyomo.md."""
+"""Time `to_pyomo`, each model in a process of its own, and print a table."""
 
 import argparse
 import multiprocessing
