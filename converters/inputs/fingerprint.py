@@ -85,8 +85,7 @@ def _inputs(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[str, np.nd
     one = np.zeros(1)
     for name in ("f_hz", "sn_mva"):
         yield f"net.{name}", one, numbers_in(pd.DataFrame({name: [net.get(name)]}), name)
-    for name, value in stored_options(net).items():
-        yield f"option {name}", one, _codes([repr(value)])
+    yield from [(f"option {name}", one, _codes([repr(value)])) for name, value in stored_options(net).items()]
     for (et, variable), frame in profiles.items():
         if variable != "q_mvar":
             yield f"{et}.{variable} profile", frame.columns.to_numpy(), frame.to_numpy(dtype=float)

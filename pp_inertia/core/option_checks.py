@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -143,6 +144,10 @@ def _number(rule: Rule, value: Any) -> float:
 def _per_step(rule: Rule, values: Any) -> tuple[float, ...]:
     if isinstance(values, set | frozenset) or getattr(values, "ndim", 1) != 1:
         raise ValueError(" (as a list, a one-dimensional array or a Series)")
+    if isinstance(values, tuple) and {*map(type, values)} == {float} and math.isfinite(sum(values)):
+        with suppress(ValueError):  # a stored year is checked at each run, so it is not copied
+            _number(rule, min(values)), _number(rule, max(values))
+            return values
     plain = []
     for step, value in enumerate(values):
         try:
