@@ -67,4 +67,6 @@ def contents(here):
 
 @pytest.fixture
 def no_solving(monkeypatch):
-    monkeypatch.setattr("pp_inertia.run.commit", lambda case: pytest.fail("it should not have been solved"))
+    monkeypatch.setattr(
+        "pp_inertia.run.commit", lambda case, **_: pytest.fail("it should not have been solved")
+    )

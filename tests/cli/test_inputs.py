@@ -22,7 +22,7 @@ def test_check_shows_what_was_read_and_solves_nothing(cli, no_solving):
     )
     Path("fleet.csv").write_text("name,h_s\nB,7\n")
     ran = cli("check grid.json --profile load.p_mw=a=b#1.csv --decimal , --units fleet.csv --h-min-s 2")
-    assert (ran.code, ran.err) == (0, "")
+    assert ran.code == 0 and ran.err.count("\n") == 2 and "load 0: larger than the largest loss" in ran.err
     assert "Steps:   2 of 0.5 h" in ran.out
     assert "Demand:  120 to 1,100 MW\nSupply:  300 MW from units" in ran.out
     assert "2,200 MW·s required; 1,100 MW·s in the units" in ran.out
@@ -33,7 +33,7 @@ def test_check_shows_what_was_read_and_solves_nothing(cli, no_solving):
     [
         ("h;Town\n1;1.100\n", "--profile=load.p_mw", "--decimal '.' or --decimal ','"),
         ("date,Town\n01/02/2030,5\n01/03/2030,6\n", "--profile=load.p_mw", "--dayfirst or --no-dayfirst"),
-        ("Town\n5\n", "--profile=load", "as in --profile load.p_mw=FILE"),
+        ("Town\n5\n", "--profile=load", "as in --profile TABLE.COLUMN=FILE"),
         ("Town\n5\n", "--profile=load.pmw", "did you mean 'p_mw'"),
         ("index,h_s\n0,5\n", "--units=gens", "did you mean 'gen'"),
         ("name,min_p_mw\nB,500\n", "--units=gen", "gen 1, min_p_mw: got 500"),
@@ -78,7 +78,8 @@ def test_case_files(cli):
 def test_one_of_pandapowers_cases_with_a_plain_warning(cli):
     ran = cli("check case9")
     assert "Demand:  315 MW" in ran.out
-    assert ran.err == "warning: Assumed or left out:\n  gen 0, 1: no h_s, assumed 5 s\n"
+    assumed = "  gen 0, 1: no h_s, assumed 5 s\n  ext_grid 0: no h_s, assumed to have no inertia\n"
+    assert ran.err == f"warning: Assumed or left out:\n{assumed}"
 
 
 def test_the_built_in_systems_take_their_arguments(cli, shared_data):
@@ -86,4 +87,4 @@ def test_the_built_in_systems_take_their_arguments(cli, shared_data):
     korea = cli("check kpg193 --day 119 --days 2 --data-version 1.5 --data", str(shared_data / "kpg193"))
     assert "Steps:   48 of 1 h\nGrid:    60 Hz; buses 193" in korea.out
     rts = cli("check rts-gmlc --date 2020-07-06 --data", str(shared_data / "rts-gmlc"))
-    assert "Steps:   24 of 1 h\nGrid:    60 Hz; buses 73" in rts.out
+    assert "24 of 1 h, the first at 2020-07-06T00:00:00\nGrid:    60 Hz; buses 73" in rts.out

@@ -70,7 +70,7 @@ def test_infeasible(cli, contents):
     ],
 )
 def test_a_solve_that_stops(cli, contents, monkeypatch, fault, code, message):
-    def commit(case):
+    def commit(case, **_):
         raise fault
 
     monkeypatch.setattr("pp_inertia.run.commit", commit)

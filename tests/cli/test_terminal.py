@@ -75,6 +75,6 @@ cli.main()
 
 
 def test_a_fault_of_our_own_keeps_its_traceback(monkeypatch, capsys):
-    monkeypatch.setattr("pp_inertia.run.commit", lambda case: 1 / 0)
+    monkeypatch.setattr("pp_inertia.run.commit", lambda case, **_: 1 / 0)
     assert main(["run", "grid.json"]) == 1
     assert "ZeroDivisionError" in capsys.readouterr().err
