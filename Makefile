@@ -4,7 +4,7 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4
-QUICK := tests/converters/inputs tests/results tests/pricing/test_by_hand.py tests/analysis/audit
+QUICK := tests/results tests/pricing/test_by_hand.py tests/analysis/audit/test_clean.py tests/analysis/audit/test_planted.py
 
 .PHONY: demo test quick lint docs benchmark
 
