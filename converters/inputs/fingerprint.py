@@ -123,9 +123,11 @@ def _limits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
 
 def _whole_demand(whole: ProfileSet) -> Iterator[tuple[str, np.ndarray, Floats]]:
     for key in (key for key in whole.keys if key[0] in DEMAND_TABLES and key[1] != "q_mvar"):
-        weights = _weights(whole.elements(key).to_numpy(), 1)
-        sums = [whole.values(key, steps) @ weights for steps in whole.stretches(len(weights))]
-        yield f"{'.'.join(key)} profile outside start and end", np.zeros(1), np.concatenate(sums)[:, None]
+        weights, sums = _weights(whole.elements(key).to_numpy(), 1), []
+        for steps in whole.stretches(len(weights)):
+            by_step = whole.values(key, steps) @ weights
+            sums.append(np.nansum(by_step * _weights(np.arange(steps.start, steps.stop), 2)))
+        yield f"{'.'.join(key)} profile outside start and end", np.zeros(1), np.array(sums)[:, None]
 
 
 def _columns(et: str, table: pd.DataFrame) -> list[str]:
