@@ -23,6 +23,6 @@ def test_the_cost_is_the_exact_optimum(feature):
     pytest.fail("the feature changes no optimum")
 
 
-@pytest.mark.parametrize("seed", [])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_mix_is_scheduled_priced_and_settled(seed):
     assert evidence.fleets(seed) == "equal"
