@@ -86,7 +86,7 @@ class LimitSheet:
                 except BadValue as fault:
                     self.reading.fault(table.where(row, column), str(fault))
             try:
-                if not (name := cells.get("name", name)):
+                if not (name := cells.get("name", name)):  # type: ignore[assignment]
                     raise BadValue("the first limit has no name")
                 name = name if name in known else spellings.setdefault(fold(name), name)
                 self._add(rules.setdefault(name, Rule(row)), cells)

@@ -143,9 +143,9 @@ class ProfileTable:
     def _elements(self, columns: list[int]) -> Sources:
         table, found = self.table, Sources()
         at_buses = {
-            c: place
+            c: named
             for c in columns
-            if (place := at_bus(table.label(c))) and not self.elements.is_name(table.label(c))
+            if (named := at_bus(table.label(c))) and not self.elements.is_name(table.label(c))
         }
         if other := [c for c, place in at_buses.items() if not self.key[1].endswith(f"_{place[2]}")]:
             columns = [column for column in columns if column not in other]
@@ -164,8 +164,8 @@ class ProfileTable:
                 self.reading.fault(
                     place, f"{self.key[0]} {element} already has column {min(found[element]) + 1}"
                 )
-            elif table.unit(column) != in_name and (why := unit_fault(table.unit(column), self.key[1])):
-                self.reading.fault(place, why)
+            elif table.unit(column) != in_name and (fault := unit_fault(table.unit(column), self.key[1])):
+                self.reading.fault(place, fault)
             elif table.is_empty(column):
                 self.reading.fault(place, "it is empty, and that is not read as zero; fill it or remove it")
             else:

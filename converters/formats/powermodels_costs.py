@@ -15,7 +15,7 @@ def cost_fields(costs: Mapping[str, Any], p_min: Floats, p_max: Floats, cost_mw:
     a, b, c = np.broadcast_arrays(*(np.atleast_2d(costs[f"cost_{term}"]) for term in "abc"))
     terms, ncost = np.empty(a.shape, dtype=object), np.zeros(a.shape[1], dtype=int)
     for t, k in np.ndindex(a.shape):
-        curve = Curve(a[t, k], b[t, k], c[t, k], costs["kinks"][k])
+        curve = Curve(a[t, k], b[t, k], c[t, k], costs["kinks"][k])  # type: ignore[arg-type]
         if curve.kinks:
             terms[t, k] = _points(curve, p_min[:, k].min(), p_max[:, k].max(), cost_mw)
         else:

@@ -44,7 +44,7 @@ class Governors:
         others = [np.prod(1 - np.delete(times, k, axis=0) * pole[k], axis=0) for k in range(3)]
         residue = (1 - lead * pole) * (1 + water * pole)
         weight = np.divide(residue, others, out=np.zeros(times.shape), where=times > 0)
-        used = (times > 0).any(axis=1) | [False, False, True]
+        used = (times > 0).any(axis=1) | np.array([False, False, True])
         swinging = (servo > 0) | (water > 0) | (lead > reheat)
         return Governors(deadband[:, None], 1 / pole[used, :, None], weight[used, :, None], swinging), kind
 

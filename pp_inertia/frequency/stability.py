@@ -43,4 +43,4 @@ def _characteristic(swing: Swing, settling: Floats) -> NDArray[np.complex128]:
     sensed = settling - swing.governors.deadband[swing.kind]
     gain = swing.by_kind(swing.gain * ((sensed > 0) & (swing.gain * sensed < swing.headroom)))
     own = 2 * swing.inertia[:, None] * _AXIS + swing.damping[:, None]
-    return own + gain.T @ swing.governors.transfer(_AXIS)
+    return own + gain.T @ swing.governors.transfer(_AXIS)  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ Events run along the last axis of every array.
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,9 @@ class Swing:
 
     def select(self, events: Ints | Bools) -> "Swing":
         names = ("loss", "inertia", "damping", "gain", "headroom", "footroom", "response")
-        chosen = {name: np.ascontiguousarray(getattr(self, name)[..., events]) for name in names}
+        chosen: dict[str, Any] = {
+            name: np.ascontiguousarray(getattr(self, name)[..., events]) for name in names
+        }
         return dataclasses.replace(self, **chosen)
 
     def with_loss(self, loss: Floats) -> "Swing":
@@ -47,14 +50,14 @@ class Swing:
 
     def without_idle_kinds(self) -> "Swing":
         used, kind = np.unique(self.kind, return_inverse=True)
-        sold = self.response.any(axis=1)
+        sold = np.asarray(self.response.any(axis=1))
         kinds = {"governors": self.governors.pick(used), "shapes": self.shapes.pick(sold)}
         return dataclasses.replace(self, kind=kind, response=self.response[sold], **kinds)  # type: ignore[arg-type]
 
     @cached_property
     def swinging(self) -> Bools:
         """The events that may swing further after their first turn. In the others that turn is the nadir."""
-        return (self.gain[self.governors.swinging[self.kind]] > 0).any(axis=0)
+        return np.asarray((self.gain[self.governors.swinging[self.kind]] > 0).any(axis=0))
 
     def by_kind(self, values: Floats) -> Floats:
         """Sum the governors, which are the last axis but one, into their kinds."""

@@ -56,7 +56,7 @@ class Model:
             excess_mw=self.system.balance.excess.value(x),
             sold={name: online * sold.value(x) for name, sold in resources.sold.items()},
             short={name: short.value(x) for name, short in self.system.short.items()},
-            added=self.extra and self.extra.outcome(x),
+            added=self.extra.outcome(x) if self.extra else None,
         )
         _refuse_unbounded(case, schedule.p_mw)
         schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding

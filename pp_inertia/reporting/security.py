@@ -22,7 +22,9 @@ def failures(run: Run) -> dict[str, Bools]:
         schedule.short[own.name] > _NOISE * own.size(case) for own in services() if own.line == "reserve"
     ]
     checks = {"load": schedule.unserved_mw > _NOISE * case.base_mw, "reserve": np.any(short, axis=0)}
-    return {name: failed.any(axis=1) for name, failed in (checks | run.broken).items() if failed.any()}
+    return {
+        name: np.asarray(failed.any(axis=1)) for name, failed in (checks | run.broken).items() if failed.any()
+    }
 
 
 def is_secure(run: Run) -> bool:

@@ -73,7 +73,7 @@ def with_sizing(page: dict[str, Any], net: Any, currency: str) -> dict[str, Any]
     if not has_sizing(net) or stale_sizing(net):
         return page
     parts, charts = _parts(net, stored_sizing(net), currency)
-    more = {"parts": parts, "charts": charts, "model": _MODEL}
+    more: dict[str, Any] = {"parts": parts, "charts": charts, "model": _MODEL}
     return page | {key: [*page[key], *own] for key, own in more.items()}
 
 

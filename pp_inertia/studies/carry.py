@@ -51,7 +51,7 @@ class State:
             )
         )
         spent = self.spent + spending(case.cut(slice(self.step, stop)), schedule)
-        return State(stop, status_h, *last, *powers, spent)
+        return State(stop, status_h, *last, *powers, spent)  # type: ignore[call-arg]
 
 
 def window_case(case: Case, state: State, stop: int, *, refill: bool, ahead: float) -> Case:
@@ -77,7 +77,7 @@ def window_case(case: Case, state: State, stop: int, *, refill: bool, ahead: flo
     initial["min_down_h"] = part.units.min_down_h * ~(
         part.units.must_run & (state.status_h < 0) & (state.step > 0)
     )
-    levels = {"e_initial": state.e_mwh, "e_final": np.maximum(e_final, storage.e_min)}
+    levels: dict[str, Any] = {"e_initial": state.e_mwh, "e_final": np.maximum(e_final, storage.e_min)}
     return dataclasses.replace(
         with_budgets(part, *_allowance(case, state, stop, ahead)),
         units=dataclasses.replace(part.units, **initial),

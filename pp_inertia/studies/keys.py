@@ -78,7 +78,8 @@ def for_case(case: Case, solved: Commitment) -> Commitment:
 
 def schedule_inputs(case: Case) -> dict[str, Any]:
     """All that can change the schedule, but for `extra_constraints`."""
-    secure, idle = set(case.options.secure), _REPORTED
+    secure = set(case.options.secure)
+    idle: tuple[str, ...] = _REPORTED
     bought = case.options.extra_constraints or any("response" in limit.terms for limit in case.limits)
     if not secure & {"nadir", "zenith"} and not bought:
         idle += _OF_SWINGS

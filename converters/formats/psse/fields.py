@@ -16,7 +16,7 @@ class Line(NamedTuple):
 
 
 def split_line(number: int, text: str) -> Line:
-    fields = []
+    fields: list[str] = []
     text = text.translate(_TYPESET).rstrip()
     for match in _FIELD.finditer(text):
         if match[1]:

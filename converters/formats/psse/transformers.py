@@ -116,7 +116,7 @@ def _winding(head: Records, rows: Records, end: str, grid: Network, points: dict
     tap = np.where(np.isin(np.abs(rows.number("COD", 0.0)), _ANGLE_CONTROLS), angle, ratio / nominal)
     correction = np.ones(len(rows), dtype=complex)
     for row in np.flatnonzero(table):
-        correction[row] = np.interp(tap[row], *zip(*points[table[row]], strict=True))
+        correction[row] = np.interp(tap[row], *zip(*points[table[row]], strict=True))  # type: ignore[call-overload]
     return _Winding(rows, bus, kv, nominal, ratio, angle, correction)
 
 

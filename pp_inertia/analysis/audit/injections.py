@@ -40,7 +40,7 @@ def check_demand(totals: Totals) -> None:
     cost, leeway = running_cost(rows, p)
     totals.add_cost(rows, cost + _add_loads(totals, rows, p, bid_mw=p), leeway)
     fixed = loads.where(~bids(loads))
-    responds = fixed.timed("response_max_mw", 0.0).any(axis=0)
+    responds = np.asarray(fixed.timed("response_max_mw", 0.0).any(axis=0))
     for rows, listed in ((fixed.where(responds), True), (fixed.where(~responds), False)):
         p = rows.in_service * rows.set_point
         totals.cost_eur += _add_loads(totals, rows, p, listed, supplied=False).sum()
@@ -85,7 +85,7 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     """Static generators (+1) and storage (−1) that are not scheduled."""
     if sign > 0 and had_extra_constraints(totals.run.net):
         # One with no power may stand for a resource of the user's own, whose rules are not stored.
-        idle = ~(rows.in_service * rows.set_point).any(axis=0)
+        idle = ~np.asarray((rows.in_service * rows.set_point).any(axis=0))
         hosts, rows = rows.where(idle), rows.where(~idle)
         p, inertia = hosts.result("p_mw"), hosts.result("inertia_mws")
         totals.add(hosts, p, table_mw=p, trips=0.0, converter_mw=p, inertia_mws=inertia)
@@ -94,5 +94,9 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     given = np.where(rows.in_service, rows.set_point, 0.0)
     totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
     totals.add(
-        rows, sign * p, table_mw=p, trips=0.0, **{"converter_mw" if sign > 0 else "storage_mw": sign * p}
+        rows,
+        sign * p,
+        table_mw=p,
+        trips=0.0,
+        **{"converter_mw" if sign > 0 else "storage_mw": sign * p},  # type: ignore[arg-type]
     )

@@ -1,5 +1,7 @@
 """HVDC links."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.analysis.audit.costs import running_cost
@@ -45,6 +47,6 @@ def check_links(totals: Totals) -> None:
         gain = apart * droop_gain(rows, np.maximum(high, -low).clip(0, UNLIMITED))
         rooms = {"up_mw": free[0] - response, "down_mw": free[1]}
         flow = -power * (end == "from_bus")
-        own = {"link_mw": power, "table_mw": flow, "other_island": other, "can_trip": apart}
-        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **own)
+        own: dict[str, Any] = {"link_mw": power, "table_mw": flow, "other_island": other, "can_trip": apart}
+        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **own)  # type: ignore[arg-type]
     totals.add_cost(rows, cost, leeway)

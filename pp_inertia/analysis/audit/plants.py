@@ -1,5 +1,7 @@
 """Renewables: their output, their forecast errors and their firm inertia."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.analysis.audit.costs import running_cost
@@ -44,7 +46,12 @@ def check_plants(totals: Totals) -> None:
     cost, leeway = running_cost(rows, p)
     cost -= (rows.number("controllable") != 1) * running_cost(rows, 0 * p)[0]
     totals.add_cost(rows, cost + response_cost(rows, response), leeway)
-    answers = {"response_mw": response, "gain": droop_gain(rows, base), "up_mw": top - p - held, "down_mw": p}
+    answers: dict[str, Any] = {
+        "response_mw": response,
+        "gain": droop_gain(rows, base),
+        "up_mw": top - p - held,
+        "down_mw": p,
+    }
     totals.add(rows, p, table_mw=p, converter_mw=p, inertia_mws=fixed + chosen, **answers)
 
 

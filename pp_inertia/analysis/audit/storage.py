@@ -1,5 +1,7 @@
 """The power, energy and inertia of storage."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.analysis.audit import offers
@@ -31,14 +33,19 @@ def check_storage(totals: Totals) -> None:
     found.at_most("alpha", rows, np.maximum(on_charge, on_discharge), most, "", "alpha is too high")
     reserve, lower = offers.check_reserves(totals, rows, rows.number("reserve_max_mw", 0.0))
     response = offers.check_response(totals, rows)
-    sold = {"inertia_mws": inertia, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
+    sold: dict[str, Any] = {
+        "inertia_mws": inertia,
+        "reserve_mw": reserve,
+        "reserve_down_mw": lower,
+        "response_mw": response,
+    }
     answers = _check_power(totals, rows, p, (on_charge, on_discharge), sold)
     _check_energy(totals, rows, p, (on_charge, on_discharge), sold)
     offers.check_ramps(totals, rows, -p)
     cost, leeway = running_cost(rows, p)
     cost += totals.run.step_h * rows.timed("discharge_cost_eur_per_mwh", 0.0) * (-p).clip(0)
     totals.add_cost(rows, cost + offers.response_cost(rows, response), leeway)
-    totals.add(rows, -p, table_mw=p, storage_mw=-p, alpha=alpha, **sold, **answers)
+    totals.add(rows, -p, table_mw=p, storage_mw=-p, alpha=alpha, **sold, **answers)  # type: ignore[arg-type]
 
 
 def _check_power(

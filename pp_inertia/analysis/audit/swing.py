@@ -63,7 +63,7 @@ def deepest(events: Events) -> Floats:
     extreme = np.where(events.twice_mws > 0, events.settling(), 1.0)
     alive = extreme < 1
     if alive.any():
-        acting = (events.gain[alive] + events.response_mw[alive]).any(axis=0)
+        acting = np.asarray((events.gain[alive] + events.response_mw[alive]).any(axis=0))
         extreme[alive] = np.maximum(extreme[alive], _integrate(events.only(alive, acting)))
     return extreme.clip(0, 1)
 
@@ -116,7 +116,7 @@ def _integrate(e: Events) -> Floats:
             late = dt * (x - e.trigger) / np.maximum(x - before, 1e-15)
             start = np.where(fired, t - late + e.delay_s, start)
             x = deviation(t, state)
-        state[:, :1] -= x.clip(None, 0) * selling[:, None]  # it stops at f₀
+        state[:, :1] -= x.clip(None, 0) * selling[:, None]  # type: ignore[index]  # it stops at f₀
         falling = x[:, 0] > extreme + 1e-7 * dt[:, 0]
         extreme = np.where(going, np.max([extreme, x[:, 0], peak], axis=0), extreme)
         going &= (falling | (t[:, 0] < watched)) & (extreme < 1) & (t[:, 0] < _LONGEST_S)

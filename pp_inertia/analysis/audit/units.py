@@ -1,5 +1,7 @@
 """The rules and the cost of synchronous units."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.analysis.audit.costs import hourly_cost, startup_cost
@@ -28,9 +30,14 @@ def check_units(totals: Totals, units: Units) -> None:
     totals.found.equal("reported", rows, rows.result("inertia_mws"), inertia, "MW·s", "inertia_mws is wrong")
     totals.found.equal("reported", rows, rows.result("co2_t", co2_t), co2_t, "t", "co2_t is wrong")
     unrated = (rows.et == "ext_grid") & np.isinf(units.p_max) & np.isnan(rows.number("h_base_mva"))
-    sold = {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
-    room = {"up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
-    kind = {"unit": 1.0, "unrated": unrated, "trips": ~unrated}
+    sold: dict[str, Any] = {
+        "alpha": alpha,
+        "reserve_mw": reserve,
+        "reserve_down_mw": lower,
+        "response_mw": response,
+    }
+    room: dict[str, Any] = {"up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
+    kind: dict[str, Any] = {"unit": 1.0, "unrated": unrated, "trips": ~unrated}
     totals.add(
         rows,
         p,
@@ -41,7 +48,7 @@ def check_units(totals: Totals, units: Units) -> None:
         **sold,
         **room,
         **kind,
-        **governor(units),
+        **governor(units),  # type: ignore[arg-type]
     )
 
 

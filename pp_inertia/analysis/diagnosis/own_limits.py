@@ -76,7 +76,7 @@ def stuck_on_ramps(case: Case) -> Iterator[Shortfall]:
             own = case.only("units", np.arange(0)).only(part, np.array([k]))
             if not stands_alone(own, add=add_storage if part == "storage" else add_links):
                 remark = ": its ramps are too slow for its limits on power and energy"
-                island = _island(case, at, k, 0)
+                island = _island(case, at, int(k), 0)
                 yield Shortfall("own limits", 0, island, math.nan, "", et, who.element[k], remark=remark)
 
 

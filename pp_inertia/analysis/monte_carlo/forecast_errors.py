@@ -46,7 +46,7 @@ def source_plants(case: Case, step: int) -> Floats:
 def load_shares(case: Case, step: int) -> Floats:
     """(islands, nodes) shares by demand and bids; even where an island has none."""
     inside, bids = island_nodes(case, step), sum_by(-case.loads.p_min, case.loads.node, case.grid.n_nodes)
-    return _shares(inside * np.maximum(case.demand_mw[step] + bids[step], 0), _shares(1.0 * inside, 0.0))
+    return _shares(inside * np.maximum(case.demand_mw[step] + bids[step], 0), _shares(1.0 * inside, 0.0))  # type: ignore[arg-type]
 
 
 def _shares(weights: Floats, otherwise: Floats | float) -> Floats:

@@ -13,7 +13,7 @@ def holders(case: Case) -> dict[str, Bools]:
     """By quantity, the providers that have it as a variable. A link stands at its from-end."""
 
     def some(**by_resource: object) -> Bools:
-        mask = case.flat(**by_resource).any(axis=0)
+        mask = np.asarray(case.flat(**by_resource).any(axis=0))
         ends = mask[case.span("terminals")]
         ends[:] = np.r_[ends.reshape(2, -1).any(axis=0), np.zeros(len(case.links), dtype=bool)]
         return mask

@@ -39,7 +39,7 @@ class _Sum:
         const, entries = np.zeros(shape), np.reshape(self.entries, (-1, 3))
         for cell, value in self.constants:
             const.flat[cell] += value
-        return Expr(const, *entries[:, :2].T.astype(np.int64), entries[:, 2])
+        return Expr(const, *entries[:, :2].T.astype(np.int64), entries[:, 2])  # type: ignore[call-arg]
 
 
 class Reading:
@@ -117,7 +117,7 @@ class Reading:
             for amount, own in zip(amounts, given, strict=True):
                 self._add(amount, step * count + k, _linear(own.expr, own.name, "expression"))
             self.add_cost(cost.expr, cost.name, step * (count + 1) + k)
-        return Terms(
+        return Terms(  # type: ignore[call-arg]
             *_columns(self._described, (str, np.int64, np.int64, float, float, bool)),  # type: ignore[arg-type]
             self._rows.expr(1, len(self._bounds)),
             *(end[None] for end in _columns(self._bounds, (float, float))),

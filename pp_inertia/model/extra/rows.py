@@ -46,7 +46,7 @@ class Extra:
     ) -> None:
         self.terms, self._program = terms, program
         ours = {} if resources is None else quantities(case, resources)
-        fixed = np.where(terms.integer, terms.scheduled(held and held.added).round(), np.nan)
+        fixed = np.where(terms.integer, terms.scheduled(held.added if held else None).round(), np.nan)
         low, high = (np.where(np.isnan(fixed), end, fixed) * 1.0 for end in (terms.lower, terms.upper))
         self.own = own = program.variables(
             *(np.where(terms.own, end, 0.0)[None] for end in (low, high)), name=EXTRA

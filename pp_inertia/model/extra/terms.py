@@ -44,11 +44,11 @@ class Terms(NamedTuple):  # no dataclass, so that cutting a case by steps leaves
 
     def only(self, rows: Bools) -> "Terms":
         kept = np.flatnonzero(rows)
-        bounds = {"row_lower": self.row_lower[:, kept], "row_upper": self.row_upper[:, kept]}
+        bounds: dict[str, Any] = {"row_lower": self.row_lower[:, kept], "row_upper": self.row_upper[:, kept]}
         return self._replace(rows=self.rows.take(kept), label=self.label[kept], **bounds)
 
     def without_costs(self) -> "Terms":
-        nothing = {"squared": Expr.of(np.zeros((1, 0))), "square_cell": self.square_cell[:0]}
+        nothing: dict[str, Any] = {"squared": Expr.of(np.zeros((1, 0))), "square_cell": self.square_cell[:0]}
         return self._replace(cost_eur=0 * self.cost_eur, **nothing)
 
     def steps_of_rows(self) -> tuple[Ints, Ints]:

@@ -92,7 +92,10 @@ def contingencies(case: Case) -> Contingencies:
     if every:
         losses += _link_responses(case, islands)
     reference = case.requirements.reference_loss_mw
-    losses += [fixed_loss(case, REFERENCE, k, reference[:, k]) for k in np.flatnonzero(reference.any(axis=0))]
+    losses += [
+        fixed_loss(case, REFERENCE, k, reference[:, k])
+        for k in np.flatnonzero(reference.any(axis=0)).tolist()
+    ]
     return gathered(case, losses, stiff_islands(case))
 
 

@@ -93,7 +93,7 @@ class MixingCuts:
         most = self._most_mw[step, loss] + planes.slopes[:, [INERTIA]] * self._most_mws[step, loss]
         order = np.argsort(-most, axis=1, kind="stable")
         chosen, most = (np.take_along_axis(part, order, axis=1) for part in (chosen, most))
-        return chosen, most, np.take_along_axis(counts, chosen, axis=1)
+        return chosen, most, np.take_along_axis(counts, chosen, axis=1)  # type: ignore[return-value]
 
 
 def _longest_chains(burden: Floats, most: Floats, on: Floats, floor: Floats) -> tuple[Floats, Ints]:

@@ -70,11 +70,11 @@ class Trips:
         used, response = gain.any(axis=1), np.zeros((len(who.shapes), len(step)))
         if sign == FALL:
             np.add.at(response, who.shape, left(fleet.response_mw, who.sellers))
-        return Swing(
+        return Swing(  # type: ignore[call-arg]
             np.abs(size_mw[step, loss]),
             left_mws[step, loss],
             self.case.options.load_damping * island_load(self.case, fleet)[step, island],
-            *(np.ascontiguousarray(part[used]) for part in (gain, ahead, behind)),
+            *(np.ascontiguousarray(part[used]) for part in (gain, ahead, behind)),  # type: ignore[arg-type]
             response,
             who.kind[used],
             who.governors,

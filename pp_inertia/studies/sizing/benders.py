@@ -83,7 +83,7 @@ class _Master:
                 found = [
                     (value, slopes * self._per_share) for value, slopes in threads.map(tangent, self._lps)
                 ]
-            self._tangents[key] = [Cut(k, value - own @ at, own) for k, (value, own) in enumerate(found)]
+            self._tangents[key] = [Cut(k, value - own @ at, own) for k, (value, own) in enumerate(found)]  # type: ignore[arg-type]
             self._cuts += self._tangents[key]
         return self._tangents[key]
 
@@ -152,7 +152,7 @@ class _Master:
             )
             for period, cut in zip(self._periods, tangents, strict=True)
         ]
-        values, wanted = zip(*choices.side_by_side("lifting the bound", works), strict=True)
+        values, wanted = zip(*choices.side_by_side("lifting the bound", works), strict=True)  # type: ignore[arg-type]
         if math.inf in values:
             raise Infeasible
         lifted = [Cut(own.period, value, own.slopes) for own, value in zip(tangents, values, strict=True)]

@@ -39,7 +39,7 @@ def _given(case: Case, period: Any) -> tuple[int, int, float, str]:
     if isinstance(period, str) or not isinstance(period, Iterable) or len(parts := tuple(period)) != 3:
         raise refuse("(start, end, weight)")
     weight = parts[2]
-    if isinstance(weight, bool) or not isinstance(weight, numbers.Real) or not 0 < weight < math.inf:
+    if isinstance(weight, bool) or not isinstance(weight, numbers.Real) or not 0 < weight < math.inf:  # type: ignore[operator]
         raise refuse("a weight above 0: how often the period occurs in a year")
     start, end = (_step(case, edge) for edge in parts[:2])
     if not 0 <= start < end <= case.n_steps:

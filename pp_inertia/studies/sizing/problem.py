@@ -111,7 +111,7 @@ def _refuse_unlimited(case: Case, owner: Ints) -> None:
     units = case.units
     endless = ~(np.isfinite(units.p_min) & np.isfinite(units.p_max)).all(axis=0)
     if len(wrong := np.flatnonzero(endless & (owner[case.span("units")] >= 0))):
-        names = listing([units.label(unit) for unit in wrong])
+        names = listing([units.label(int(unit)) for unit in wrong])
         raise InputError(f"{names}: a candidate needs a finite min_p_mw and max_p_mw.")
 
 
@@ -121,7 +121,7 @@ def _refuse_counted(case: Case, divisible: Bools) -> None:
         if "on" in limit.terms and len(
             wrong := np.flatnonzero(limit.terms["on"].any(axis=(0, 1)) & divisible)
         ):
-            names = listing([case.providers.label(unit) for unit in wrong])
+            names = listing([case.providers.label(int(unit)) for unit in wrong])
             raise InputError(
                 f"{names}: the limit {limit.name!r} counts it as online, so it cannot be divisible."
             )
@@ -132,7 +132,7 @@ def _nonlinear(case: Case) -> Bools:
     plants = case.renewables
     errors = (plants.error_mean_mw != 0) | (plants.error_std_mw != 0) | (plants.h_error_std_s != 0)
     governed = (plants.droop > 0) & (case.requirements.renewable_mws != 0)  # its room counts on that inertia
-    return case.flat(renewables=errors | governed).any(axis=0)
+    return np.asarray(case.flat(renewables=errors | governed).any(axis=0))
 
 
 def _with_least_errors(case: Case, least: Floats) -> Case:
