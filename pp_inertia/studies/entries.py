@@ -3,7 +3,6 @@
 import copy
 import numbers
 import os
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
@@ -53,7 +52,7 @@ def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[E
         entries += [_entry(label, variant, net, own, notes) for variant, own in chosen.items()]
         if notes:
             message = "\n  ".join([f"Net {label!r}: Assumed or left out:", *dict.fromkeys(notes)])
-            warnings.warn(message, IaucWarning, stacklevel=3)
+            warn_user(message)
     return entries
 
 

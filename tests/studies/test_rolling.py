@@ -110,13 +110,13 @@ def test_storage_is_drained_where_the_load_needs_it(penalty):
     assert wide(net, "e_mwh", "res_iauc_storage")[0][1::2] == pytest.approx([0, 20], abs=1e-6)
 
 
-def test_a_start_whose_minimum_time_runs_into_an_outage_is_taken_back():
-    """Its five hours fit before the outage in step 6 only if it starts in step 1, before it is needed."""
+def test_an_outage_ends_a_minimum_time_that_began_in_an_earlier_window():
+    """The peaker starts when it is needed, in step 2, though the outage leaves it only four hours."""
     net = peaker_net([50] * 2 + [150] * 6, min_up_h=5)
     nets.add_unit(net, 0, 100, 90)
     ppi.set_profile(net, "gen", "in_service", pd.DataFrame({1: [True] * 6 + [False] * 2}))
     roll(net, 1, 0)
-    assert wide(net, "on")[1] == [0, 1, 1, 1, 1, 1, 0, 0]
+    assert wide(net, "on")[1] == [0, 0, 1, 1, 1, 1, 0, 0]
 
 
 def test_a_stop_that_would_miss_a_peak_is_taken_back():
