@@ -1,7 +1,7 @@
 """Put the parts together into the commitment problem, and read a schedule off its solution."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -105,8 +105,8 @@ def build(
     resources = add_resources(program, case, units, add_links(program, case, direction))
     resources, extra = add_extra(program, case, resources, held)
     system = System(program, case, resources, elastic, dropped)
-    if elastic is None:
-        program.hints = search_hints(program, case, resources, system, of_units)
+    hints = search_hints(program, case, resources, system, of_units)
+    program.hints = hints if elastic is None else replace(hints, surrogate=None)
     return Model(case, program, resources, system, pinned, extra)
 
 

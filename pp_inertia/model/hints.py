@@ -38,8 +38,21 @@ def search_hints(
 
     estimate = partial(surrogate, case, resources, system, program.base_eur)
     return SearchHints(
-        on.columns(), size * np.sqrt(up), kind, owner, cuts, partial(_merit_order, program, case), estimate
+        on.columns(),
+        size * np.sqrt(up),
+        kind,
+        _memory(case, size * (on.columns() >= 0).any(axis=0)),
+        owner,
+        cuts,
+        partial(_merit_order, program, case),
+        estimate,
     )
+
+
+def _memory(case: Case, weight: Floats) -> int:
+    idling = 0.2 * case.step_h * case.base_price * power_limits(case)[1].max(axis=0).clip(1e-6 * case.base_mw)
+    tied = np.maximum.reduce([*minimum_steps(case), case.units.startup_eur / idling]).clip(1, case.n_steps)
+    return max(round(float(weight @ tied / max(weight.sum(), 1e-9))), 1)
 
 
 def _size_classes(size: Floats) -> Ints:

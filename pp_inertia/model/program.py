@@ -110,10 +110,11 @@ class SearchHints:
     on: Ints  # (steps, units) columns; −1 where the status is fixed
     weight: Floats  # per unit: how much hangs on its status, 1 being usual
     kind: Ints  # per unit: shared by those that can stand in for each other, more or less
+    memory: int  # for how many steps a typical unit's status is tied, by its minimum times and start-up cost
     owner: Ints  # per column: its unit, or −1
     cuts: Callable[[Floats], list[Rows]]  # rows that the point breaks and no schedule does
     rough_duals: Callable[[], Duals]  # a guess at those of the relaxation; 0 where it has none
-    surrogate: Callable[[list[LpSolution]], Surrogate]  # near the first, and right at the others
+    surrogate: Callable[[list[LpSolution]], Surrogate] | None  # near the first, and right at the others
 
 
 # Gets a point and whether it is a candidate for the answer, and returns rows that the point breaks.
@@ -128,6 +129,7 @@ class Program:
     def __init__(self, base_mw: float = 1.0, base_eur: float = 1.0) -> None:
         self.base_mw, self.base_eur = base_mw, base_eur  # a typical power, and its cost for a step
         self.size: Floats = np.zeros(0)  # a typical value of each column
+        self.step: Ints = np.zeros(0, dtype=np.int64)  # of each column: its place on its array's first axis
         self.columns: dict[str, list[Expr]] = defaultdict(list)  # by name
         self.families: dict[str, list[Rows]] = defaultdict(list)  # the listed rows, by name
         self.lower: Floats = np.zeros(0)
@@ -172,6 +174,7 @@ class Program:
         self.cost = np.concatenate([self.cost, np.zeros(len(cell))])
         self.integer = np.concatenate([self.integer, np.full(len(cell), integer)])
         self.size = np.concatenate([self.size, np.full(len(cell), 1.0 if integer else size or self.base_mw)])
+        self.step = np.concatenate([self.step, cell // max(low[:1].size if low.ndim else 1, 1)])
         self.columns[name].append(Expr(np.where(free, 0.0, low), cell, col, np.ones(len(cell))))
         return self.columns[name][-1]
 

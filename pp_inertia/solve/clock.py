@@ -46,22 +46,22 @@ class Clock:
     ) -> None:
         self._end = math.inf if limit_s is None else time.monotonic() + limit_s
         self.threads, self.keeps_incumbent, self.interrupted = threads, keeps_incumbent, False
-        self.cancelled = False
+        self.cancelled = self._aside = False
         shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if progress is None else progress
         layout = "{elapsed} {desc}"
         self._line = _Line(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
 
     def branch(self) -> "Clock":
-        """A silent clock with the same limit, for work that goes on `meanwhile`."""
-        clock = Clock(threads=self.threads)
-        clock._end = self._end
+        """A silent clock with the same limit, for work that goes on `meanwhile`. There is one at a time."""
+        clock = Clock(threads=1 if self._aside else self.threads)
+        clock._end, clock._aside = self._end, True
         return clock
 
     @contextmanager
     def meanwhile(self, work: Callable[[], object]) -> Iterator[Callable[[], object]]:
-        """Start work that runs by this clock, and give a call that waits for it. Leaving the block cancels it.
+        """Start work that runs by this clock, and give a call that waits for it.
 
-        With one thread, that call does the work.
+        Leaving the block cancels it. With one thread, that call does the work.
         """
         if (self.threads or cpu_count()) < 2:
             yield work
@@ -119,17 +119,17 @@ class Clock:
             # No daemon: a solver that is still busy when Python shuts down would abort the process.
             threading.Thread(target=run, daemon=False).start()
             while not done.wait(0.2):
-                self._tick()
+                self.tick()
         except BaseException:
             cancel()
             done.wait(_GRACE_S)
             raise
-        self._tick()
+        self.tick()
         if "error" in outcome:
             raise outcome["error"]
         return outcome["value"]
 
-    def _tick(self) -> None:
+    def tick(self) -> None:
         if self._line is not None:
             self._line.update(0)
 

@@ -37,7 +37,7 @@ class FreeColumns:
     """The columns that these bounds leave free, as a space of their own."""
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
-        self._bounds, self.cols = (lower, upper), np.flatnonzero(upper > lower)
+        self._bounds, self.free, self.cols = (lower, upper), upper > lower, np.flatnonzero(upper > lower)
         self.lower, self.upper = lower[self.cols], upper[self.cols]
         self.fixed = np.where(upper > lower, 0.0, lower)
 
@@ -48,8 +48,8 @@ class FreeColumns:
 
     def needed(self, rows: Rows) -> Rows:
         """The rows that can bind and have a free column, still in the whole space."""
-        has_free = abs(rows.matrix) @ (self._bounds[1] > self._bounds[0]) > 0
-        return rows.pick(has_free & rows.can_bind(*self._bounds))
+        rows = rows.pick(abs(rows.matrix) @ self.free > 0)
+        return rows.pick(rows.can_bind(*self._bounds))
 
     def rows(self, rows: Rows) -> Rows:
         shift = rows.matrix @ self.fixed

@@ -38,6 +38,7 @@ class Scaled:
         program.size, program.integer = original.size / unit, original.integer.copy()
         program.cost, program.offset = original.cost * unit / self.money, original.offset / self.money
         program.exclusive, program.switched = original.exclusive, original.switched
+        program.step = original.step
         program.squares = [
             replace(square, weight=square.weight / self.money, value=self._expr(square.value))
             for square in original.squares
@@ -52,7 +53,7 @@ class Scaled:
         if (hints := original.hints) is not None:
             program.hints = replace(
                 hints,
-                surrogate=partial(self._surrogate, hints.surrogate),
+                surrogate=hints.surrogate and partial(self._surrogate, hints.surrogate),
                 cuts=lambda x: self._all(hints.cuts(self.point(x))),
                 rough_duals=lambda: {
                     self.rows(rows): duals * self._rows[rows][1] / self.money

@@ -17,9 +17,12 @@ from pp_inertia.model.products import LINES, services
 from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.mip.uncoupled import solve_steps_apart
+from pp_inertia.solve.scaling import Scaled
 
 _ROUND_S = 30.0  # after this long, a round settles for the least shortfall found
 _GAP = 1e-3
+_MANY_DECISIONS = 1000
 
 
 class Rounds:
@@ -68,6 +71,8 @@ class Rounds:
         model.program.base_eur = case.base_mw  # its cost is a shortfall
         if local:
             _discourage_transfers(model)
+        if name == "n-1" and (found := self._step_by_step(model)):
+            return found
         x = self.least(model.program, name)
         short = None if x is None else list(read_shortfalls(model, name, x))
         if (
@@ -79,6 +84,22 @@ class Rounds:
         ):
             return self._round(case, kept, name, pinned, local=True) or short
         return short
+
+    def _step_by_step(self, model: Model) -> list[Shortfall]:
+        """The overloads of a large system that no commitment avoids, even in a step by itself."""
+        if model.program.integer.sum() < _MANY_DECISIONS:
+            return []
+        scaled = Scaled(model.program)
+        try:
+            x = scaled.point(solve_steps_apart(scaled.program, Clock(self._limit_s)))
+        except OutOfTime:
+            return []
+        if found := list(read_shortfalls(model, "n-1", x)):
+            self.notes.append(
+                "The overloads for n-1 remain even if each step is taken by itself and every unit may run "
+                "at any output. With their minimum outputs, times and ramps, the overloads may be larger."
+            )
+        return found
 
 
 def _discourage_transfers(model: Model) -> None:

@@ -17,7 +17,7 @@ from pp_inertia.solve.clock import Clock, OutOfTime
 _Status = highspy.HighsModelStatus
 _NO_POINT = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kObjectiveTarget)
-
+_FEW_ROWS = 12_000  # solved within a second or two
 
 Basis = tuple[Any, int]  # HiGHS's own, and the number of rows at the time
 
@@ -41,11 +41,6 @@ class Highs:
         self._solver.addVars(len(cost) + 1, np.append(lower, 0.0), np.append(upper, 0.0))
         self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self._solver.changeObjectiveOffset(offset)
-        self._solver.cbSimplexInterrupt.subscribe(self._poll)
-
-    def _poll(self, event: Any) -> None:
-        if self._cancelled or self._clock.cancelled:
-            event.interrupt()
 
     @property
     def n_rows(self) -> int:
@@ -79,8 +74,9 @@ class Highs:
         for name, value in options.items():
             self._solver.setOptionValue(name, value)
 
-    def add(self, rows: Rows) -> None:
-        matrix = rows.matrix
+    def add(self, rows: Rows, matrix: sparse.csr_array | None = None) -> None:
+        """With another `matrix`, they are still known as `rows`."""
+        matrix = rows.matrix if matrix is None else matrix
         starts, index = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         status = self._solver.addRows(
             len(rows), rows.lower, rows.upper, matrix.nnz, starts, index, matrix.data
@@ -103,10 +99,19 @@ class Highs:
         index = np.arange(first, first + len(rows), dtype=np.int32)
         self._solver.changeRowsBounds(len(rows), index, rows.lower + by, rows.upper + by)
 
-    def _run(self) -> Any:
+    def _run(self, watched: Any = None) -> Any:
+        """A long run goes in a thread and polls for its end. That takes Python's lock at every iteration and
+        would hold up a second search, so a small programme just runs."""
         self.set(time_limit=self._solver.getRunTime() + self._clock.remaining())
-        self._clock.wait(self._solver.run, lambda: setattr(self, "_cancelled", True))
-        self.work += (self._solver.getInfo().simplex_iteration_count + 20) * (self.n_rows + 2000)
+        if watched is None and self.n_rows < _FEW_ROWS:
+            self._solver.run()
+            self._clock.tick()
+        else:
+            watched = watched or self._solver.cbSimplexInterrupt
+            watched.subscribe(lambda event: (self._cancelled or self._clock.cancelled) and event.interrupt())
+            self._clock.wait(self._solver.run, lambda: setattr(self, "_cancelled", True))
+            watched.clear()
+        self.work += (self._solver.getInfo().simplex_iteration_count + 20) * (self.n_rows + 1000)
         return self._solver.getModelStatus()
 
     def solve_lp(self, cutoff: float = math.inf) -> Floats | None:
@@ -169,15 +174,11 @@ class Highs:
             self._solver.setSolution(solution)
 
         def poll(event: Any) -> None:
-            state = event.data_out
-            if self._cancelled or (
-                enough is not None and enough(state.mip_primal_bound, state.mip_dual_bound)
-            ):
+            if enough is not None and enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound):
                 event.interrupt()
 
-        self._solver.cbSimplexInterrupt.clear()
         self._solver.cbMipInterrupt.subscribe(poll)
-        status, info = self._run(), self._solver.getInfo()
+        status, info = self._run(self._solver.cbMipInterrupt), self._solver.getInfo()
         if status in _NO_POINT:
             return MipOutcome(None, math.inf, True)
         if status != _Status.kOptimal and status not in _STOPPED:

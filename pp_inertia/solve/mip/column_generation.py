@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
-from pp_inertia.model.program import Rows
+from pp_inertia.model.program import Rows, stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.unit_lps import UnitLps
@@ -18,6 +18,7 @@ from pp_inertia.solve.outcome import Infeasible
 
 _BOX = 0.1  # at first, as a share of a typical price
 _RECENT = 4
+_CUT_ROUNDS = 3
 
 
 class ColumnGeneration:
@@ -25,7 +26,7 @@ class ColumnGeneration:
 
     def __init__(self, state: SearchState, rows: Rows) -> None:
         self._state, relaxation = state, state.relaxation
-        self._cost, self._owner = cost, owner = relaxation.tangents.cost, relaxation.owner
+        self._cost, self._owner = cost, owner = relaxation.cost, relaxation.owner
         self.units = UnitLps(relaxation, rows, state.clock)
         shared, others, count = rows.pick(self.units.shared), owner < 0, self.units.count
         self._shared, self._boxed = shared.matrix, np.flatnonzero(abs(shared.matrix) @ ~others)
@@ -38,7 +39,7 @@ class ColumnGeneration:
             np.append(relaxation.lower[others], zeros),
             np.append(relaxation.upper[others], zeros + np.inf),
         )
-        self._master = Highs(*bounds, np.append(cost[others], zeros), relaxation.tangents.offset, state.clock)
+        self._master = Highs(*bounds, np.append(cost[others], zeros), relaxation.offset, state.clock)
         matrix = sparse.hstack([shared.matrix[:, others], slack, -slack], format="csr")
         self._master.add(Rows(matrix, shared.lower, shared.upper))
         self._master.add(Rows(sparse.csr_array((count, 0)), np.ones(count), np.ones(count)))
@@ -52,7 +53,19 @@ class ColumnGeneration:
         typical = np.abs(prices).sum() / np.count_nonzero(prices) if prices.any() else 1.0
         prices = np.pad(prices, (0, len(rows) - len(prices)))[self.units.shared]
         self._centre, self._box = prices[self._boxed], np.full(len(self._boxed), _BOX * typical)
-        self.add(self.units.solve(cost - prices @ self._shared), np.arange(count))
+        self.cuts: list[Rows] = []
+        self.add(self._cheapest(cost - prices @ self._shared), np.arange(count))
+
+    def _cheapest(self, cost: Floats) -> Floats:
+        """The units' best points, after a few rounds of the model's cuts on single units."""
+        hints, x = self._state.relaxation.program.hints, self.units.solve(cost)
+        assert hints is not None
+        for _ in range(_CUT_ROUNDS):
+            if not len(cuts := self.units.add(stack(hints.cuts(x), len(x)))):
+                break
+            self.cuts.append(cuts)
+            x = self.units.solve(cost)
+        return x
 
     def add(self, x: Floats, units: Ints) -> None:
         """Let the master mix in these units' parts of x."""
@@ -83,12 +96,12 @@ class ColumnGeneration:
         if (mix := master.solve_lp()) is None:
             raise Infeasible
         self._mix, value, (prices, worth) = mix, master.objective, master.duals().values()
-        x = self.units.solve(cost := self._cost - prices @ self._shared)
+        x = self._cheapest(cost := self._cost - prices @ self._shared)
         gain = worth - self.units.by_unit(cost * x)
         if value - gain.sum() > self.bound:
             self.bound, self._centre = value - gain.sum(), prices[self._boxed]
         state.bound = max(state.bound, self.bound)
-        state.say(f"pricing the units {value - gain.sum():,.0f} {value:,.0f}")
+        state.say("pricing the units")
         self.recent.append((cost, x))
         self.add(x, np.flatnonzero(gain > 1e-6))
         return value

@@ -4,33 +4,60 @@ import math
 
 import numpy as np
 
-from pp_inertia.solve.mip.relaxation import Point, Relaxation, fractional
-from pp_inertia.solve.mip.subproblem import Subproblem
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.model.program import SearchHints
+from pp_inertia.solve.mip.neighbourhoods import distances, nearest
+from pp_inertia.solve.mip.relaxation import Point, fractional
+from pp_inertia.solve.mip.state import SearchState
+from pp_inertia.solve.mip.subproblem import Subproblem, around
+
+_WORK = 1e8  # beyond which a dive cares ever less about the cost
 
 
-def dive(
-    relaxation: Relaxation | Subproblem, point: Point, accuracy: float, cutoff: float = math.inf
-) -> Point | None:
-    """An integral point within the LP's present bounds, or None if rounding leads nowhere."""
-    lp = relaxation.lp
-    while len(open_ := fractional(point.x, relaxation.integers)):
-        rest = point.x[open_] % 1
-        order = np.argsort(-rest, kind="stable")
-        count = max(1, len(open_) // 8)
-        while True:
-            chosen = open_[order[:count]]
-            lower, upper = lp.lower[chosen], lp.upper[chosen]
-            lp.bound(chosen, np.ceil(point.x[chosen]), upper)
-            found = relaxation.solve(accuracy, cutoff=cutoff)
-            if found is not None:
-                break
-            lp.bound(chosen, lower, upper)
-            if count == 1:
-                lp.bound(chosen, lower, np.floor(point.x[chosen]))
-                found = relaxation.solve(accuracy, cutoff=cutoff)
-                break
-            count //= 2
-        if found is None:
-            return None
+def rounded(state: SearchState, hints: SearchHints, near: Floats) -> Point | None:
+    """`near` with its open statuses rounded, and a few around them free to make up for it."""
+    relaxation, open_ = state.relaxation, np.abs(near - near.round()) > 1e-6
+    distance = distances(hints, near, open_, np.random.default_rng(0)) - 1e6 * open_[hints.on]
+    cols = hints.on[hints.on >= 0]
+    free = nearest(hints.on, np.where(hints.on >= 0, distance, np.inf), int(2.0 * open_[cols].sum()) + 100)
+    lower, upper, held = relaxation.lower.copy(), relaxation.upper.copy(), np.setdiff1d(cols, free)
+    lower[held] = upper[held] = near[held].round()
+    upper[relaxation.slack] = np.inf
+    sub = around(relaxation, relaxation.all_rows(near), (lower, upper), [near], state.clock)
+    return dive(sub, sub.solve(state.allowance / 10), state.allowance)
+
+
+def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
+    """An integral point in the relaxation's columns, or None if rounding leads nowhere.
+
+    The variables that are nearest to it are rounded up, as many at once as cost little. One that costs
+    more alone goes the cheaper way.
+    """
+    count, accuracy, began = math.inf, gap / 10, sub.lp.work
+    while point is not None and len(open_ := fractional(point.x, sub.integers)):
+        open_ = open_[np.argsort(-(point.x[open_] % 1), kind="stable")]
+        haste = min(1 + (sub.lp.work - began) / _WORK, 10)
+        count, jump = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8))), gap / 2 * haste**4
+        while count > 1 and not (found := _round(sub, point, open_[:count], True, accuracy, jump)):
+            count //= 4
+        if count <= 1:
+            count, found = 1, _either_way(sub, point, open_[:1], accuracy, jump)
         point = found
-    return point
+    return point and Point(sub.space.point(point.x), point.value)
+
+
+def _round(sub: Subproblem, point: Point, cols: Ints, up: bool, accuracy: float, jump: float) -> Point | None:
+    """The bounds stay only if that succeeds."""
+    lower, upper, value = sub.lp.lower[cols], sub.lp.upper[cols], point.x[cols]
+    sub.lp.bound(cols, *((np.ceil(value), upper) if up else (lower, np.floor(value))))
+    if (found := sub.solve(accuracy, cutoff=point.value + jump)) is None:
+        sub.lp.bound(cols, lower, upper)
+    return found
+
+
+def _either_way(sub: Subproblem, point: Point, col: Ints, accuracy: float, jump: float) -> Point | None:
+    for limit in np.append(jump * np.array([1, 4, 30, 1e3]), jump * 1e6 + 1e8):
+        for up in (True, False):
+            if found := _round(sub, point, col, up, accuracy, limit):
+                return found
+    return None

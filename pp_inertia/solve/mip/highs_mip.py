@@ -12,7 +12,7 @@ from pp_inertia.solve.outcome import Infeasible
 
 FINEST_GAP = 1e-9
 # With a good schedule in hand, these cost seconds and find nothing.
-_LEAN = dict.fromkeys(
+LEAN = dict.fromkeys(
     (
         "mip_detect_symmetry",
         "mip_find_analytic_centre",
@@ -39,7 +39,7 @@ def prove(state: SearchState) -> None:
         pairs = np.unique(np.vstack([contested, clashes(relaxation.program, x)]), axis=0)
         learned = relaxation.tighten(x, state.accuracy * abs(state.bound), True)
         learned, contested = learned or len(pairs) > len(contested), pairs
-        state.keep(outcome.x)
+        state.keep(outcome.x, sure=True)
         state.say("branch and bound")
         if not learned and outcome.finished:
             if gap < FINEST_GAP:  # what is left lies within the solver's tolerances
@@ -53,7 +53,7 @@ def _solve(state: SearchState, contested: Ints, gap: float) -> MipOutcome:
     relaxation, best = state.relaxation, state.best
     tangents, width, count = relaxation.tangents, len(relaxation.lower), len(contested)
     lower, upper = np.append(bounds[0], np.zeros(count)), np.append(bounds[1], np.ones(count))
-    mip = Highs(lower, upper, np.append(tangents.cost, np.zeros(count)), tangents.offset, state.clock)
+    mip = Highs(lower, upper, np.append(relaxation.cost, np.zeros(count)), relaxation.offset, state.clock)
     blocks = [
         relaxation.all_rows(state.root.x),
         tangents.spread(lower, upper),
@@ -66,7 +66,7 @@ def _solve(state: SearchState, contested: Ints, gap: float) -> MipOutcome:
     start: Floats | None = None
     if best is not None:
         start = np.append(best.x, np.where(best.x[contested[:, 0]] > best.x[contested[:, 1]], 1.0, 0.0))
-    mip.set(**_LEAN, mip_abs_gap=1e-8, mip_rel_gap=gap)
+    mip.set(**LEAN, mip_abs_gap=1e-8, mip_rel_gap=gap)
     return mip.solve_mip(integer, start, lambda _, bound: bound >= state.target)
 
 

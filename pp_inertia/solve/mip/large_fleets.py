@@ -7,7 +7,8 @@ to change their output. What is left is the *core*: a small LP, which is rounded
 import numpy as np
 
 from pp_inertia.core.arrays import Floats
-from pp_inertia.model.program import Rows, stack
+from pp_inertia.model.program import Rows, SearchHints, stack
+from pp_inertia.solve.mip.branching import Rounds
 from pp_inertia.solve.mip.column_generation import ColumnGeneration
 from pp_inertia.solve.mip.dive import dive
 from pp_inertia.solve.mip.state import SearchState
@@ -15,7 +16,7 @@ from pp_inertia.solve.mip.subproblem import Subproblem
 from pp_inertia.solve.presolve import tightened
 
 _FEWEST_UNITS, _FEWEST_ROWS = 300, 80_000
-_GAPS, _ROUNDS = (3e-3, 3e-4, 1e-4, 3e-5), 15  # of column generation, before each core
+_GAPS, _ROUNDS = (3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 3e-5), 8  # of column generation, before each core
 _DISPATCHED = 100  # units whose output is free, besides those with an open status
 
 
@@ -25,31 +26,33 @@ def is_large(state: SearchState) -> bool:
     return program.hints is not None and program.hints.on.shape[1] >= _FEWEST_UNITS and rows >= _FEWEST_ROWS
 
 
-def search_large_fleet(state: SearchState) -> None:
+def search_large_fleet(state: SearchState, hints: SearchHints) -> None:
     relaxation, lower, upper = state.relaxation, state.relaxation.lower, state.relaxation.upper
     rows = stack(
         [relaxation.all_rows(), relaxation.tangents.spread(lower, upper, fixed_too=True)], len(lower)
     )
     columns, listed, dispatched = ColumnGeneration(state, rows), len(relaxation.program.rows), _DISPATCHED
+    rounds = Rounds(state, hints, lower)
     for gap in _GAPS:
         columns.run(gap, _ROUNDS)
         if state.closed:
             return
         core = Subproblem(
-            relaxation, rows, _core(state, columns, rows, dispatched), state.clock, separating=True
+            relaxation, rows, _core(state, columns, rows, dispatched), [], state.clock, separating=True
         )
-        core.add(relaxation.program.rows[listed:])
-        state.say(f"solving the core of the fleet {core.lp.n_rows} {len(core.integers)}")
-        if (root := core.solve(state.accuracy)) is None:
+        core.add([*relaxation.program.rows[listed:], *columns.cuts])
+        state.say("solving the core of the fleet")
+        if (root := core.solve(state.allowance / 50)) is None:
             dispatched *= 3
             continue
         duals = core.first_duals(len(rows))
-        state.say(f"rounding {root.value:,.0f}")
-        if (rounded := dive(core, root, 5 * state.accuracy, state.cost)) is not None:
-            state.say(f"dived {rounded.value:,.0f}")
-            state.keep(core.space.point(rounded.x))
-        columns.add(core.space.point(root.x), np.arange(columns.units.count))
-        columns.look_at(duals)
+        state.say("rounding")
+        state.offer(dive(core, root, state.allowance))
+        rounds.near = core.space.point(root.x)
+        columns.add(rounds.near, np.arange(columns.units.count))
+        if not state.closed:
+            columns.look_at(duals)
+        rounds.improve(patience=1)
 
 
 def _core(

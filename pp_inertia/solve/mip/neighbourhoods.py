@@ -1,65 +1,121 @@
-"""Large neighbourhood search: free a few hundred decisions, hold the others as the incumbent has them."""
+"""Large neighbourhood search: free some decisions in a window of time, and hold all else as it is.
+
+Until there is a schedule, the rows that tie units together may be broken at a penalty. So there is always a
+point to move from, and the search mends it one window at a time.
+"""
 
 import numpy as np
 
-from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Rows, SearchHints
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip.state import SearchState
-from pp_inertia.solve.mip.subproblem import Subproblem
+from pp_inertia.solve.mip.relaxation import Point, Relaxation
+from pp_inertia.solve.mip.subproblem import around
 from pp_inertia.solve.mip.tree import Tree
-from pp_inertia.solve.presolve import tightened
 
-_FIRST_SIZE = 500  # decisions; it grows while searches end early, and shrinks while they find nothing
+_WIDTHS = np.array([1 / 3, 1, 3])  # of the windows, in multiples of the time for which a status is tied
+_WORK_PER_STEP, _LEAST_WORK = 2e6, 8e6  # of one tree
 _PLUNGE = 4
+_FADING, _CURIOSITY = 0.95, 0.3  # of past gains; the worth that a width has without any
+_IDLE = 0.7  # the share of the units without a free status that are held where they are at a limit
 
 
 class Neighbourhoods:
-    """Within `bounds`, and between the incumbent and `near`, a point of the relaxation."""
+    """One line of search. It spends most on the width of window that has gained most for its work."""
 
-    def __init__(self, state: SearchState, near: Floats, bounds: tuple[Floats, Floats]) -> None:
-        self._state, self.point, self._bounds = state, near, bounds
-        self._random, self._size, self._made = np.random.default_rng(0), float(_FIRST_SIZE), 0
+    def __init__(self, relaxation: Relaxation, hints: SearchHints, clock: Clock, separating: bool) -> None:
+        self._relaxation, self._hints, self._clock, self._separating = relaxation, hints, clock, separating
+        self._widths = np.unique(np.ceil(_WIDTHS * hints.memory).clip(1, len(hints.on)).astype(int))
+        # The numbers of decisions grow while searches end early, and shrink while they find nothing.
+        self._random, self._size = np.random.default_rng(int(separating)), 100 * np.sqrt(self._widths)
+        self._gain, self._spent = np.zeros((2, len(self._widths)))
+        self._visits = np.zeros(len(hints.on))
+        self.best: Point | None = None
 
-    def next(self, rows: Rows, clock: Clock, separating: bool) -> Tree:
-        state, (lower, upper) = self._state, (bound.copy() for bound in self._bounds)
-        relaxation, hints, near = state.relaxation, state.relaxation.program.hints, self.point
-        centre = near.round() if state.best is None else state.best.x
-        differs = np.abs(near - centre) > 1e-6
-        if hints is None:
-            cols = relaxation.integers
-            distance = ~differs[cols] + self._random.random(len(cols))
-        else:  # other integers stay free, since they may hang on a status
-            cols = hints.on[hints.on >= 0]
-            distance = self._distance(hints, centre, differs)[hints.on >= 0]
-        distance[lower[cols] == upper[cols]] = np.inf
-        held = cols[np.argsort(distance, kind="stable")[int(self._size) :]]
-        held = held[~differs[held]] if state.best is None else held
-        lower[held] = upper[held] = centre[held].round().clip(lower[held], upper[held])
-        sub = Subproblem(relaxation, rows, tightened(rows, lower, upper), clock, separating)
-        self._made, step = self._made + 1, state.allowance / 30
-        return Tree(sub, 5 * state.accuracy, state.cost - step, step, _PLUNGE)
+    def search(self, rows: Rows, best: Point, near: Floats, work: float, bound: float, gap: float) -> None:
+        """From `best`, most of all where it differs from `near`, until it is within `gap` of the `bound`."""
+        self.best, known, enough = best, len(self._relaxation.program.rows), bound + 0.98 * gap
+        while work > 0 and best.value > enough:
+            worth = (self._gain + 1e-9) / (self._spent + 1e8)
+            kind = int(np.argmin((self._spent + 1e6 * self._widths) / (worth / worth.max() + _CURIOSITY)))
+            steps = self._window(best.x, self._widths[kind])
+            lower, upper = self._bounds(best.x, near, steps, int(self._size[kind]))
+            sub = around(
+                self._relaxation, rows, (lower, upper), [best.x, near], self._clock, self._separating
+            )
+            if self._separating:
+                sub.add(self._relaxation.program.rows[known:])
+            tree = Tree(sub, gap / 20, best.value - gap / 100, gap / 100, _PLUNGE)
+            tree.grow(0)
+            tree.grow(max(_WORK_PER_STEP * self._widths[kind], _LEAST_WORK, 2.0 * sub.lp.work), enough)
+            factor = 1.3 if tree.finished else 1.0 if tree.best is not None else 0.85
+            self._size[kind] = np.clip(factor * self._size[kind], 20, self._hints.on[steps].size)
+            found, done = tree.best or best, sub.lp.work + 10 * rows.matrix.nnz + 2e6
+            self._gain, self._spent = _FADING * self._gain, _FADING * self._spent
+            self._gain[kind] += min(best.value - found.value, 3 * gap)
+            exhausted = tree.finished and tree.best is None and self._size[kind] == self._hints.on[steps].size
+            self._spent[kind] += done * (8 if exhausted else 1)
+            self.best, best, work = found, found, work - done
 
-    def learn(self, tree: Tree) -> None:
-        self._size *= 1.25 if tree.finished else 1.0 if tree.best is not None else 0.85
+    def _window(self, centre: Floats, width: int) -> Bools:
+        """Around a step that is broken, or else one that has been looked at least."""
+        broken, count = centre[self._relaxation.slack] > 1e-7, len(self._visits)
+        middle = np.argmin(self._visits + self._random.random(count) - 1e3 * broken)
+        first = np.clip(middle - width // 2, 0, count - width)
+        steps = (first <= np.arange(count)) & (np.arange(count) < first + width)
+        self._visits += steps
+        return steps
 
-    def _distance(self, hints: SearchHints, centre: Floats, differs: Bools) -> Floats:
-        """Steps from where the unit switches or the relaxation disagrees, or a little more from where that
-        holds for a unit of its kind. After the first time, some units and one window of time come first."""
-        random, free, (n_steps, n_units) = self._random, hints.on >= 0, hints.on.shape
-        on, steps = free & (centre[hints.on] > 0.5), np.arange(n_steps)[:, None]
-        switches = np.zeros(on.shape, dtype=bool)
-        switches[1:] = (on[1:] != on[:-1]) & free[1:] & free[:-1]
-        seeds = np.where(free & differs[hints.on], 0.0, np.where(switches, 0.5, 8.0))
-        of_kind = np.full((hints.kind.max() + 1, n_steps), np.inf)
-        np.minimum.at(of_kind, hints.kind, seeds.T)
-        seeds = np.minimum(seeds, of_kind[hints.kind].T + 3)
-        after = np.minimum.accumulate(seeds - steps) + steps
-        distance = np.minimum(after, np.minimum.accumulate((seeds + steps)[::-1])[::-1] - steps)
-        if not self._made:
-            return np.asarray(distance + 0.1 * random.random(n_units))
-        middle, half = random.uniform(0, n_steps), random.uniform(0.15, 0.6) * n_steps
-        outside = 10.0 * (np.abs(steps - middle) > half)
-        return np.asarray(
-            distance * random.uniform(0.2, 1, n_units) + random.uniform(0, 3, n_units) + outside
+    def _bounds(self, centre: Floats, near: Floats, steps: Bools, size: int) -> tuple[Floats, Floats]:
+        relaxation, on, differs = self._relaxation, self._hints.on, np.abs(near - centre) > 1e-6
+        distance = np.where(
+            steps[:, None] & (on >= 0), distances(self._hints, centre, differs, self._random), np.inf
         )
+        free = nearest(on, distance, size)
+        bounds = window_bounds(relaxation, centre, steps, np.setdiff1d(on[on >= 0], free))
+        if not centre[relaxation.slack].any():
+            # A unit that does the same at both points is at a limit, and likely to stay there.
+            owner, count = relaxation.owner, on.shape[1]
+            cell = np.where(owner >= 0, relaxation.step * count + owner, -1)
+            idle = self._random.random(count) < _IDLE
+            idle[owner[free]] = False
+            moved = np.isin(cell, cell[differs]) | (owner < 0)
+            held = ~moved & idle[owner]
+            bounds[0][held] = bounds[1][held] = centre[held]
+        return bounds
+
+
+def window_bounds(relaxation: Relaxation, centre: Floats, steps: Bools, held: Ints) -> tuple[Floats, Floats]:
+    """Bounds that keep the `held` statuses, and all that lies outside these steps, as in `centre`.
+
+    Around a longer window, outputs may move one step further, which leaves room for ramps.
+    """
+    lower, upper, margin = relaxation.lower.copy(), relaxation.upper.copy(), steps.sum() > 1
+    if centre[relaxation.slack].any():
+        upper[relaxation.slack] = np.inf
+    still = np.convolve(steps, np.array([margin, 1, margin]))[1:-1][relaxation.step] == 0
+    lower[still] = upper[still] = centre[still]
+    lower[held] = upper[held] = centre[held].round()
+    return lower, upper
+
+
+def nearest(on: Ints, distance: Floats, count: int) -> Ints:
+    """The columns of at most so many statuses, leaving out those that are infinitely far."""
+    order = np.argsort(distance, axis=None, kind="stable")[:count]
+    return on.ravel()[order[np.isfinite(distance.ravel()[order])]]
+
+
+def distances(hints: SearchHints, centre: Floats, differs: Bools, random: np.random.Generator) -> Floats:
+    """Steps from where a unit switches or `differs`, or a little more from where that holds for a unit of
+    its kind. Chance puts some units before others."""
+    free, (n_steps, n_units) = hints.on >= 0, hints.on.shape
+    on, steps = free & (centre[hints.on] > 0.5), np.arange(n_steps)[:, None]
+    switches = np.zeros(on.shape, dtype=bool)
+    switches[1:] = (on[1:] != on[:-1]) & free[1:] & free[:-1]
+    seeds = np.where(free & differs[hints.on], 0.0, np.where(switches, 0.5, 8.0))
+    of_kind = np.full((hints.kind.max() + 1, n_steps), np.inf)
+    np.minimum.at(of_kind, hints.kind, seeds.T)
+    seeds = np.minimum(seeds, of_kind[hints.kind].T + 3)
+    after = np.minimum.accumulate(seeds - steps) + steps
+    distance = np.minimum(after, np.minimum.accumulate((seeds + steps)[::-1])[::-1] - steps)
+    return np.asarray(distance * random.uniform(0.2, 1, n_units) + random.uniform(0, 3, n_units))

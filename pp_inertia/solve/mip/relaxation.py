@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Program, Rows, stack
@@ -15,6 +16,8 @@ from pp_inertia.solve.mip.tangents import Tangents
 
 OVERLAP = 1e-6  # two exclusive columns clash if both are above this
 _WHOLE = 1e-6
+_PENALTY = 50000.0  # of a unit of slack: some hundred times a typical price
+_LITTLE_SLACK = 1e-3
 _PATIENCE = 12  # rounds in which a family of lazy rows may break before all of it comes in
 
 
@@ -26,6 +29,15 @@ class Point:
 
 def fractional(x: Floats, integers: Ints) -> Ints:
     return integers[np.abs(x[integers] - x[integers].round()) > _WHOLE]
+
+
+def label_range(rows: Rows, labels: Ints) -> tuple[Ints, Ints]:
+    """The least and the greatest label among each row's columns; −1 for an empty row."""
+    matrix, found = rows.matrix, np.full((2, len(rows)), -1)
+    filled = np.diff(matrix.indptr) > 0
+    for side, way in zip(found, (np.minimum, np.maximum), strict=True):
+        side[filled] = way.reduceat(labels[matrix.indices], matrix.indptr[:-1][filled])
+    return found[0], found[1]
 
 
 def clashes(program: Program, x: Floats) -> Ints:
@@ -43,17 +55,24 @@ def sides_to_close(pairs: Ints, x: Floats, like: Floats | None) -> Ints:
 
 
 class Relaxation:
-    """Its columns are the programme's, followed by one for each quadratic term."""
+    """Its columns are the programme's, one for each quadratic term, and one `slack` for each step.
+
+    A slack loosens the `elastic` rows of its step, and only heuristics let it leave 0.
+    """
 
     def __init__(self, program: Program, clock: Clock) -> None:
         self.program, self.clock, self.tangents = program, clock, Tangents(program)
-        extra = self.tangents.count
-        self.lower = np.concatenate([program.lower, np.zeros(extra)])
-        self.upper = np.concatenate([program.upper, np.full(extra, np.inf)])
+        extra, none = self.tangents.count, np.zeros(0 if program.hints is None else len(program.hints.on))
+        self.slack = program.n_cols + extra + np.arange(len(none))
+        self.lower = np.concatenate([program.lower, np.zeros(extra), none])
+        self.upper = np.concatenate([program.upper, np.full(extra, np.inf), none])
+        self.cost, self.offset = np.append(self.tangents.cost, none + _PENALTY), self.tangents.offset
         self.integers = np.flatnonzero(program.integer)
-        self.lp = Highs(self.lower, self.upper, self.tangents.cost, self.tangents.offset, clock)
+        self.lp = Highs(self.lower, self.upper, np.append(self.tangents.cost, none), self.offset, clock)
         self._taken = 0
         self._take_new_rows()
+        if extra:
+            self._add(self.tangents.lowest())
         self._pool = stack(program.pool, program.n_cols)
         self._waiting = np.ones(len(self._pool), dtype=bool)
         groups = [program.groups.get(rows, np.arange(len(rows))) for rows in program.pool]
@@ -66,14 +85,52 @@ class Relaxation:
     def owner(self) -> Ints:
         """The unit that each column belongs to, or −1."""
         assert self.program.hints is not None
-        return self.tangents.with_owners(self.program.hints.owner)
+        return np.append(self.tangents.labels(self.program.hints.owner), np.full(len(self.slack), -1))
+
+    @cached_property
+    def step(self) -> Ints:
+        """The step that each column belongs to; without hints, all is one step."""
+        if self.program.hints is None:
+            return np.zeros(len(self.cost), dtype=np.int64)
+        own = self.tangents.labels(self.program.step).clip(0, len(self.slack) - 1)
+        return np.append(own, np.arange(len(self.slack)))
+
+    def elastic(self, rows: Rows) -> Rows:
+        """With their step's slack in the inequalities that tie units together."""
+        side = np.isfinite(rows.lower) * 1.0 - np.isfinite(rows.upper)
+        least, most = label_range(rows, self.owner)
+        own = np.flatnonzero((side != 0) & ((least < 0) | (least < most)))
+        if not len(own):
+            return rows
+        where = own, self.slack[label_range(rows, self.step)[1][own]]
+        slack = sparse.csr_array((side[own], where), (len(rows), len(self.lower)))
+        return Rows(stack([rows], len(self.lower)).matrix + slack, rows.lower, rows.upper)
+
+    def with_slack(self, point: Point) -> Point:
+        """With as much as the rows known so far ask of it."""
+        x, rows = self.tangents.exact(point.x), self.all_rows(point.x)
+        x[self.slack] = 0.0
+        broken = rows.pick(rows.excess(x) > 10 * TOLERANCE)
+        np.maximum.at(x, self.slack[label_range(broken, self.step)[1]], broken.excess(x))
+        return Point(x, self.offset + self.cost @ x)
+
+    def _add(self, rows: Rows) -> None:
+        self.lp.add(rows, self.elastic(rows).matrix if len(self.slack) else None)
 
     def _take_new_rows(self) -> bool:
         """Those that the separators have found, for this LP or for a subproblem."""
         new, self._taken = self.program.rows[self._taken :], len(self.program.rows)
         for rows in new:
-            self.lp.add(rows)
+            self._add(rows)
         return bool(new)
+
+    def defer(self, x: Floats) -> None:
+        """Of the rows that the separators have found since, take only those that are tight at x."""
+        new, self._taken = stack(self.program.rows[self._taken :], len(self.lower)), len(self.program.rows)
+        loose = new.pick(~(tight := new.excess(np.pad(x, (0, len(self.lower) - len(x)))) > -1e-4))
+        self._add(new.pick(tight))
+        self._pool = stack([self._pool, loose], len(self.lower))
+        self._waiting = np.append(self._waiting, np.ones(len(loose), dtype=bool))
 
     def release(self) -> None:
         """Give every column its own bounds again."""
@@ -92,30 +149,31 @@ class Relaxation:
         cuts = self._separator.cuts(x)
         if len(cuts):
             self._cuts.append(cuts)
-            self.lp.add(cuts)
+            self._add(cuts)
         return bool(len(cuts))
 
     def tighten(self, x: Floats, allowed: float, candidate: bool) -> bool:
         """Add the rows that x breaks, and tangents if its cost is off by more than `allowed`."""
         broken = self._waiting & (self._pool.excess(x) > TOLERANCE)
         # A family that breaks round after round would otherwise come in one element at a time.
-        self._breaks[np.unique(self._family[broken])] += 1
-        broken = self._waiting & (
-            np.isin(self._group, self._group[broken]) | (self._breaks[self._family] >= _PATIENCE)
-        )
+        listed = broken[: len(self._group)]
+        self._breaks[np.unique(self._family[listed])] += 1
+        listed |= np.isin(self._group, self._group[listed]) | (self._breaks[self._family] >= _PATIENCE)
+        broken &= self._waiting
         self._waiting &= ~broken
         found = [self._pool.pick(broken)] if broken.any() else []
         self.program.separate(x, candidate)
         if self.tangents.count and len(cuts := self.tangents.cuts(x, allowed)):
             found.append(cuts)
         for rows in found:
-            self.lp.add(rows)
+            self._add(rows)
         return self._take_new_rows() or bool(found)
 
     def solve(
         self, accuracy: float, *, candidate: bool = False, cutoff: float = math.inf, rounds: float = math.inf
     ) -> Point | None:
         """The optimum within the LP's present bounds; its value is at most `accuracy` (a share) too low."""
+        self._take_new_rows()
         while (x := self.lp.solve_lp(cutoff)) is not None:
             value, rounds = self.lp.objective, rounds - 1
             if rounds <= 0 or not self.tighten(x, accuracy * abs(value), candidate):
@@ -123,15 +181,32 @@ class Relaxation:
                 return Point(x, value)
         return None
 
-    def complete(self, like: Floats, accuracy: float, cutoff: float = math.inf) -> Point | None:
-        """The best feasible point with the integer values of `like`, and its true cost."""
+    def complete(self, like: Floats, accuracy: float, hopeless: float = math.inf) -> Point | None:
+        """The best point with the integer values of `like`, and its true cost.
+
+        Simplex can stall for minutes on its way to proving that there is none. So where a cost counts as
+        `hopeless`, the rows are elastic, and the answer may be a point with slack.
+        """
         self.release()
-        self._take_new_rows()
         fixed = like[self.integers].round()
         self.lp.bound(self.integers, fixed, fixed)
-        while (point := self.solve(accuracy, candidate=True, cutoff=cutoff)) is not None:
+        if hopeless < math.inf and len(self.slack):
+            self.lp.bound(self.slack, 0.0, np.inf)
+            self.lp.set_cost(self.slack, self.cost[self.slack])
+            point, rounds = None, 0
+            while (rounds := rounds + 1) < 3 or (point and point.x[self.slack].sum() < _LITTLE_SLACK):
+                known = self.lp.n_rows
+                point = self.solve(accuracy, candidate=True, cutoff=hopeless, rounds=2)
+                if point is None or self.lp.n_rows == known:
+                    break
+            self.lp.bound(self.slack, 0.0, 0.0)
+            self.lp.set_cost(self.slack, np.zeros(len(self.slack)))
+            if point is None or point.x[self.slack].sum() >= _LITTLE_SLACK:
+                return point
+        while (point := self.solve(accuracy, candidate=True)) is not None:
             pairs = clashes(self.program, point.x)
             if not len(pairs):
+                point.x[self.slack] = 0.0
                 return Point(self.tangents.exact(point.x), self.program.objective(point.x))
             self.lp.bound(sides_to_close(pairs, point.x, like), 0.0, 0.0)
         return None

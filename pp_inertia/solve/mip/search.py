@@ -5,22 +5,27 @@ The stages run from cheap to costly, and the search ends as soon as one closes t
 comes last. Every limit on the work is a count and not a time, so the same input gives the same answer.
 """
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Generator, Iterator
+from functools import partial
 
 from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
-from pp_inertia.solve.mip.branching import improve
+from pp_inertia.solve.mip.branching import Rounds
+from pp_inertia.solve.mip.dive import rounded
 from pp_inertia.solve.mip.highs_mip import FINEST_GAP, prove
 from pp_inertia.solve.mip.large_fleets import is_large, search_large_fleet
-from pp_inertia.solve.mip.neighbourhoods import Neighbourhoods
 from pp_inertia.solve.mip.relaxation import fractional
 from pp_inertia.solve.mip.state import SearchState
+from pp_inertia.solve.mip.steps import StepSearch
 from pp_inertia.solve.mip.surrogate import SurrogateSearch
+from pp_inertia.solve.mip.uncoupled import solve_steps_apart
 from pp_inertia.solve.outcome import Outcome
 from pp_inertia.solve.scaling import Scaled
 
-_CUTS_AND_RESTARTS = ((30, 0),)  # rounds of cuts, then fresh descents in the surrogate
-_DECISIONS_PER_RESTART = 400
+_CUT_ROUNDS = 30
+_SLOW = 3e8  # work on the relaxation, after which a schedule comes before cuts
+_FEW_ENTRIES = 20_000
 _FEW_DECISIONS = 300  # HiGHS's own branch and bound is the quicker for fewer
 
 
@@ -34,10 +39,11 @@ def search(program: Program, gap: float, clock: Clock, money: float = 1.0) -> Ou
     state = SearchState(program, max(gap, FINEST_GAP), clock, money)
     timed_out = False
     try:
-        for stage in _stages(state):
-            if state.closed:
-                break
-            state.say(stage)
+        with contextlib.closing(_stages(state)) as stages:
+            for stage in stages:
+                if state.closed:
+                    break
+                state.say(stage)
     except (OutOfTime, KeyboardInterrupt) as stop:
         if state.best is None:
             raise
@@ -48,49 +54,69 @@ def search(program: Program, gap: float, clock: Clock, money: float = 1.0) -> Ou
     return Outcome(state.best.x[: program.n_cols], state.bound, timed_out, "highs")
 
 
-def _stages(state: SearchState) -> Iterator[str]:
+def _stages(state: SearchState) -> Generator[str, None, None]:
     """Yields the name of each stage before it runs."""
     relaxation, hints = state.relaxation, state.relaxation.program.hints
-    if is_large(state):
-        search_large_fleet(state)
+    hints = hints if hints is not None and (hints.on >= 0).any() else None
+    if hints is not None and is_large(state):
+        yield "pricing the units"
+        search_large_fleet(state, hints)
     yield "solving the relaxation"
-    relaxation.release()
-    state.solve_root()
+    _solve_root(state)
     surrogate = None
     yield "looking for a schedule"
     if not len(fractional(state.root.x, relaxation.integers)):
         state.attempt(state.root.x)
-    elif hints is not None and (hints.on >= 0).any():
+    elif hints is not None and hints.surrogate is not None:
         surrogate = SurrogateSearch(state, hints)
-    for rounds, restarts in _CUTS_AND_RESTARTS:
-        yield "cutting"
-        _cut(state, rounds)
-        yield from _sharpen(state)
-        if surrogate is None or not surrogate.trusted:
-            break
-        for _ in range(min(restarts, len(relaxation.integers) // _DECISIONS_PER_RESTART)):
-            before = state.cost
+    rounds = hints and Rounds(state, hints, state.root.x)
+    if hints and rounds and state.best is None and relaxation.lp.work > _SLOW:
+        yield "rounding"
+        state.offer(rounded(state, hints, state.root.x))
+        rounds.mend()
+    yield "cutting"
+    if surrogate is not None and surrogate.trusted and len(relaxation.integers) > _FEW_DECISIONS:
+        side = state.clock.branch()
+        with side.meanwhile(partial(surrogate.restart, side)) as wait:
+            _cut(state)
             yield "looking for a better schedule"
-            surrogate.restart()
-            if state.cost < before:
-                yield from _sharpen(state)
-    yield "rounding"
-    state.return_to_root()
-    state.dive(state.root)
-    if len(relaxation.integers) > _FEW_DECISIONS:
-        yield "branching"
-        improve(
-            state, Neighbourhoods(state, state.root.x, (relaxation.lower, relaxation.upper)), proving=True
-        )
+            wait()
+        surrogate.check()
+    else:
+        _cut(state)
+    yield from _sharpen(state)
+    if hints and rounds:
+        if surrogate is None or not surrogate.trusted:
+            yield "rounding"
+            state.offer(rounded(state, hints, state.root.x))
+        if len(relaxation.integers) > _FEW_DECISIONS:
+            rounds.near = state.root.x
+            if hints.memory == 1:
+                StepSearch(state).search()
+            rounds.mend()
+            rounds.prove(surrogate)
     yield "branch and bound"
     prove(state)
 
 
-def _cut(state: SearchState, rounds: int) -> None:
+def _solve_root(state: SearchState) -> None:
+    """Where the first lazy rows outweigh the listed ones, simplex can take minutes to find that they cannot
+    all hold. Single steps mostly show that within a second."""
+    relaxation, program = state.relaxation, state.relaxation.program
+    relaxation.release()
+    if program.separators and program.hints is not None and program.hints.memory > 1:
+        state.solve_root(rounds=1)
+        listed = sum(rows.matrix.nnz for rows in program.rows)
+        if sum(rows.matrix.nnz for rows in program.separate(state.root.x, False)) > listed + _FEW_ENTRIES:
+            relaxation.defer(solve_steps_apart(program, state.clock))
+    state.solve_root()
+
+
+def _cut(state: SearchState) -> None:
     """Add rounding cuts while the last three rounds raise the bound by enough to matter."""
     relaxation, values = state.relaxation, [state.root.value]
     state.return_to_root()
-    while len(values) <= rounds and not state.closed and relaxation.cut(state.root.x):
+    while len(values) <= _CUT_ROUNDS and not state.closed and relaxation.cut(state.root.x):
         relaxation.tighten(state.root.x, 5 * state.accuracy * abs(state.bound), False)
         state.solve_root(rounds=1)
         values.append(state.root.value)

@@ -7,19 +7,21 @@ import numpy as np
 from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
-from pp_inertia.model.program import Rows, stack
+from pp_inertia.model.program import TOLERANCE, Rows, stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import Point, Relaxation, fractional
-from pp_inertia.solve.presolve import FreeColumns
+from pp_inertia.solve.presolve import FreeColumns, tightened
 
 _SINGLE = 0.1  # the weight of one unit's status, as a share of that of its kind's count
+_TIGHT = 1e-4
 
 
 class Subproblem:
     """Its columns are the free ones, then an integer count of the online units of each kind in each step.
 
     Like units stand in for each other, so branching on one of them hardly moves the bound. Their count does.
+    It starts with the `rows` that are tight at one of the points `near`, and takes in others as they break.
     Separators keep state, so of the subproblems that run at one time only one may be `separating`.
     """
 
@@ -28,22 +30,28 @@ class Subproblem:
         relaxation: Relaxation,
         rows: Rows,
         bounds: tuple[Floats, Floats],
+        near: list[Floats],
         clock: Clock,
-        separating: bool,
+        separating: bool = False,
     ) -> None:
-        self._program, self._tangents, self._separating = relaxation.program, relaxation.tangents, separating
+        self._relaxation, self._separating = relaxation, separating
         self.space = space = FreeColumns(*bounds)
+        self._elastic = bool(bounds[1][relaxation.slack].any())
         whole = np.flatnonzero(np.isin(space.cols, relaxation.integers))
         counts, self.weight, self.family = self._counts(space.cols[whole])
         width, extra = len(space.cols), counts.shape[0]
         self.integers = np.append(whole, width + np.arange(extra))
         lower, upper = np.append(space.lower, np.zeros(extra)), np.append(space.upper, counts.sum(axis=1))
         lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-6), np.floor(upper[whole] + 1e-6)
-        cost, offset = self._tangents.cost, self._tangents.offset + self._tangents.cost @ space.fixed
+        cost, offset = relaxation.cost, relaxation.offset + relaxation.cost @ space.fixed
         self.lp = Highs(lower, upper, np.append(cost[space.cols], np.zeros(extra)), offset, clock)
         needed = space.needed(replace(rows, cells=np.arange(len(rows))))
-        self._first = needed.cells
-        self.lp.add(space.rows(needed))
+        first = (
+            np.any([needed.excess(x) > -_TIGHT for x in near], axis=0) if near else np.ones(len(needed), bool)
+        )
+        self._first, self._waiting = needed.pick(first).cells, space.rows(needed.pick(~first))
+        self._taken = np.zeros(len(self._waiting), dtype=bool)
+        self.lp.add(space.rows(needed.pick(first)))
         summed = counts @ sparse.eye_array(width, format="csr")[whole]
         matrix = sparse.hstack([summed, -sparse.eye_array(extra)], format="csr")
         self.lp.add(Rows(matrix, np.zeros(extra), np.zeros(extra)))
@@ -53,33 +61,49 @@ class Subproblem:
 
         The members of a family are expected to move the bound alike.
         """
-        hints, weight, family = self._program.hints, np.ones(len(cols)), np.zeros(len(cols), dtype=np.int64)
+        hints = self._relaxation.program.hints
+        weight, family = np.ones(len(cols)), np.zeros(len(cols), dtype=np.int64)
         if hints is None:
             return sparse.csr_array((0, len(cols))), weight, family
         step, unit = np.nonzero(np.isin(hints.on, cols))
         place, kind, own = np.searchsorted(cols, hints.on[step, unit]), hints.kind[unit], hints.weight[unit]
-        weight[place], family[place] = _SINGLE * own, 2 * kind + 1
-        _, first, count = np.unique(kind * len(hints.on) + step, return_index=True, return_inverse=True)
+        _, first, count, size = np.unique(kind * len(hints.on) + step, True, True, True)
+        alone = size[count] == 1
+        weight[place], family[place] = np.where(alone, 1, _SINGLE) * own, 2 * kind + 1 + alone
         counts = sparse.csr_array((np.ones(len(place)), (count, place)), (len(first), len(cols)))
-        return counts, np.append(weight, own[first]), np.append(family, 2 * kind[first] + 2)
+        first = first[size > 1]
+        return counts[size > 1], np.append(weight, own[first]), np.append(family, 2 * kind[first] + 2)
 
     def add(self, blocks: list[Rows]) -> bool:
         """Rows over the relaxation's columns. Returns whether any of them matters here."""
-        needed = self.space.needed(stack(blocks, len(self.space.fixed)))
+        if not any(map(len, blocks)):
+            return False
+        rows = stack(blocks, len(self.space.fixed))
+        needed = self.space.needed(self._relaxation.elastic(rows) if self._elastic else rows)
         if len(needed):
             self.lp.add(self.space.rows(needed))
         return bool(len(needed))
 
     def solve(self, accuracy: float, *, cutoff: float = math.inf, separate: bool = True) -> Point | None:
-        """As the relaxation's, but an integral point is always separated and any other only on request."""
+        """`accuracy` is in money. An integral point is always separated, and any other only on request."""
+        program, tangents = self._relaxation.program, self._relaxation.tangents
+        tries = 3
         while (y := self.lp.solve_lp(cutoff)) is not None:
+            if (broken := ~self._taken & (self._waiting.excess(y) > TOLERANCE)).any():
+                self._taken |= broken
+                self.lp.add(self._waiting.pick(broken))
+                continue
             value, found, integral = self.lp.objective, [], not len(fractional(y, self.integers))
             x = self.space.point(y)
             if self._separating and (separate or integral):
-                found += self._program.separate(x, integral)
-            if self._tangents.count:
-                found.append(self._tangents.cuts(x, accuracy * abs(value) / (5 if integral else 1)))
-            if not any(map(len, found)) or not self.add(found):
+                found += program.separate(x, integral)
+                # A point that uses slack would break each new row, and there may be no end of those.
+                if x[self._relaxation.slack].sum() > TOLERANCE and (tries := tries - 1) < 0:
+                    self.add(found)
+                    found = []
+            if tangents.count:
+                found.append(tangents.cuts(x, accuracy / (5 if integral else 1), self.space.free))
+            if not self.add(found):
                 self.lp.expect_short_solves()
                 return Point(y, value)
         return None
@@ -89,3 +113,17 @@ class Subproblem:
         duals = np.zeros(count)
         duals[self._first] = self.lp.duals()[self.lp.blocks[0]]
         return duals
+
+
+def around(
+    relaxation: Relaxation,
+    rows: Rows,
+    bounds: tuple[Floats, Floats],
+    near: list[Floats],
+    clock: Clock,
+    separating: bool = True,
+) -> Subproblem:
+    """Within these bounds and what they imply. Its rows are elastic if the bounds let a slack leave 0."""
+    rows = rows.pick(abs(rows.matrix) @ (bounds[1] > bounds[0]) > 0)
+    rows = relaxation.elastic(rows) if bounds[1][relaxation.slack].any() else rows
+    return Subproblem(relaxation, rows, tightened(rows, *bounds), near, clock, separating)

@@ -4,7 +4,9 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools
 from pp_inertia.model.program import LpSolution, SearchHints
+from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.beam import Beam
+from pp_inertia.solve.mip.dive import rounded
 from pp_inertia.solve.mip.relaxation import Point
 from pp_inertia.solve.mip.state import SearchState
 
@@ -29,40 +31,49 @@ class SurrogateSearch:
         self._checked: set[bytes] = set()
         self.trusted = True
         self._check()
+        self._aim()
         if not self._repairs:
             self._settle(_BRIEF)
 
+    def _aim(self) -> None:
+        """Descents may run beside other work, so they do not look at the state themselves."""
+        self._gap = self._state.allowance
+        self._enough = self._state.bound + self._gap - self._base
+
     def _new_beam(self) -> Beam:
+        assert self._hints.surrogate is not None
         return Beam(self._hints.surrogate(self._solutions), self._state.relaxation.program.base_eur)
 
-    def restart(self) -> None:
-        """Descend again from the top, which ends elsewhere each time."""
-        if self._repairs and len(self._checked) == 1:  # the first commitment has had no descent yet
-            self._settle(_BRIEF)
-        if self.trusted and not self._state.closed:
-            status, estimate = self._descend(*self._beam.search(), _PATIENT)
-            if estimate < self._estimate:
-                self._status, self._estimate = status, estimate
-                self._settle(0)
+    def restart(self, clock: Clock) -> None:
+        """Descend again from the top, which ends elsewhere each time. This needs no LP."""
+        status, estimate = self._descend(*self._beam.search(), _PATIENT, clock)
+        if estimate < self._estimate:
+            self._status, self._estimate = status, estimate
+
+    def check(self) -> None:
+        """Dispatch what the restarts have found."""
+        self._settle(0)
 
     def _settle(self, patience: int) -> None:
         """Descend and check, until the surrogate is right about where the descent ends."""
         while self.trusted and not self._state.closed:
-            self._status, self._estimate = self._descend(self._status, self._estimate, patience)
+            self._aim()
+            self._status, self._estimate = self._descend(
+                self._status, self._estimate, patience, self._state.clock
+            )
             if self._status.tobytes() in self._checked or not self._check():
                 return
             patience = _BRIEF
 
-    def _descend(self, status: Bools, estimate: float, patience: int) -> tuple[Bools, float]:
+    def _descend(self, status: Bools, estimate: float, patience: int, clock: Clock) -> tuple[Bools, float]:
         """Search with a random part of the units held, until so many tries in a row bring nothing
         or the estimate promises to close the gap."""
-        state, idle = self._state, 0
-        enough = state.bound + state.allowance - self._base - self._error
+        idle, enough = 0, self._enough - self._error
         while idle < patience and (estimate > enough or status.tobytes() in self._checked):
-            state.clock.remaining()
+            clock.remaining()
             keep = self._random.random(status.shape[1:]) < self._random.uniform(0.3, 0.7)
             found, idle = self._beam.search(keep, status), idle + 1
-            if found[1] < estimate - 1e-3 * state.allowance:
+            if found[1] < estimate - 1e-3 * self._gap:
                 (status, estimate), idle = found, 0
         return status, estimate
 
@@ -82,7 +93,7 @@ class SurrogateSearch:
             return False
         solution = point.x, lp.duals()
         if whole is None:
-            state.dive(point)
+            state.offer(rounded(state, self._hints, point.x))
             self._repairs += 1
         state.say("looking for a schedule")
         self.trusted = self._repairs <= _MOST_REPAIRS

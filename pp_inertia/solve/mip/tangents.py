@@ -7,11 +7,12 @@ q = q₀·u. One tangent is put into the linear cost, and a column z ≥ 0 per t
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.core.arrays import Floats, Ints
-from pp_inertia.model.program import Program, Rows
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.perspective import Terms
 
 _SPREAD = np.array([0.0, 0.25, 0.5, 0.75])  # shares of the range, for outputs that the LP has not been at
+_FAR = 20.0  # 2% of what a typical source costs in a step
 _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolve
 
 
@@ -34,16 +35,25 @@ class Tangents:
 
     def exact(self, x: Floats) -> Floats:
         """The point with its z columns raised to the true cost."""
-        return np.concatenate([x[: self._width], self._state(x)[1]])
+        return np.concatenate([x[: self._width], self._state(x)[1], x[self._width + self.count :]])
 
-    def cuts(self, x: Floats, allowed: float) -> Rows:
+    def cuts(self, x: Floats, allowed: float, free: Bools | None = None) -> Rows:
         """Tangents where the cost is under-estimated, unless the error is within `allowed` in all."""
         level, needed = self._state(x)
         error = np.maximum(needed - x[self._width : self._width + self.count], 0)
+        if free is not None:
+            error *= free[self._width : self._width + self.count]
+        if error.sum() <= allowed:
+            return stack([], self._width + self.count)
         order = np.argsort(error)
-        worst = order[(error[order].cumsum() > allowed / 4) & (error[order] > _NOISE)]
-        terms = np.sort(worst) if error.sum() > allowed else worst[:0]
+        terms = np.sort(order[(error[order].cumsum() > allowed / 4) & (error[order] > _NOISE)])
         return self._rows(terms, level[terms])
+
+    def lowest(self) -> Rows:
+        """Tangents at the least output, where the first would be far off. They save many rounds."""
+        terms, open_ = self._terms, abs(self._terms.value[:, :-1]).sum(axis=1) > 0
+        far = np.flatnonzero(open_ & (terms.weight * (self._anchor - terms.low) ** 2 > _FAR))
+        return self._rows(far, terms.low[far])
 
     def spread(self, lower: Floats, upper: Floats, fixed_too: bool = False) -> Rows:
         """Tangents across the range, for the terms whose status the column bounds leave open."""
@@ -53,10 +63,11 @@ class Tangents:
         levels = low[terms] + _SPREAD[:, None] * (high - low)[terms]
         return self._rows(np.tile(terms, len(_SPREAD)), levels.ravel())
 
-    def with_owners(self, owner: Ints) -> Ints:
-        """The owners of the programme's columns, followed by those of the terms."""
+    def labels(self, of_columns: Ints) -> Ints:
+        """Labels from −1 up of the programme's columns, followed by the highest in each term."""
         touched = (abs(self._terms.value) + abs(self._terms.on))[:, :-1].sign()
-        return np.append(owner, (touched * (owner + 1)).max(axis=1).toarray().ravel().astype(np.int64) - 1)
+        highest = (touched * (of_columns + 1)).max(axis=1).toarray().ravel() if self.count else np.zeros(0)
+        return np.append(of_columns, highest.astype(np.int64) - 1)
 
     def _rows(self, terms: Ints, level: Floats) -> Rows:
         left = self._terms.pick(terms).tangents(level) - self._first[terms]

@@ -3,13 +3,15 @@
 A few thousand columns at a time, these solve hundreds of times faster than they do when tied together.
 """
 
+from functools import partial
+
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Rows
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip.relaxation import Relaxation
+from pp_inertia.solve.mip.relaxation import Relaxation, label_range
 from pp_inertia.solve.outcome import Infeasible
 
 _COLUMNS_AT_ONCE = 3000
@@ -17,11 +19,8 @@ _COLUMNS_AT_ONCE = 3000
 
 def row_owners(rows: Rows, owner: Ints) -> Ints:
     """The unit that has all of a row's columns, or −1."""
-    matrix, found = rows.matrix, np.full(len(rows), -1)
-    filled, owners = np.diff(matrix.indptr) > 0, owner[matrix.indices]
-    least, most = (way.reduceat(owners, matrix.indptr[:-1][filled]) for way in (np.minimum, np.maximum))
-    found[filled] = np.where(least == most, least, -1)
-    return found
+    least, most = label_range(rows, owner)
+    return np.where(least == most, least, -1)
 
 
 class UnitLps:
@@ -31,23 +30,39 @@ class UnitLps:
         self._owner = owner = relaxation.owner
         of_row, self.count = row_owners(rows, owner), int(owner.max()) + 1
         self.shared: Bools = of_row < 0
-        batch = np.append(np.bincount(owner[owner >= 0]).cumsum() // _COLUMNS_AT_ONCE, -1)
-        self._lps: list[tuple[Ints, Highs]] = []
-        for number in np.unique(batch[:-1]):
-            cols, own = np.flatnonzero(batch[owner] == number), rows.pick(batch[of_row] == number)
-            lp = Highs(relaxation.lower[cols], relaxation.upper[cols], np.zeros(len(cols)), 0.0, clock)
-            lp.add(Rows(own.matrix[:, cols], own.lower, own.upper))
+        self._batch = np.append(np.bincount(owner[owner >= 0]).cumsum() // _COLUMNS_AT_ONCE, -1)
+        self._lps: dict[int, tuple[Ints, Highs]] = {}
+        self._side = clock.branch()
+        for k, number in enumerate(np.unique(self._batch[:-1])):
+            cols = np.flatnonzero(self._batch[owner] == number)
+            bounds = relaxation.lower[cols], relaxation.upper[cols]
+            lp = Highs(*bounds, np.zeros(len(cols)), 0.0, self._side if k % 2 else clock)
             lp.expect_new_costs()
-            self._lps.append((cols, lp))
+            self._lps[number] = cols, lp
+        self.add(rows)
+
+    def add(self, rows: Rows) -> Rows:
+        """Returns those that it has taken."""
+        batch = self._batch[row_owners(rows, self._owner)]
+        for number in np.unique(batch[batch >= 0]):
+            (cols, lp), own = self._lps[number], rows.pick(batch == number)
+            lp.add(Rows(own.matrix[:, cols], own.lower, own.upper))
+        return rows.pick(batch >= 0)
 
     def solve(self, cost: Floats) -> Floats:
         """Every unit's cheapest point; 0 in the columns of no unit."""
-        x = np.zeros(len(cost))
-        for cols, lp in self._lps:
-            lp.set_cost(np.arange(len(cols)), cost[cols])
-            if (point := lp.solve_lp()) is None:
-                raise Infeasible
-            x[cols] = point
+        x, lps = np.zeros(len(cost)), list(self._lps.values())
+
+        def solve_each(some: list[tuple[Ints, Highs]]) -> None:
+            for cols, lp in some:
+                lp.set_cost(np.arange(len(cols)), cost[cols])
+                if (point := lp.solve_lp()) is None:
+                    raise Infeasible
+                x[cols] = point
+
+        with self._side.meanwhile(partial(solve_each, lps[1::2])) as wait:
+            solve_each(lps[::2])
+            wait()
         return x
 
     def by_unit(self, values: Floats) -> Floats:
