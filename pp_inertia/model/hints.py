@@ -73,7 +73,7 @@ def _merit_order(program: Program, case: Case) -> Duals:
     rest = case.demand_mw.sum(axis=1) - case.renewables.p_max.sum(axis=1) - case.injections.p_mw.sum(axis=1)
     last, steps = (reached[:, :-1] < rest[:, None]).sum(axis=1), np.arange(case.n_steps)
     price = case.step_h * average[steps, order[steps, last]]
-    return {rows: price[np.unravel_index(rows.cells, rows.shape)[0]] for rows in program.families["balance"]}
+    return {rows: np.repeat(price, rows.shape[1])[rows.cells] for rows in program.families["balance"]}
 
 
 def _startup_cuts(program: Program, case: Case, on: Expr, x: Floats) -> list[Rows]:

@@ -35,7 +35,7 @@ class Rows:
     def price(self, duals: "Duals") -> Floats:
         """The duals in the shape of the array that the rows came from; 0 where there is no row."""
         price = np.zeros(self.shape)
-        price.flat[self.cells] = duals[self]
+        price.flat[np.asarray(self.cells)] = duals[self]
         return price
 
     def excess(self, x: Floats) -> Floats:

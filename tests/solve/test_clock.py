@@ -24,7 +24,8 @@ def announced(self, *arguments):
     return solve_mip(self, *arguments)
 
 
-highs.Highs.solve_mip, search._stages = announced, lambda state: [search.prove(state)]
+highs.Highs.solve_mip = announced
+search._stages = lambda state: (stage(state) for stage in (search._solve_root, search.prove))
 net = fleet(0, units=60, steps=48)
 try:
     ppi.run_iauc(net, mip_gap=0)

@@ -7,7 +7,7 @@ import numpy as np
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import SearchHints
 from pp_inertia.solve.mip.neighbourhoods import distances, nearest
-from pp_inertia.solve.mip.relaxation import Point, fractional
+from pp_inertia.solve.mip.relaxation import Point, fractional, sides_to_close
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.subproblem import Subproblem, around
 
@@ -34,7 +34,9 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
     more alone goes the cheaper way.
     """
     count, accuracy, began = math.inf, gap / 10, sub.lp.work
-    while point is not None and len(open_ := fractional(point.x, sub.integers)):
+    while (point := _parted(sub, point, accuracy)) is not None and len(
+        open_ := fractional(point.x, sub.integers)
+    ):
         open_ = open_[np.argsort(-(point.x[open_] % 1), kind="stable")]
         haste = min(1 + (sub.lp.work - began) / _WORK, 10)
         count, jump = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8))), gap / 2 * haste**4
@@ -44,6 +46,14 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
             count, found = 1, _either_way(sub, point, open_[:1], accuracy, jump)
         point = found
     return point and Point(sub.space.point(point.x), point.value)
+
+
+def _parted(sub: Subproblem, point: Point | None, accuracy: float) -> Point | None:
+    """Exclusive pairs are parted first, while the statuses can still make up for it."""
+    while point is not None and len(pairs := sub.clashes(point.x)):
+        sub.lp.bound(sides_to_close(pairs, point.x, None), 0.0, 0.0)
+        point = sub.solve(accuracy)
+    return point
 
 
 def _round(sub: Subproblem, point: Point, cols: Ints, up: bool, accuracy: float, jump: float) -> Point | None:

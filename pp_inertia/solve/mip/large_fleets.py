@@ -66,7 +66,7 @@ def _core(
     agreed = np.all(
         [np.abs(point[cols] - x[cols].round()) < 1e-6 for _, point in (*columns.recent, (0, x))], 0
     )
-    regret = sum(units.by_unit(cost * (x - point)) for cost, point in columns.recent)
+    regret = np.sum([units.by_unit(cost * (x - point)) for cost, point in columns.recent], axis=0)
     regret[owner[cols[~agreed]]] = np.inf
     free = np.argsort(-regret, kind="stable")[: np.isinf(regret).sum() + dispatched]
     x[cols[agreed]] = x[cols[agreed]].round()

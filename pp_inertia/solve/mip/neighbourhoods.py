@@ -77,7 +77,7 @@ class Neighbourhoods:
             # A unit that does the same at both points is at a limit, and likely to stay there.
             owner, count = relaxation.owner, on.shape[1]
             cell = np.where(owner >= 0, relaxation.step * count + owner, -1)
-            idle = self._random.random(count) < _IDLE
+            idle = np.less(self._random.random(count), _IDLE)
             idle[owner[free]] = False
             moved = np.isin(cell, cell[differs]) | (owner < 0)
             held = ~moved & idle[owner]

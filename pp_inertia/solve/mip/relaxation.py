@@ -112,7 +112,7 @@ class Relaxation:
         x[self.slack] = 0.0
         broken = rows.pick(rows.excess(x) > 10 * TOLERANCE)
         np.maximum.at(x, self.slack[label_range(broken, self.step)[1]], broken.excess(x))
-        return Point(x, self.offset + self.cost @ x)
+        return Point(x, self.offset + float(self.cost @ x))
 
     def _add(self, rows: Rows) -> None:
         self.lp.add(rows, self.elastic(rows).matrix if len(self.slack) else None)

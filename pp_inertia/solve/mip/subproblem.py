@@ -10,7 +10,7 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Rows, stack
 from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip.relaxation import Point, Relaxation, fractional
+from pp_inertia.solve.mip.relaxation import OVERLAP, Point, Relaxation, fractional
 from pp_inertia.solve.presolve import FreeColumns, tightened
 
 _SINGLE = 0.1  # the weight of one unit's status, as a share of that of its kind's count
@@ -37,6 +37,8 @@ class Subproblem:
         self._relaxation, self._separating = relaxation, separating
         self.space = space = FreeColumns(*bounds)
         self._elastic = bool(bounds[1][relaxation.slack].any())
+        pairs = relaxation.program.exclusive
+        self._pairs = np.searchsorted(space.cols, pairs[space.free[pairs].all(axis=1)])
         whole = np.flatnonzero(np.isin(space.cols, relaxation.integers))
         counts, self.weight, self.family = self._counts(space.cols[whole])
         width, extra = len(space.cols), counts.shape[0]
@@ -107,6 +109,10 @@ class Subproblem:
                 self.lp.expect_short_solves()
                 return Point(y, value)
         return None
+
+    def clashes(self, y: Floats) -> Ints:
+        """The exclusive pairs that are both in use, in its own columns."""
+        return self._pairs[y[self._pairs].min(axis=1, initial=np.inf) > OVERLAP]
 
     def first_duals(self, count: int) -> Floats:
         """Of the `count` rows that it was made with."""

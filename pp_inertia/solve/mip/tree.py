@@ -4,6 +4,7 @@ HiGHS's own starts cold, sets up for seconds and cannot take rows in as they are
 """
 
 import heapq
+import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -24,6 +25,7 @@ class _Node:
     limits: _Limits = field(compare=False)
     cols: Ints = field(compare=False)  # those that are fractional
     values: Floats = field(compare=False)
+    pair: Ints = field(compare=False)  # where none is: two exclusive columns that are both in use
     basis: Basis = field(compare=False)
 
 
@@ -67,6 +69,9 @@ class Tree:
 
     def _branch(self, node: _Node) -> list[_Node]:
         """Its children that stay open, the cheaper first."""
+        if not len(node.cols):
+            closed = (self._solve((*node.limits, (col, 0.0, 0.0)), node.value)[1] for col in node.pair)
+            return sorted(itertools.chain(*closed))
         chosen = self._choose(node)
         col, value, children = int(node.cols[chosen]), node.values[chosen], []
         place = np.searchsorted(self.sub.integers, col)
@@ -89,9 +94,10 @@ class Tree:
         self.nodes += 1
         if point is None or point.value >= self.cutoff:
             return self.cutoff, []
-        if len(cols := fractional(point.x, sub.integers)):
-            value = max(point.value, least)
-            return value, [_Node(value, self.nodes, limits, cols, point.x[cols], sub.lp.basis())]
+        cols, pairs = fractional(point.x, sub.integers), sub.clashes(point.x)
+        if len(cols) or len(pairs):
+            value, worst = max(point.value, least), pairs[np.argsort(-point.x[pairs].min(axis=1))[:1]].ravel()
+            return value, [_Node(value, self.nodes, limits, cols, point.x[cols], worst, sub.lp.basis())]
         self.best, self.cutoff = Point(sub.space.point(point.x), point.value), point.value - self._step
         return point.value, []
 

@@ -66,7 +66,7 @@ class UnitLps:
         return x
 
     def by_unit(self, values: Floats) -> Floats:
-        return np.bincount(self._owner + 1, values, self.count + 1)[1:]
+        return np.bincount(self._owner + 1, values, self.count + 1)[1:].astype(float)
 
     def settled(self, cost: Floats, on: Ints, x: Floats, margin: float) -> Ints:
         """The statuses that cannot leave their value in x unless their unit's cost rises by `margin`.

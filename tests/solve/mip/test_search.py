@@ -60,7 +60,7 @@ def run_out(clock):
 
 
 def test_a_time_limit_returns_the_best_schedule_so_far_and_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_cut", lambda state, _: run_out(state.clock))
+    monkeypatch.setattr(search, "_cut", lambda state: run_out(state.clock))
     net = fleet(1)
     result = ppi.run_iauc(net, mip_gap=1e-7, time_limit_s=1000)
     assert result.status == "time_limit" and "TIME LIMIT" in str(result)
