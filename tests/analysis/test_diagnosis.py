@@ -174,6 +174,12 @@ def test_n_minus_1_names_the_outage(refused):
     assert "- line 1 is overloaded by 28 MW in step 0 after the outage of line 0." in str(error)
 
 
+def test_a_large_system_gets_its_n_minus_1_overloads_from_single_steps(refused, monkeypatch):
+    monkeypatch.setattr("pp_inertia.analysis.diagnosis.rounds._MANY_DECISIONS", 0)
+    error = refused(fed_over(200, 60), [("n-1", 0, 100 - 60)], secure="n-1", emergency_rating=1.0)
+    assert "after the outage of line 0." in str(error) and "each step is taken by itself" in str(error)
+
+
 def test_independent_failures_are_all_told(refused):
     rows = [("branch", 0, 30), ("reserve", 0, 50), ("inertia", 0, 500)]
     refused(fed_over(70), rows, inertia="optimal", min_inertia_mws=1500, reserve_mw=450)

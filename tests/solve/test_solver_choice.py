@@ -4,6 +4,7 @@ import pytest
 
 import pp_inertia as ppi
 from tests.nets import add_unit, one_bus, two_units
+from tests.solve.mip.test_search import fleet, plain_optimum
 
 
 def beyond_the_pip_licence():
@@ -36,3 +37,12 @@ def test_without_gurobipy(monkeypatch):
     assert ppi.run_iauc(two_units()).solver == "highs"
     with pytest.raises(ppi.SolverError, match="gurobipy"):
         ppi.run_iauc(two_units(), solver="gurobi")
+
+
+@pytest.mark.parametrize("limit", [{"NodeLimit": 0}, {"WorkLimit": 0}, {"SoftMemLimit": 1e-9}])
+def test_auto_goes_on_with_highs_where_gurobi_stops_on_a_limit_of_its_own(limit, monkeypatch):
+    gurobipy = pytest.importorskip("gurobipy")
+    env = gurobipy.Env
+    monkeypatch.setattr(gurobipy, "Env", lambda params: env(params=params | limit))
+    result = ppi.run_iauc(net := fleet(1), solver="auto", mip_gap=1e-6, pricing=())
+    assert result.solver == "highs" and result.cost_eur == pytest.approx(plain_optimum(net), rel=1e-6)

@@ -34,9 +34,8 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
     more alone goes the cheaper way.
     """
     count, accuracy, began = math.inf, gap / 10, sub.lp.work
-    while (point := _parted(sub, point, accuracy)) is not None and len(
-        open_ := fractional(point.x, sub.integers)
-    ):
+    point = _parted(sub, point, accuracy, math.inf)
+    while point is not None and len(open_ := fractional(point.x, sub.integers)):
         open_ = open_[np.argsort(-(point.x[open_] % 1), kind="stable")]
         haste = min(1 + (sub.lp.work - began) / _WORK, 10)
         count, jump = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8))), gap / 2 * haste**4
@@ -48,20 +47,20 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
     return point and Point(sub.space.point(point.x), point.value)
 
 
-def _parted(sub: Subproblem, point: Point | None, accuracy: float) -> Point | None:
-    """Exclusive pairs are parted first, while the statuses can still make up for it."""
+def _parted(sub: Subproblem, point: Point | None, accuracy: float, cutoff: float) -> Point | None:
+    """Exclusive pairs are parted at once, while the statuses can still make up for it."""
     while point is not None and len(pairs := sub.clashes(point.x)):
         sub.lp.bound(sides_to_close(pairs, point.x, None), 0.0, 0.0)
-        point = sub.solve(accuracy)
+        point = sub.solve(accuracy, cutoff=cutoff)
     return point
 
 
 def _round(sub: Subproblem, point: Point, cols: Ints, up: bool, accuracy: float, jump: float) -> Point | None:
     """The bounds stay only if that succeeds."""
-    lower, upper, value = sub.lp.lower[cols], sub.lp.upper[cols], point.x[cols]
-    sub.lp.bound(cols, *((np.ceil(value), upper) if up else (lower, np.floor(value))))
-    if (found := sub.solve(accuracy, cutoff=point.value + jump)) is None:
-        sub.lp.bound(cols, lower, upper)
+    lower, upper, value, cutoff = sub.lp.lower.copy(), sub.lp.upper.copy(), point.x[cols], point.value + jump
+    sub.lp.bound(cols, *((np.ceil(value), upper[cols]) if up else (lower[cols], np.floor(value))))
+    if (found := _parted(sub, sub.solve(accuracy, cutoff=cutoff), accuracy, cutoff)) is None:
+        sub.lp.reset_bounds(lower, upper)
     return found
 
 

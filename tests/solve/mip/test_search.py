@@ -17,6 +17,7 @@ def fleet(seed, units=8, steps=8):
     rng = np.random.default_rng(seed)
     sizes = rng.uniform(40, 200, units)
     net = one_bus(sizes.sum() * (0.5 + 0.2 * np.sin(np.arange(steps)) + rng.uniform(-0.05, 0.05, steps)))
+    net.load["trip_share"] = 0.0
     for size in sizes:
         times = dict(zip(("min_up_h", "min_down_h"), rng.integers(1, 4, 2), strict=True))
         ramps = dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), size * rng.uniform(0.4, 1))
