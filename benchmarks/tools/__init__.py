@@ -8,7 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 GAP = 1e-3
-LIMIT_S = 600.0
 
 
 def finish(seconds: float, cost: float, **more: object) -> None:

@@ -12,7 +12,7 @@ from egret.data.model_data import ModelData
 from egret.models.unit_commitment import solve_unit_commitment
 from egret.parsers.pglib_uc_parser import create_ModelData
 
-from benchmarks.tools import GAP, LIMIT_S, finish
+from benchmarks.tools import GAP, finish
 
 
 def _series(values: list[float]) -> dict[str, Any]:
@@ -73,30 +73,30 @@ def model_data(problem: dict[str, Any]) -> ModelData:
     return ModelData({"elements": elements, "system": system})
 
 
-def _highs() -> Any:
+def _highs(limit_s: float) -> Any:
     """Pyomo's HiGHS interface, less the warm start and the reset that Egret asks for and it does not have."""
     solver = pyo.SolverFactory("highs")
     solve = solver.solve
     solver.solve = lambda *arguments, warmstart=None, **settings: solve(*arguments, **settings)
     solver.reset = lambda: None
-    solver.options.update({"mip_rel_gap": GAP, "time_limit": LIMIT_S})
+    solver.options.update({"mip_rel_gap": GAP, "time_limit": limit_s})
     return solver
 
 
-def main(path: str) -> None:
+def main(path: str, limit_s: float) -> None:
     problem = json.loads(Path(path).read_text())
     data = create_ModelData(path) if "thermal_generators" in problem else model_data(problem)
-    solver = _highs()
+    solver = _highs(limit_s)
     pyomo.opt.base.OptSolver = type(solver)  # Egret checks the type
     started = time.perf_counter()
     try:
         cost = solve_unit_commitment(data, solver, mipgap=GAP, solver_tee=False).data["system"]["total_cost"]
     except Exception:
-        if time.perf_counter() - started < LIMIT_S:
+        if time.perf_counter() - started < limit_s:
             raise
         cost = float("inf")  # no schedule within the limit
     finish(time.perf_counter() - started, cost)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], float(sys.argv[2]))

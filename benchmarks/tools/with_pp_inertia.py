@@ -1,32 +1,53 @@
 """Solve a net that the driver has pickled."""
 
+import logging
+import math
 import sys
 import time
 
 import pandapower as pp
 
+import pp_inertia as ppi
 from benchmarks.tools import GAP, finish
 from pp_inertia import run_iauc, validate
+from pp_inertia.converters.inputs.case import read_case
 
 
-def main(path: str) -> None:
-    net = pp.from_pickle(path)
+class _FirstSchedule(logging.Handler):
+    """The search logs a cost from its first schedule on."""
+
+    at = math.inf
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if ": cost" in record.getMessage():
+            self.at = min(self.at, time.perf_counter())
+
+
+def main(path: str, limit_s: float) -> None:
+    net, first, logger = pp.from_pickle(path), _FirstSchedule(), logging.getLogger("pp_inertia")
+    logger.addHandler(first)
+    logger.setLevel(logging.DEBUG)
     started = time.perf_counter()
-    result = run_iauc(net, solver="highs", mip_gap=GAP)
-    seconds = time.perf_counter() - started
+    try:
+        result = run_iauc(net, solver="highs", mip_gap=GAP, time_limit_s=limit_s)
+        found = {"cost": result.cost_eur, "bound": result.bound_eur, "gap": result.gap}
+        found |= {"status": result.status, "stages": dict(result.seconds)}
+    except (ppi.InfeasibleError, ppi.SolverError) as error:
+        explained = isinstance(error, ppi.InfeasibleError) and len(error.shortfalls)
+        found = {"cost": math.inf, "status": "infeasible" if explained else "time_limit", "error": str(error)}
+    seconds, case = time.perf_counter() - started, read_case(net, None, {})
     finish(
-        seconds,
-        result.cost_eur,
-        bound=result.bound_eur,
-        gap=result.gap,
-        status=result.status,
-        stages=dict(result.seconds),
+        seconds, first_s=min(first.at - started, seconds), units=len(case.units), steps=case.n_steps, **found
     )
+    if "error" in found:
+        return
     if not net.res_iauc_market["converged"].all():
         sys.exit("The convex hull prices did not reach their tolerance.")
     if len(violations := validate(net)):
         sys.exit(f"The result fails its audit:\n{violations}")
+    if case.options.secure and not result.secure:
+        sys.exit("The secured schedule fails its simulation.")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], float(sys.argv[2]))

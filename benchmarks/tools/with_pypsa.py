@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from benchmarks.tools import GAP, LIMIT_S, finish
+from benchmarks.tools import GAP, finish
 
 
 def network(problem: dict[str, Any]) -> pypsa.Network:
@@ -50,13 +50,13 @@ def network(problem: dict[str, Any]) -> pypsa.Network:
     return n
 
 
-def main(path: str) -> None:
+def main(path: str, limit_s: float) -> None:
     n = network(json.loads(Path(path).read_text()))
     started = time.perf_counter()
-    settings = {"mip_rel_gap": GAP, "time_limit": LIMIT_S, "output_flag": False}
+    settings = {"mip_rel_gap": GAP, "time_limit": limit_s, "output_flag": False}
     n.optimize(solver_name="highs", solver_options=settings, io_api="direct")
     finish(time.perf_counter() - started, float(n.objective))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], float(sys.argv[2]))
