@@ -85,7 +85,9 @@ class Relaxation:
     def owner(self) -> Ints:
         """The unit that each column belongs to, or −1."""
         assert self.program.hints is not None
-        return np.append(self.tangents.labels(self.program.hints.owner), np.full(len(self.slack), -1))
+        own = self.program.hints.owner  # columns may have been added since
+        own = np.pad(own, (0, self.program.n_cols - len(own)), constant_values=-1)
+        return np.append(self.tangents.labels(own), np.full(len(self.slack), -1))
 
     @cached_property
     def step(self) -> Ints:
