@@ -62,5 +62,7 @@ def test_the_rocof_limit_asks_nothing_of_a_unit_that_is_offline(solver):
     net = one_bus(50.0)
     add_unit(net, 0, 100, 20, c=100, h_s=5)
     add_plant(net, 80.0, h_error_std_s=0.2)
-    result = ppi.run_iauc(net, inertia="none", secure="rocof", solver=solver, pricing=())
+    result = ppi.run_iauc(
+        net, inertia="none", secure="rocof", contingencies="units", solver=solver, pricing=()
+    )
     assert result.cost_eur == pytest.approx(0, abs=1e-6)

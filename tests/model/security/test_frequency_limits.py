@@ -75,10 +75,10 @@ def test_a_first_schedule_without_inertia_does_not_hide_its_worth(solver):
 @pytest.mark.parametrize("islands", [1, 2])
 def test_every_trip_holds_in_an_independent_simulation(islands):
     net = secure_day(islands)
-    result = run(net, BOTH, mip_gap=1e-3)
+    result = run(net, BOTH, mip_gap=1e-3, nadir_max_hz=0.53)  # 0.55 would not bind at one island's optimum
     rocof, drop = every_trip(net)
     assert result.secure and "secure against any one credible loss" in str(result)
-    assert rocof.max() == pytest.approx(0.5) and 0.545 < drop.max() <= 0.55
+    assert rocof.max() == pytest.approx(0.5) and 0.525 < drop.max() <= 0.53
     assert ppi.validate(net).empty
 
 

@@ -77,7 +77,7 @@ def test_response_is_paid_what_it_saves_on_the_largest_unit(step_h):
 @pytest.mark.parametrize("islands", [1, 2])
 def test_the_books_close(islands):
     net = secure_day(islands)
-    run(net, BOTH, pricing=SCHEMES, mip_gap=1e-3)
+    run(net, BOTH, pricing=SCHEMES, mip_gap=1e-3, nadir_max_hz=0.53)  # so that both limits bind
     market, sums = net.res_iauc_market.set_index("scheme"), net.res_iauc_settlement.groupby("scheme").sum()
     received = sums[["energy_eur", "reserve_eur", "inertia_eur", "uplift_eur"]].sum(axis=1)
     assert (sums.response_eur > 0).all() and (sums.inertia_eur > 0).all()
