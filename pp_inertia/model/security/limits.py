@@ -49,7 +49,10 @@ class FrequencyLimits:
             return LossRows(program, support, name, sign, size, most, self.excess[name])
 
         # A unit that is offline leaves at least the least inertia. Saying so tightens the relaxation.
-        offline = ((1.0 - resources.on).take(losses.provider) * losses.alone).sum_by(losses.loss, len(losses))
+        # That is not so for a candidate that is partly built, whose status is its share.
+        on, whole = resources.on, np.ones(resources.on.shape)
+        whole.flat[on.cell[~program.integer[on.col]]] = 0.0
+        offline = ((whole * (1.0 - on)).take(losses.provider) * losses.alone).sum_by(losses.loss, len(losses))
         self._rocof: list[LossRows] = []
         for sign in [FALL, RISE][: 1 + rises_count(options)] if "rocof" in options.secure else []:
             taken, island = losses.taken(lost), losses.island
