@@ -1,7 +1,11 @@
+import functools
+import gc
 import os
+import pickle
 import signal
 from pathlib import Path
 
+import pandapower as pp
 import pytest
 
 _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -12,6 +16,17 @@ SHARED_DATA = Path(os.environ.get("PP_INERTIA_TEST_DATA", _BESIDE))
 def ctrl_c_is_heard():
     """A shell starts background jobs with SIGINT ignored, and the tests' own processes would inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def less_overhead():
+    """Making empty nets, and sweeping the imported libraries for garbage, would take a fifth of the run."""
+    create = pp.create_empty_network
+    stored = functools.cache(lambda *args, **options: pickle.dumps(create(*args, **options)))
+    gc.freeze()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pp, "create_empty_network", lambda *args, **kw: pickle.loads(stored(*args, **kw)))
+        yield
 
 
 @pytest.fixture(scope="session")
