@@ -50,6 +50,9 @@ class Highs:
         """Exact edge weights pay in a long solve, but cost too much to set up for each short one."""
         self.set(simplex_dual_edge_weight_strategy=1)
 
+    def expect_long_solves(self) -> None:
+        self.set(simplex_dual_edge_weight_strategy=2)
+
     def expect_new_costs(self) -> None:
         """A basis stays feasible when only costs change, which suits the primal method."""
         self.set(presolve="off", simplex_strategy=4)

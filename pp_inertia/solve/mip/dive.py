@@ -12,6 +12,7 @@ from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.subproblem import Subproblem, around
 
 _WORK = 1e8  # beyond which a dive cares ever less about the cost
+_MOST_JUMP = 20  # in gaps: less than any slack costs
 
 
 def rounded(state: SearchState, hints: SearchHints, near: Floats) -> Point | None:
@@ -38,7 +39,8 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
     while point is not None and len(open_ := fractional(point.x, sub.integers)):
         open_ = open_[np.argsort(-(point.x[open_] % 1), kind="stable")]
         haste = min(1 + (sub.lp.work - began) / _WORK, 10)
-        count, jump = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8))), gap / 2 * haste**4
+        count = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8)))
+        jump, accuracy = gap * min(haste**4 / 2, _MOST_JUMP), gap / 10 * haste
         while count > 1 and not (found := _round(sub, point, open_[:count], True, accuracy, jump)):
             count //= 4
         if count <= 1:
@@ -58,9 +60,11 @@ def _parted(sub: Subproblem, point: Point | None, accuracy: float, cutoff: float
 def _round(sub: Subproblem, point: Point, cols: Ints, up: bool, accuracy: float, jump: float) -> Point | None:
     """The bounds stay only if that succeeds."""
     lower, upper, value, cutoff = sub.lp.lower.copy(), sub.lp.upper.copy(), point.x[cols], point.value + jump
+    basis = sub.lp.basis()
     sub.lp.bound(cols, *((np.ceil(value), upper[cols]) if up else (lower[cols], np.floor(value))))
     if (found := _parted(sub, sub.solve(accuracy, cutoff=cutoff), accuracy, cutoff)) is None:
         sub.lp.reset_bounds(lower, upper)
+        sub.lp.restore(basis)
     return found
 
 

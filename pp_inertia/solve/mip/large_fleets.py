@@ -22,7 +22,7 @@ _DISPATCHED = 100  # units whose output is free, besides those with an open stat
 
 def is_large(state: SearchState) -> bool:
     program = state.relaxation.program
-    rows = sum(map(len, (*program.rows, *program.pool)))
+    rows = sum(map(len, program.rows))  # those of the pool seldom come in
     return program.hints is not None and program.hints.on.shape[1] >= _FEWEST_UNITS and rows >= _FEWEST_ROWS
 
 

@@ -127,10 +127,15 @@ class Relaxation:
         return bool(new)
 
     def defer(self, x: Floats) -> None:
-        """Of the rows that the separators have found since, take only those that are tight at x."""
+        """Of the rows that the separators have found since, take only those that are tight at x.
+
+        The tangents at x come in too.
+        """
         new, self._taken = stack(self.program.rows[self._taken :], len(self.lower)), len(self.program.rows)
-        loose = new.pick(~(tight := new.excess(np.pad(x, (0, len(self.lower) - len(x)))) > -1e-4))
-        self._add(new.pick(tight))
+        x = np.pad(x, (0, len(self.lower) - len(x)))
+        loose = new.pick(~(tight := new.excess(x) > -1e-4))
+        self._add(stack([new.pick(tight), self.tangents.cuts(x, 0.0)], len(x)))
+        self.lp.expect_long_solves()
         self._pool = stack([self._pool, loose], len(self.lower))
         self._waiting = np.append(self._waiting, np.ones(len(loose), dtype=bool))
 

@@ -62,12 +62,11 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
         yield "pricing the units"
         search_large_fleet(state, hints)
     yield "solving the relaxation"
-    _solve_root(state)
-    surrogate = None
+    congested, surrogate = _solve_root(state), None
     yield "looking for a schedule"
     if not len(fractional(state.root.x, relaxation.integers)):
         state.attempt(state.root.x)
-    elif hints is not None and hints.surrogate is not None:
+    elif hints is not None and hints.surrogate is not None and not congested:
         surrogate = SurrogateSearch(state, hints)
     rounds = hints and Rounds(state, hints, state.root.x)
     if hints and rounds and state.best is None and relaxation.lp.work > _SLOW:
@@ -99,17 +98,19 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
     prove(state)
 
 
-def _solve_root(state: SearchState) -> None:
-    """Where the first lazy rows outweigh the listed ones, simplex can take minutes to find that they cannot
-    all hold. Single steps mostly show that within a second."""
-    relaxation, program = state.relaxation, state.relaxation.program
+def _solve_root(state: SearchState) -> bool:
+    """Returns whether the first lazy rows outweigh the listed ones. Simplex can then take minutes to find
+    that they cannot all hold, which single steps mostly show within a second."""
+    relaxation, program, congested = state.relaxation, state.relaxation.program, False
     relaxation.release()
     if program.separators and program.hints is not None and program.hints.memory > 1:
         state.solve_root(rounds=1)
         listed = sum(rows.matrix.nnz for rows in program.rows)
-        if sum(rows.matrix.nnz for rows in program.separate(state.root.x, False)) > listed + _FEW_ENTRIES:
+        lazy = sum(rows.matrix.nnz for rows in program.separate(state.root.x, False))
+        if congested := lazy > listed + _FEW_ENTRIES:
             relaxation.defer(solve_steps_apart(program, state.clock))
     state.solve_root()
+    return congested
 
 
 def _cut(state: SearchState) -> None:
