@@ -25,6 +25,9 @@ class Rows:
     shape: tuple[int, ...] = ()  # of the (steps, elements) array that they came from, if any
     cells: Ints | None = None  # each row's place in that array, flattened
 
+    def __post_init__(self) -> None:
+        self.matrix.sum_duplicates()  # or SciPy does so in place on some later read, perhaps on two threads
+
     def __len__(self) -> int:
         return len(self.lower)
 

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import sparse
 
 import pp_inertia as ppi
+from pp_inertia.model.program import Rows
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip import search
 from pp_inertia.solve.mip.branching import Rounds
@@ -111,3 +113,10 @@ def test_ctrl_c_offers_the_best_schedule_and_leaves_the_net_until_it_is_accepted
     result = stop.value.accept()
     assert result.status == "interrupted" and result.cost_eur == approx(stop.value.cost_eur)
     assert ppi.validate(net).empty
+
+
+def test_reading_rows_leaves_them_as_they_are_so_that_two_threads_can_share_them():
+    rows = Rows(sparse.csr_array(([1.0, -2.0, 3.0], [2, 0, 2], [0, 3])), np.zeros(1), np.ones(1))
+    before = rows.matrix.indices.tolist()
+    assert abs(rows.matrix).toarray().tolist() == [[2, 0, 4]]
+    assert rows.matrix.indices.tolist() == before
