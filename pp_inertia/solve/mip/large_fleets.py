@@ -17,6 +17,8 @@ from pp_inertia.solve.presolve import tightened
 
 _FEWEST_UNITS, _FEWEST_ROWS = 300, 80_000
 _GAPS, _ROUNDS = (3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 3e-5), 8  # of column generation, before each core
+_SOLVED = 0.05  # in gaps: with the core so near the bound, more columns bring nothing
+_ROWS_PER_ROUND = 15_000  # of patience at the end, since what comes next needs the whole relaxation
 _DISPATCHED = 100  # units whose output is free, besides those with an open status
 
 
@@ -52,7 +54,10 @@ def search_large_fleet(state: SearchState, hints: SearchHints) -> None:
         columns.add(rounds.near, np.arange(columns.units.count))
         if not state.closed:
             columns.look_at(duals)
+        if root.value - state.bound < _SOLVED * state.allowance:
+            break
         rounds.improve(patience=1)
+    rounds.improve(1 + len(rows) // _ROWS_PER_ROUND)
 
 
 def _core(

@@ -69,7 +69,8 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
     elif hints is not None and hints.surrogate is not None and not congested:
         surrogate = SurrogateSearch(state, hints)
     rounds = hints and Rounds(state, hints, state.root.x)
-    if hints and rounds and state.best is None and relaxation.lp.work > _SLOW:
+    rounded_first = state.best is None and relaxation.lp.work > _SLOW
+    if hints and rounds and rounded_first:
         yield "rounding"
         state.offer(rounded(state, hints, state.root.x))
         rounds.mend()
@@ -85,7 +86,7 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
         _cut(state)
     yield from _sharpen(state)
     if hints and rounds:
-        if surrogate is None or not surrogate.trusted:
+        if (surrogate is None or not surrogate.trusted) and not (rounded_first and state.best):
             yield "rounding"
             state.offer(rounded(state, hints, state.root.x))
         if len(relaxation.integers) > _FEW_DECISIONS:
