@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
-PYTEST := -m pytest --numprocesses auto --maxprocesses 4
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 QUICK := tests/results tests/pricing/test_by_hand.py tests/analysis/audit/test_clean.py tests/analysis/audit/test_planted.py
 
 .PHONY: demo test quick lint docs benchmark
