@@ -28,7 +28,7 @@ lint: $(VENV)/has-lint
 	rm -rf build $(VENV)/typed
 	$(BIN)/python -m pip install --quiet --no-deps --target $(VENV)/typed .
 	cd $(VENV)/typed && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" -p pp_inertia
-	cd $(VENV)/typed && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
+	cd $(VENV)/typed && ../bin/lint-imports --no-cache "$(CURDIR)/pyproject.toml"
 
 benchmark: $(VENV)/has-peers
 	$(BIN)/python -m benchmarks --data "$(DATA)" --peer-python "$(abspath $(VENV))/peers/bin/python" --plot time-against-size.png $(ARGS)

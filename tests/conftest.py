@@ -3,10 +3,15 @@ import gc
 import os
 import pickle
 import signal
+import sys
 from pathlib import Path
 
 import pandapower as pp
+import pyomo.common.dependencies  # noqa: F401  (it installs an import hook)
 import pytest
+
+# The import hooks of Pyomo and SlipCover call each other without end unless SlipCover's comes first.
+sys.meta_path.sort(key=lambda finder: "slipcover" not in type(finder).__module__)
 
 _BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
 SHARED_DATA = Path(os.environ.get("PP_INERTIA_TEST_DATA", _BESIDE))
