@@ -18,6 +18,8 @@ from pp_inertia.studies.renumber import with_whole_steps
 from pp_inertia.studies.sizing.candidates import CAPITAL, TABLES, find_candidates, resized
 from pp_inertia.studies.sizing.periods import choose_periods
 
+_NO_PART_IN_ERRORS = ("min_inertia_mws", "reserve_mw", "reserve_down_mw", "reference_loss_mw")
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -142,8 +144,14 @@ def _with_least_errors(case: Case, least: Floats) -> Case:
         return case
     means = np.sort([plants.error_mean_mw * share, plants.error_mean_mw], axis=0)
     live = (now.error_mean_mw != 0) | (now.error_std_mw != 0)
+    # An option given per step still spans the whole horizon, while the requirements are the period's.
+    per_step: dict[str, Any] = dict.fromkeys(_NO_PART_IN_ERRORS)
+    for name in ("error_mean_mw", "error_std_mw"):
+        if getattr(case.options, name) is not None:
+            per_step[name] = tuple(max(islands, key=abs) for islands in getattr(now, name).tolist())
+    options = dataclasses.replace(case.options, **per_step)
     low, high = (
-        derive_requirements(case.options, case.grid, case.demand_mw, shrunk, 0.0, live)
+        derive_requirements(options, case.grid, case.demand_mw, shrunk, 0.0, live)
         for mean in means
         for shrunk in [
             dataclasses.replace(plants, error_mean_mw=mean, error_std_mw=plants.error_std_mw * share)

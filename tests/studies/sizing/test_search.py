@@ -167,3 +167,13 @@ def test_no_choice_is_feasible():
 def test_it_finds_the_best_of_all_choices(seed):
     sizing, least, own = compare(seed, ("storage", "renewables", "penalties"))
     assert sizing is not None and not faults(sizing, least, own)
+
+
+@pytest.mark.parametrize("option", ["reserve_mw", "error_std_mw"])
+def test_options_given_per_step_follow_the_period(option):
+    """Wind at 10,000 a year for each MW beats gas at 30 an hour, up to the load of 40 MW."""
+    net = nets.one_bus([40.0] * 4)
+    nets.add_unit(net, 0, 100, 30)
+    nets.add_plant(net, 100, capital_cost_eur_per_year=1e6, divisible=True)
+    options = {option: [500.0, 500.0, 0.0, 0.0], "inertia": "none", "mip_gap": 1e-6}
+    assert sized(net, periods=[(2, 4, YEAR / 2)], **options) == near(4e5, 0.4)
