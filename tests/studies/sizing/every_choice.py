@@ -90,7 +90,7 @@ def compare(seed, features=(), *, count=3, divisible=False, fleet_chance=0.0, **
 
 def faults(sizing, least, own, tolerance=1e-5):
     if sizing is None:
-        return ["it found nothing feasible"] * (least < math.inf)
+        return ["it found nothing feasible"] * bool(least < math.inf)
     slack = tolerance * abs(own) + 1e-6
     found = {
         "a choice costs less": sizing.cost_eur > least + slack,
