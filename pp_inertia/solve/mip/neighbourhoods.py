@@ -54,7 +54,8 @@ class Neighbourhoods:
             self._gain, self._spent = _FADING * self._gain, _FADING * self._spent
             self._gain[kind] += min(best.value - found.value, 3 * gap)
             exhausted = tree.finished and tree.best is None and self._size[kind] == self._hints.on[steps].size
-            self._spent[kind] += (done := done * (8 if exhausted else 1))
+            done *= 8 if exhausted else 1
+            self._spent[kind] += done
             self.best, best, work = found, found, work - done
 
     def _window(self, centre: Floats, width: int) -> Bools:

@@ -11,14 +11,13 @@ from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import per_step_lengths
 from pp_inertia.core.problems import listing
 from pp_inertia.core.requirements import derive_requirements
 from pp_inertia.studies.budgets import budgets, pace, with_budgets
 from pp_inertia.studies.renumber import with_whole_steps
 from pp_inertia.studies.sizing.candidates import CAPITAL, TABLES, find_candidates, resized
 from pp_inertia.studies.sizing.periods import choose_periods
-
-_NO_PART_IN_ERRORS = ("min_inertia_mws", "reserve_mw", "reserve_down_mw", "reference_loss_mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +144,9 @@ def _with_least_errors(case: Case, least: Floats) -> Case:
     means = np.sort([plants.error_mean_mw * share, plants.error_mean_mw], axis=0)
     live = (now.error_mean_mw != 0) | (now.error_std_mw != 0)
     # An option given per step still spans the whole horizon, while the requirements are the period's.
-    per_step: dict[str, Any] = dict.fromkeys(_NO_PART_IN_ERRORS)
+    per_step: dict[str, Any] = dict.fromkeys(per_step_lengths(vars(case.options)))
     for name in ("error_mean_mw", "error_std_mw"):
-        if getattr(case.options, name) is not None:
+        if name in per_step:
             per_step[name] = tuple(max(islands, key=abs) for islands in getattr(now, name).tolist())
     options = dataclasses.replace(case.options, **per_step)
     low, high = (
