@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.markdown import Row, markdown
-from pp_inertia.analysis.stored import stored_result
 from pp_inertia.core.shortfalls import name_steps
 from pp_inertia.model.security.fleet import fleet_of
 from pp_inertia.model.security.trips import fixed_trip
 from pp_inertia.results.response import simulate
+from pp_inertia.stored import stored_result
 from pp_inertia.studies import Study, run_paper
 
 LOSS_MW = 1500.0  # the paper's event

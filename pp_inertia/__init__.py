@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from pp_inertia.analysis.audit import validate
     from pp_inertia.analysis.frequency_response import frequency_response
     from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
-    from pp_inertia.analysis.pyomo_model.export import to_pyomo
-    from pp_inertia.analysis.pyomo_model.solution import from_pyomo
     from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
     from pp_inertia.converters.inputs.limit_table import create_limit
     from pp_inertia.converters.inputs.options import set_options
     from pp_inertia.converters.inputs.profiles import set_profile
+    from pp_inertia.pyomo_model.export import to_pyomo
+    from pp_inertia.pyomo_model.solution import from_pyomo
     from pp_inertia.reporting import report
     from pp_inertia.results.result import Result
     from pp_inertia.run import run_iauc, run_pricing
@@ -80,7 +80,7 @@ __getattr__ = lazy_getattr(
         "converters": "pp_inertia.converters",
         "create_limit": "pp_inertia.converters.inputs.limit_table",
         "frequency_response": "pp_inertia.analysis.frequency_response",
-        "from_pyomo": "pp_inertia.analysis.pyomo_model.solution",
+        "from_pyomo": "pp_inertia.pyomo_model.solution",
         "monte_carlo": "pp_inertia.analysis.monte_carlo.sampling",
         "networks": "pp_inertia.networks",
         "plotting": "pp_inertia.plotting",
@@ -96,7 +96,7 @@ __getattr__ = lazy_getattr(
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",
         "studies": "pp_inertia.studies",
-        "to_pyomo": "pp_inertia.analysis.pyomo_model.export",
+        "to_pyomo": "pp_inertia.pyomo_model.export",
         "validate": "pp_inertia.analysis.audit",
     },
 )

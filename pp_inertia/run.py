@@ -5,8 +5,7 @@ import warnings
 from functools import partial
 from typing import Any
 
-from pp_inertia.analysis.commitment import commit
-from pp_inertia.analysis.stored import replace_results, result_tables, stored_result, stored_tables
+from pp_inertia.commitment import commit
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints, record_run
@@ -16,14 +15,17 @@ from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.result import Result, make_result
 from pp_inertia.solve.clock import relative_gap
+from pp_inertia.stored import replace_results, result_tables, stored_result, stored_tables
 
 _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 
 
+@in_turn
 def run_iauc(net: Any, profiles: Any = None, **options: Any) -> Result:
     """Schedule energy, reserve and inertia, price them, settle, and write the `res_iauc_*` tables.
 
@@ -59,6 +61,7 @@ def _finish(net: Any, profiles: Any, case: Case, commitment: Commitment, read_s:
     return result
 
 
+@in_turn
 def run_pricing(net: Any, **options: Any) -> Result:
     """Price and settle the stored schedule again, without committing again.
 

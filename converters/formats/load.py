@@ -20,13 +20,11 @@ from pp_inertia.converters.formats.psse.raw import from_psse
 from pp_inertia.converters.formats.psse.sections import is_raw
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.core.errors import InputError
-from pp_inertia.core.threads import in_turn
 
 _FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PSS/E .raw, PowerModels JSON or pglib-uc JSON"
 _PICKLES = (".p", ".pkl", ".pickle")
 
 
-@in_turn
 def load_net(source: Any, *, f_hz: float | None = None, ramps: str | None = None) -> pandapowerNet:
     """A net as it is; a PowerModels or pglib-uc dict, or a case file told by its content, as a new net.
 

@@ -25,10 +25,8 @@ from pp_inertia.core.limits import option_limits
 from pp_inertia.core.option_checks import check_options, override
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems
-from pp_inertia.core.threads import in_turn
 
 
-@in_turn
 def read_case(
     net: pandapowerNet,
     profiles: Mapping[Key, Any] | None = None,

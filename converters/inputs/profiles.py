@@ -79,7 +79,6 @@ def _names(net: pandapowerNet, key: Key) -> pd.Series:
     return names[names != ""]
 
 
-@in_turn
 def collect_profiles(
     net: pandapowerNet, profiles: Mapping[Key, Any] | None = None, options: Mapping[str, Any] | None = None
 ) -> Profiles:

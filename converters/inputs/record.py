@@ -24,7 +24,6 @@ from pp_inertia.core.migrations import format_1, migrate
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems, listing
-from pp_inertia.core.threads import in_turn
 
 # No name may end in "_profiles": from_excel would move that table into net.profiles.
 OPTIONS, SERIES, USERS, INPUTS = (
@@ -36,7 +35,6 @@ OPTIONS, SERIES, USERS, INPUTS = (
 _USER_COLUMNS = ("et", "variable", "element", "series")
 
 
-@in_turn
 def record_run(net: pandapowerNet, case: Case, profiles: Mapping[Key, Any] | None) -> dict[str, pd.DataFrame]:
     """The tables to put on the net beside a result. `profiles` are those passed to the call."""
     options = {field.name: getattr(case.options, field.name) for field in dataclasses.fields(Options)}
@@ -59,14 +57,12 @@ def recorded_options(net: pandapowerNet) -> Options:
     return Options(**_options(net))
 
 
-@in_turn
 def had_extra_constraints(net: pandapowerNet) -> bool:
     """Whether the stored result was found under constraints that `recorded_options` cannot give back."""
     require_result(net)
     return bool(read_options(net, OPTIONS).get("extra_constraints"))
 
 
-@in_turn
 def call_profiles(net: pandapowerNet) -> Profiles:
     """The profiles that were passed to the call that made the stored result."""
     require_result(net)
@@ -84,7 +80,6 @@ def recorded_profiles(net: pandapowerNet) -> Profiles:
     return collect_profiles(net, call_profiles(net), _options(net))
 
 
-@in_turn
 def stale_inputs(net: pandapowerNet) -> list[str]:
     """The inputs that have changed since the stored result, such as "gen.max_p_mw" or "load rows"."""
     require_result(net)

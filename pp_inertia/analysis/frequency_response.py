@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.arguments import whole_number
-from pp_inertia.analysis.stored import stored_result
 from pp_inertia.converters.files.elements import Elements
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
@@ -19,6 +18,7 @@ from pp_inertia.model.security import contingencies as credible
 from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_of
 from pp_inertia.model.security.trips import NO_LOSS, Trips, fixed_trip
 from pp_inertia.results.response import FrequencyResponse, simulate
+from pp_inertia.stored import stored_result
 
 __all__ = ["FrequencyResponse", "frequency_response"]
 

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from pandapower import create_load, pandapowerNet
 
-from pp_inertia.analysis.arguments import whole_number
-from pp_inertia.analysis.stored import stored_result
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.demand import drawn_mw
 from pp_inertia.converters.inputs.frames import Profiles
@@ -15,6 +13,7 @@ from pp_inertia.converters.inputs.memory import ADDED, WRITTEN_TABLES, without_s
 from pp_inertia.converters.inputs.record import recorded_profiles
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.slack import nodes_of, place_slacks
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.columns import DEMAND_TABLES
@@ -24,6 +23,7 @@ from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import node_injections
 from pp_inertia.model.network import Networks
 from pp_inertia.results.links import set_points
+from pp_inertia.stored import stored_result
 
 __all__ = ["apply_step", "without_step"]
 

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.older import in_present_format
-from pp_inertia.analysis.stored import stored_result, stored_tables
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
@@ -22,6 +20,7 @@ from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.security.fleet import FALL, limit_hz
 from pp_inertia.results.result import Result
 from pp_inertia.results.verdict import broken_limits, collapses
+from pp_inertia.stored import in_present_format, stored_result, stored_tables
 from pp_inertia.studies.study import Study
 
 _NOISE = 1e-6

@@ -10,6 +10,7 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError, SolverError
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule, firm_inertia
+from pp_inertia.core.threads import out_of_turn
 from pp_inertia.model.security.headroom import RESPONSE_LEVELS
 from pp_inertia.pricing.convex_hull import convex_hull_prices
 from pp_inertia.pricing.marginal import marginal_prices
@@ -49,6 +50,7 @@ def check_schemes(names: Iterable[str]) -> None:
             raise InputError(f"Option pricing: {name!r} is not one of {', '.join(_SCHEMES)}.{hint}")
 
 
+@out_of_turn()
 def price(case: Case, schedule: Schedule, scheme: str) -> Prices:
     """The prices of a schedule under a built-in or registered scheme."""
     check_schemes([scheme])

@@ -22,6 +22,7 @@ from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.study import Study
 
 
+@in_turn
 def report(
     subject: Any,
     path: FilePath,
@@ -43,7 +44,6 @@ def report(
     return write_report(subject, path, title, compare, currency)[0]
 
 
-@in_turn
 def write_report(
     subject: Any, path: FilePath, title: str | None, compare: bool, currency: str | None
 ) -> tuple[Path, list[Answer]]:

@@ -6,8 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from pp_inertia.analysis.commitment import commit
-from pp_inertia.analysis.stored import replace_results, result_tables
+from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.errors import IaucError
@@ -16,6 +15,7 @@ from pp_inertia.core.threads import out_of_turn
 from pp_inertia.plotting.subjects import Run, run_of
 from pp_inertia.reporting.parts import Answer, Table, amount, money, number
 from pp_inertia.reporting.security import verdict_cells
+from pp_inertia.stored import replace_results, result_tables
 
 _FREQUENCY_LIMITS = {"rocof", "nadir", "zenith"}
 # These change no schedule that ignores inertia.

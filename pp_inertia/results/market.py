@@ -8,7 +8,6 @@ import pandas as pd
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.core.threads import in_turn
 from pp_inertia.model.products import RESPONSE, services
 from pp_inertia.pricing.opportunity import LostOpportunity, lost_opportunity
 from pp_inertia.pricing.settlement import Settlement, settle
@@ -26,7 +25,6 @@ _NAMES = (
 )
 
 
-@in_turn
 def market_tables(case: Case, schedule: Schedule, prices: dict[str, Prices]) -> dict[str, pd.DataFrame]:
     """With no scheme, the tables have their columns and no rows."""
     if not prices:

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.core.options import Options
-from pp_inertia.core.threads import in_turn
 from pp_inertia.results.summary import summarise
 
 
@@ -32,7 +31,6 @@ class Result:
         printer.text(self._summary)
 
 
-@in_turn
 def make_result(
     net: Any, tables: Mapping[str, pd.DataFrame], options: Options, seconds: Mapping[str, float]
 ) -> Result:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.case import Case
-from pp_inertia.core.threads import in_turn
 from pp_inertia.results.layout import PROVIDER_TABLES
 from pp_inertia.results.long import joined
 from pp_inertia.studies.entries import Entry, Tables
@@ -40,7 +39,6 @@ _CASE_TYPES = {
 }
 
 
-@in_turn
 def compare(entries: list[Entry]) -> dict[str, pd.DataFrame]:
     solved = [(e, e.case, e.outcome) for e in entries if e.case is not None and isinstance(e.outcome, dict)]
     failed = [(e, e.outcome.shortfalls) for e in entries if isinstance(e.outcome, Failure)]

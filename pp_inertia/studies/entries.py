@@ -16,7 +16,6 @@ from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.option_checks import check_options
-from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.failure import Failure, attempt
 
@@ -41,7 +40,6 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(float(value))
 
 
-@in_turn
 def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[Entry]:
     """A fault in the call is raised. A fault in one net's data is that net's outcome."""
     chosen = _variants(variants, options)

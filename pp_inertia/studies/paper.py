@@ -5,6 +5,7 @@ from typing import Any
 
 from pp_inertia import networks
 from pp_inertia.converters.files.text import FilePath
+from pp_inertia.core.threads import in_turn
 from pp_inertia.studies.study import Study, run_study
 
 __all__ = ["VARIANTS", "run_paper"]
@@ -18,6 +19,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
+@in_turn
 def run_paper(
     kpg_path: FilePath | None = None,
     *,

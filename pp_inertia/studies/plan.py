@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from functools import partial
 
-from pp_inertia.analysis.commitment import commit
-from pp_inertia.analysis.older import completed
-from pp_inertia.analysis.stored import case_tables
+from pp_inertia.commitment import commit
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.pricing.registry import _BUILT_IN, _SCHEMES, Scheme, price, register
+from pp_inertia.stored import case_tables, completed
 from pp_inertia.studies.codec import digest
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.failure import Failure, attempt

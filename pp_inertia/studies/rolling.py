@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pp_inertia.analysis.stored import replace_results, result_tables
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
@@ -15,8 +14,10 @@ from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.result import Result, make_result
+from pp_inertia.stored import replace_results, result_tables
 from pp_inertia.studies.entries import whole_number
 from pp_inertia.studies.keys import priced_key, schedule_key
 from pp_inertia.studies.progress import Progress
@@ -33,6 +34,7 @@ logger = logging.getLogger(__name__)
 _OVER_RUNS = ("achp", "aip")
 
 
+@in_turn
 def run_rolling(
     net: Any,
     window: int,

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from pp_inertia.analysis.stored import replace_results
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.record import record_run
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
+from pp_inertia.core.threads import in_turn
+from pp_inertia.stored import replace_results
 from pp_inertia.studies.comparison import compare
 from pp_inertia.studies.entries import Entry, read_entries
 from pp_inertia.studies.failure import Failure
@@ -59,6 +60,7 @@ class Study:
         return describe(self.cases, self.market)
 
 
+@in_turn
 def run_study(
     nets: Any,
     variants: Mapping[Any, Mapping[str, Any]] | None = None,

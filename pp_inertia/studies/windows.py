@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError, SolverError
 from pp_inertia.core.schedule import Commitment

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.analysis.stored import stored_tables
 from pp_inertia.converters.inputs.record import recorded_options
 from pp_inertia.core.migrations import FORMAT_VERSION, format_1
 from pp_inertia.results.layout import COLUMNS, columns_of
+from pp_inertia.stored import stored_tables
 from tests.core import released
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from tests.nets import add_unit, one_bus
 from tests.solve.tools import at_root

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.pricing import price
 from pp_inertia.pricing.opportunity import lost_opportunity

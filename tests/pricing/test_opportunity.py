@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.analysis.stored import stored_result
 from pp_inertia.pricing import Prices, price
 from pp_inertia.pricing.opportunity import lost_opportunity
 from pp_inertia.pricing.settlement import settle
+from pp_inertia.stored import stored_result
 from tests.nets import add_line, add_load, add_unit, one_bus, two_units
 from tests.pricing.cases import SCHEMES, account, by_row, empty_net, lmp, market, seeded
 from tests.pricing.enumerated import Hull

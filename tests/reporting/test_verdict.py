@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.reporting import premium
 from tests import nets
 from tests.plotting import cases

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.analysis.commitment import commit
-from pp_inertia.analysis.stored import replace_results, result_tables, stored_result, stored_tables
+from pp_inertia.commitment import commit
 from pp_inertia.model.costs import total_cost
 from pp_inertia.results.layout import COLUMNS
 from pp_inertia.results.schedule import schedule_tables
+from pp_inertia.stored import replace_results, result_tables, stored_result, stored_tables
 from tests.converters.inputs.tools import FORMATS, assert_same_tables, fresh, read, reloaded
 from tests.nets import add_load, add_unit, small_day, two_units
 from tests.results.tools import assert_same_schedule, assert_same_table, everything, solved

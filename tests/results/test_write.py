@@ -7,7 +7,7 @@ import pytest
 from pandapower.toolbox import drop_elements, reindex_elements
 
 import pp_inertia as ppi
-from pp_inertia.analysis import stored
+from pp_inertia import stored
 from pp_inertia.results.layout import COLUMNS
 from tests.converters.inputs.tools import assert_same_tables, frame, fresh, plain
 from tests.results.tools import assert_same_table, result_tables, solved

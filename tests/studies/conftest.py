@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 
 ROOT = Path(__file__).resolve().parents[2]
 

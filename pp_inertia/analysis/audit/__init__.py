@@ -17,10 +17,10 @@ from pp_inertia.analysis.audit.tables import Run, Unreadable
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.unit_data import read_units
 from pp_inertia.analysis.audit.units import check_units
-from pp_inertia.analysis.older import in_present_format
 from pp_inertia.converters.inputs.record import stale_inputs
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
+from pp_inertia.stored import in_present_format
 
 __all__ = ["validate"]
 

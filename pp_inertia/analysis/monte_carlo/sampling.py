@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.arguments import whole_number
 from pp_inertia.analysis.monte_carlo import violations
 from pp_inertia.analysis.monte_carlo.branches import Branches
 from pp_inertia.analysis.monte_carlo.forecast_errors import (
@@ -19,13 +18,14 @@ from pp_inertia.analysis.monte_carlo.forecast_errors import (
     source_plants,
 )
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
-from pp_inertia.analysis.stored import stored_result
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.costs import total_cost
+from pp_inertia.stored import stored_result
 
 CHUNK = 500_000  # numbers in the largest array of one batch of samples
 

@@ -11,7 +11,7 @@ from typing import Any
 import loky
 import numpy as np
 
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError

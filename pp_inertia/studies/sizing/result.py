@@ -12,6 +12,7 @@ import pandas as pd
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.record import inputs_table, recorded_options
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION
+from pp_inertia.core.threads import in_turn
 from pp_inertia.results.result import Result
 from pp_inertia.studies.entries import Tables
 from pp_inertia.studies.rolling import roll
@@ -59,6 +60,7 @@ class Sizing:
         cost, bound, gap, unbuilt = map(float, run[["cost_eur", "bound_eur", "gap", "unbuilt_eur"]])
         return cls(run["status"], cost, bound, gap, unbuilt - cost, net, problem, copy.deepcopy(found))
 
+    @in_turn
     def run_year(
         self,
         window: int | None = None,

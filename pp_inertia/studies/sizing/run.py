@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.analysis.commitment import commit
+from pp_inertia.commitment import commit
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles, set_profile
 from pp_inertia.converters.inputs.record import inputs_table
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, SolverError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.solve.clock import OutOfTime
 from pp_inertia.studies.entries import snapshot
@@ -31,6 +32,7 @@ from pp_inertia.studies.sizing.search import apart, search
 __all__ = ["apply_sizing", "run_sizing"]
 
 
+@in_turn
 def run_sizing(
     net: Any,
     profiles: Any = None,
@@ -98,6 +100,7 @@ def _why_none(choices: Choices, timed_out: bool) -> IaucError:
     return SolverError("No choice of candidates was found, and none was ruled out.")
 
 
+@in_turn
 def apply_sizing(net: Any) -> None:
     """Turn the candidates into ordinary elements of the sizes in `net.res_iauc_sizing`.
 

@@ -24,7 +24,7 @@ def assert_sound(net):
 def test_it_imports_nothing_of_the_model():
     grid_and_time = ("dc_model", "grid", "rows", "horizon", "profiles", "limits")
     allowed = {f"core.{name}" for name in ("arrays", "columns", "errors", "problems", "threads")}
-    allowed |= {"analysis.older"}  # it only adds the columns that an older result lacks
+    allowed |= {"stored"}  # it only adds the columns that an older result lacks
     allowed |= {f"converters.inputs.{name}" for name in ("record", "memory", "columns", *grid_and_time)}
     trees = [ast.parse(path.read_text("utf-8")) for path in Path(audit.__file__).parent.glob("*.py")]
     modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}

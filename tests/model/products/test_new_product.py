@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.analysis.stored import stored_result
 from pp_inertia.model.products import PRODUCTS
 from pp_inertia.model.products.product import Offer, Product
+from pp_inertia.stored import stored_result
 from tests.nets import add_battery, add_unit, one_bus
 from tests.pricing.cases import SCHEMES, account, market
 

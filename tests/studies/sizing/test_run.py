@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.analysis.commitment import commit
 from pp_inertia.cli import main
+from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.studies.sizing import search
@@ -156,7 +156,7 @@ def test_revenue_is_a_year_at_the_prices_of_the_system_as_built():
 
 def test_periods_run_on_other_processes(monkeypatch):
     monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
-    monkeypatch.setattr("pp_inertia.analysis.commitment.build", None)  # in this process only
+    monkeypatch.setattr("pp_inertia.commitment.build", None)  # in this process only
     net = windy([100, 100], [100, 0])
     add_condenser(net, 1e6)
     sizing = ppi.run_sizing(net, periods=[(0, 1, 1000), (1, 2, 7760)], workers=2, pricing=())

@@ -10,13 +10,13 @@ from pyomo.core.expr import MonomialTermExpression
 from scipy import sparse
 
 from pp_inertia.model.build import Model
-from pp_inertia.model.export.columns import Columns, Naming, add_named
-from pp_inertia.model.export.labels import Label, element_sets, family_keys
-from pp_inertia.model.export.listing import add_storage_directions, linearise_costs
-from pp_inertia.model.export.network import add_network
 from pp_inertia.model.extra.rows import EXTRA
 from pp_inertia.model.families import families
 from pp_inertia.model.program import Program, Rows, stack
+from pp_inertia.pyomo_model.columns import Columns, Naming, add_named
+from pp_inertia.pyomo_model.labels import Label, element_sets, family_keys
+from pp_inertia.pyomo_model.listing import add_storage_directions, linearise_costs
+from pp_inertia.pyomo_model.network import add_network
 
 _SETS = ("units", "renewables", "storage", "loads", "links", "nodes", "branches", "islands")
 _ROUNDING = 1e-9  # of a typical power: by how much a row without variables may be missed

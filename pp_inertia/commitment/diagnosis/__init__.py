@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pp_inertia.analysis.diagnosis.extra import missed_alone, missed_constraints
-from pp_inertia.analysis.diagnosis.own_limits import (
+from pp_inertia.commitment.diagnosis.extra import missed_alone, missed_constraints
+from pp_inertia.commitment.diagnosis.own_limits import (
     stuck_at_minimum,
     stuck_on_ramps,
     stuck_units,
     unfilled_storage,
 )
-from pp_inertia.analysis.diagnosis.rounds import Rounds
+from pp_inertia.commitment.diagnosis.rounds import Rounds
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError

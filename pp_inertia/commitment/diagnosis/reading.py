@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pp_inertia.analysis.diagnosis.frequency import frequency_shortfalls
+from pp_inertia.commitment.diagnosis.frequency import frequency_shortfalls
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.shortfalls import NOISE, Shortfall

@@ -12,7 +12,7 @@ import pytest
 from scipy import signal
 
 import pp_inertia as ppi
-from pp_inertia.analysis.diagnosis import explain, rounds
+from pp_inertia.commitment.diagnosis import explain, rounds
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.core.shortfalls import name_steps, quantity
 from pp_inertia.solve.clock import Clock, OutOfTime
@@ -175,7 +175,7 @@ def test_n_minus_1_names_the_outage(refused):
 
 
 def test_a_large_system_gets_its_n_minus_1_overloads_from_single_steps(refused, monkeypatch):
-    monkeypatch.setattr("pp_inertia.analysis.diagnosis.rounds._MANY_DECISIONS", 0)
+    monkeypatch.setattr("pp_inertia.commitment.diagnosis.rounds._MANY_DECISIONS", 0)
     error = refused(fed_over(200, 60), [("n-1", 0, 100 - 60)], secure="n-1", emergency_rating=1.0)
     assert "after the outage of line 0." in str(error) and "each step is taken by itself" in str(error)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_inertia.analysis.diagnosis.rounds import Rounds
+from pp_inertia.commitment.diagnosis.rounds import Rounds
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing

@@ -12,12 +12,12 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.model.build import Model
-from pp_inertia.model.export.labels import Label, family_keys
-from pp_inertia.model.export.network import extremes
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.extra.quantities import holders, quantities
 from pp_inertia.model.extra.view import places
 from pp_inertia.model.families import families
+from pp_inertia.pyomo_model.labels import Label, family_keys
+from pp_inertia.pyomo_model.network import extremes
 
 _REPLACED = "above_minimum"  # these columns give way to p_mw, though they differ by Pmin·on
 

@@ -15,9 +15,6 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 
 from pp_inertia.analysis.audit import validate
-from pp_inertia.analysis.pyomo_model.feasibility import require_solved, value_of
-from pp_inertia.analysis.pyomo_model.handover import ATTRIBUTE, Handover
-from pp_inertia.analysis.stored import replace_results, result_tables
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs import fingerprint
 from pp_inertia.converters.inputs.record import INPUTS, record_run
@@ -28,12 +25,17 @@ from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.problems import listing
 from pp_inertia.core.schedule import Commitment, Schedule
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.extra.reading import Reading
 from pp_inertia.pricing.registry import check_schemes, price
+from pp_inertia.pyomo_model.feasibility import require_solved, value_of
+from pp_inertia.pyomo_model.handover import ATTRIBUTE, Handover
 from pp_inertia.results.result import Result, make_result
+from pp_inertia.stored import replace_results, result_tables
 
 
+@in_turn
 def from_pyomo(net: Any, model: Any, **options: Any) -> Result:
     """Take the schedule of a solved model from `to_pyomo`, and write the tables as `run_iauc` does.
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pp_inertia.model.build import Model
-from pp_inertia.model.export.network import extremes
 from pp_inertia.model.program import Program
+from pp_inertia.pyomo_model.network import extremes
 
 
 def add_storage_directions(model: Model) -> None:

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from pp_inertia.analysis.diagnosis.reading import read_shortfalls
+from pp_inertia.commitment.diagnosis.reading import read_shortfalls
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.shortfalls import NOISE, Shortfall

@@ -7,23 +7,25 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import SumExpression
 
-from pp_inertia.analysis.arguments import whole_number
-from pp_inertia.analysis.commitment import separated_rows
-from pp_inertia.analysis.pyomo_model.handover import ATTRIBUTE, Handover, Origin
+from pp_inertia.commitment import separated_rows
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import INPUTS, record_run
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.threads import in_turn
 from pp_inertia.model.build import build
-from pp_inertia.model.export.columns import add_named
-from pp_inertia.model.export.components import fill
-from pp_inertia.model.export.writing import CommitmentModel
 from pp_inertia.model.extra.reading import Reading
 from pp_inertia.model.extra.view import ADDED, new_view
 from pp_inertia.model.security.headroom import LIMITS, secured_signs
 from pp_inertia.pricing.registry import check_schemes
+from pp_inertia.pyomo_model.columns import add_named
+from pp_inertia.pyomo_model.components import fill
+from pp_inertia.pyomo_model.handover import ATTRIBUTE, Handover, Origin
+from pp_inertia.pyomo_model.writing import CommitmentModel
 
 
+@in_turn
 def to_pyomo(net: Any, profiles: Any = None, *, cost_segments: int | None = None, **options: Any) -> Any:
     """The commitment problem of `run_iauc` as a Pyomo `ConcreteModel`, to read, change, write or solve.
 

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from tests.analysis.pyomo_model.solvers import scip_cost, solve
 from tests.nets import add_battery, add_unit, one_bus
+from tests.pyomo_model.solvers import scip_cost, solve
 from tests.random_nets import random_system, to_net
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pp_inertia.analysis.diagnosis import explain
-from pp_inertia.analysis.diagnosis.extra import refuse_endless_gain
+from pp_inertia.commitment.diagnosis import explain
+from pp_inertia.commitment.diagnosis.extra import refuse_endless_gain
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
 from pp_inertia.core.schedule import Commitment
+from pp_inertia.core.threads import out_of_turn
 from pp_inertia.model.build import Model, build
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.must_run import add_must_run_units
@@ -24,6 +25,7 @@ from pp_inertia.solve.outcome import Infeasible
 _TOLL = 1e-4  # as a share of a typical price
 
 
+@out_of_turn()
 def commit(case: Case, *, diagnose: bool = True, keeps_incumbent: bool = False) -> Commitment:
     """Raises `InfeasibleError` with the reason, or `SolverError`. A caller that needs no reason gets the
     solver's own `Infeasible` and `OutOfTime` with ``diagnose=False``. If it `keeps_incumbent`, Ctrl-C gives
@@ -60,6 +62,7 @@ def _optimise(case: Case, clock: Clock) -> Commitment:
         raise
 
 
+@out_of_turn()
 def separated_rows(case: Case) -> list[Rows]:
     """The rows that a solve adds to the programme as it goes."""
     program = build(case).program

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.model.build import Model
-from pp_inertia.model.export.columns import Columns
+from pp_inertia.pyomo_model.columns import Columns
 
 ATTRIBUTE = "_pp_inertia"
 

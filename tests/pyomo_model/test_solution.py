@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from tests.analysis.pyomo_model.solvers import solve
 from tests.model.test_extra_constraints import SCHEMES, flywheel, lmps, two_prices, with_host
 from tests.nets import two_units
+from tests.pyomo_model.solvers import solve
 
 
 def has_no_result(net):

@@ -1,1 +1,0 @@
-"""The whole programme as a Pyomo model."""
