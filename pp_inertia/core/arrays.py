@@ -1,8 +1,9 @@
 """Array types and the few operations on them that every stage shares."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,16 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
+
+# A field of a record says with one of these that it runs over steps, and is then cut and joined with them.
+# The steps are its last axis but one, where a length of 1 stands for every step.
+_STEPS = "over steps"
+ByStep = Annotated[Floats, _STEPS]
+BoolsByStep = Annotated[Bools, _STEPS]
+TextsByStep = Annotated[Texts, _STEPS]
+# These have no such axis where nothing varies, so read them through `Case.by_step`, or by broadcasting.
+MayVary = Annotated[Floats, _STEPS]
+IntsMayVary = Annotated[Ints, _STEPS]
 
 Record = TypeVar("Record", bound=Any)
 
@@ -38,21 +49,35 @@ def side_by_side(parts: list[Any]) -> Any:
     return np.concatenate([np.broadcast_to(part, (*steps, part.shape[-1])) for part in parts], axis=-1)
 
 
-def over_steps(change: Callable[..., NDArray[Any]], first: Any, *others: Any) -> Any:
-    """Copy a record, with `change` applied to each array in it that runs over steps (the last axis but one).
+def over_steps(change: Callable[..., NDArray[Any]], first: Any, *others: Any, declared: bool = True) -> Any:
+    """Copy a record, with `change` applied to each array in it that is declared to run over steps.
 
     Further records of the same form give `change` their matching arrays too.
     """
+    within = functools.partial(over_steps, change, declared=declared)
     if isinstance(first, np.ndarray):
-        return change(first, *others) if first.ndim > 1 else first
+        return change(first, *others) if declared and first.ndim > 1 else first
     if isinstance(first, Mapping):
-        return {key: over_steps(change, own, *(other[key] for other in others)) for key, own in first.items()}
+        return {key: within(value, *(other[key] for other in others)) for key, value in first.items()}
     if isinstance(first, tuple) and first and dataclasses.is_dataclass(first[0]):
-        return tuple(over_steps(change, *alike) for alike in zip(first, *others, strict=True))
+        return tuple(within(*alike) for alike in zip(first, *others, strict=True))
     if not dataclasses.is_dataclass(first):
         return first
-    alike = {f.name: [getattr(own, f.name) for own in (first, *others)] for f in dataclasses.fields(first)}
-    return type(first)(**{name: over_steps(change, *values) for name, values in alike.items()})  # type: ignore[misc]
+    changed = {
+        field.name: within(
+            *(getattr(record, field.name) for record in (first, *others)),
+            declared=runs_over_steps(field.type),
+        )
+        for field in dataclasses.fields(first)
+    }
+    return type(first)(**changed)  # type: ignore[misc]
+
+
+@functools.cache
+def runs_over_steps(annotation: Any) -> bool:
+    """Whether a field of this type does, also as the values of a mapping or beside None."""
+    parts = get_args(annotation)
+    return _STEPS in parts or any(runs_over_steps(part) for part in parts if not isinstance(part, list))
 
 
 def cut_steps(record: Record, steps: slice) -> Record:

@@ -1,6 +1,6 @@
 """The problem as frozen arrays, free of pandapower's tables.
 
-A two-dimensional array is always (steps, elements). Power is in MW and positive into the grid,
+Each array says by its type whether it runs over steps, and then it is (steps, elements). Power is in MW and positive into the grid,
 money in the net's currency. A *node* is a bus of the DC model: buses joined by closed switches
 share one, and a three-winding transformer adds one. Only energised islands have nodes.
 
@@ -19,19 +19,35 @@ from numpy.typing import NDArray
 
 from pp_inertia.core.arrays import (
     Bools,
+    BoolsByStep,
+    ByStep,
     Floats,
     Ints,
+    IntsMayVary,
+    MayVary,
     Texts,
+    TextsByStep,
     cut_steps,
     pick_elements,
     side_by_side,
-    sum_by,
-    take,
 )
 from pp_inertia.core.options import Options
-from pp_inertia.core.resources import Elements, Injections, Links, Loads, Renewables, Resource, Storage, Units
+from pp_inertia.core.resources import (
+    Elements,
+    Injections,
+    Links,
+    Loads,
+    Renewables,
+    Resource,
+    Storage,
+    Units,
+    fill_neutral,
+    optional,
+)
+from pp_inertia.core.zones import Split, Zones
 
 RESOURCES = ("units", "renewables", "storage", "injections", "loads", "terminals")
+_PER_STEP = [field.name for field in dataclasses.fields(Options) if field.metadata["rule"].kind == "per_step"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +63,20 @@ class Grid:
     to_node: Ints
     susceptance: Floats  # MW per radian
     shift_mw: Floats
-    limit_mw: Floats  # inf where unlimited; (steps, branches) if it varies
+    limit_mw: MayVary  # inf where unlimited
     rating_mw: Floats  # the flow at 100% loading; NaN where unknown
-    in_service: Bools | None = None  # (steps, branches), if a branch is out in some steps
-    island_by_step: Ints | None = None  # (steps, nodes), if such outages split islands; numbered alike
+    in_service: BoolsByStep | None = None  # if a branch is out in some steps
+    island_by_step: IntsMayVary | None = None  # per node, if such outages split islands; numbered alike
     horizon_islands: int = 0  # for some of the steps of such a grid, the most islands in all of them
+    nminus1_mw: MayVary = optional(np.nan)  # the limit after an outage; NaN leaves it to `emergency_rating`
+    circuits: Ints = optional(1)  # in parallel, of which an outage takes one
+    trips: Bools = optional(True)
+    trip_group: Texts = optional("")  # branches with one name trip together
+    overload_eur_per_mwh: Floats = optional(np.nan)  # NaN leaves it to the option
+    resistance: Floats = optional(0.0)  # a flow f loses resistance·f², in MW; never negative
+
+    def __post_init__(self) -> None:
+        fill_neutral(self, len(self.element))
 
     @property
     def n_nodes(self) -> int:
@@ -72,16 +97,16 @@ class Grid:
 class Requirements:
     """What each island must cover, as (steps, islands) arrays. Made by `requirements.derive_requirements`."""
 
-    load_mw: Floats
-    required_mws: Floats
-    reserve_mw: Floats
-    reserve_down_mw: Floats
-    reference_loss_mw: Floats
-    error_mean_mw: Floats  # M
-    error_std_mw: Floats  # S
-    margin_up_mw: Floats  # δ⁺
-    margin_down_mw: Floats  # δ⁻
-    renewable_mws: Floats  # (steps, plants): each plant's share of the firm inertia
+    load_mw: ByStep
+    required_mws: ByStep
+    reserve_mw: ByStep
+    reserve_down_mw: ByStep
+    reference_loss_mw: ByStep
+    error_mean_mw: ByStep  # M
+    error_std_mw: ByStep  # S
+    margin_up_mw: ByStep  # δ⁺
+    margin_down_mw: ByStep  # δ⁻
+    renewable_mws: ByStep  # (steps, plants): each plant's share of the firm inertia
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +120,10 @@ class Limit:
     """
 
     name: str
-    terms: Mapping[str, Floats]
-    offset: Floats  # (steps, 1)
-    low: Floats  # (steps, 1), or (1,) over the horizon; −inf for none
-    high: Floats
+    terms: Mapping[str, ByStep]
+    offset: ByStep  # (steps, 1)
+    low: MayVary  # (steps, 1), or (1,) over the horizon; −inf for none
+    high: MayVary
 
     @property
     def over_horizon(self) -> bool:
@@ -112,7 +137,7 @@ class Case:
     options: Options
     f_hz: float
     grid: Grid
-    demand_mw: Floats  # (steps, nodes): loads that do not bid, motors, wards and shunts
+    demand_mw: ByStep  # per node: loads that do not bid, motors, wards and shunts
     units: Units
     renewables: Renewables
     storage: Storage
@@ -121,7 +146,10 @@ class Case:
     requirements: Requirements
     loads: Loads = None  # type: ignore[assignment]
     limits: tuple[Limit, ...] = ()
-    times: Texts | None = None  # (steps, 1), as ISO 8601, if the profiles have times
+    times: TextsByStep | None = None  # (steps, 1), as ISO 8601, if the profiles have times
+    splits: tuple[Split, ...] = ()
+    min_fault_level_mva: MayVary | None = None  # per node, if any needs some
+    periodic: bool = False  # the commitment wraps round, so that the last step comes before the first
 
     def __post_init__(self) -> None:
         if self.loads is None:
@@ -174,18 +202,25 @@ class Case:
             values[:, self.span(resource)] = own
         return values
 
+    def by_step(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An array that may vary, as (steps, elements). Only read it."""
+        return np.broadcast_to(values, (self.n_steps, values.shape[-1]))
+
+    @cached_property
+    def islands(self) -> Zones:
+        return Zones((self.grid.islands,), self.grid.n_islands)
+
     def island_of(self, elements: Elements) -> Ints:
         """By step if islands vary, so hand it to `sum_by` and `take` and do not index with it."""
         return self.grid.islands[..., elements.node]
 
-    def by_island(self, values: NDArray[Any], elements: Elements | None = None) -> Floats:
+    def by_island(self, values: Any, elements: Elements | None = None) -> Any:
         """(steps, elements) summed to (steps, islands). The elements are the providers unless given."""
-        island = self.island_of(self.providers if elements is None else elements)
-        return sum_by(values, island, self.grid.n_islands)
+        return self.islands.sum(values, (self.providers if elements is None else elements).node)
 
     def at(self, by_island: NDArray[Any], elements: Elements | None = None) -> NDArray[Any]:
         """The value of each element's island, (steps, elements)."""
-        return take(by_island, self.island_of(self.providers if elements is None else elements))
+        return self.islands.at(by_island, (self.providers if elements is None else elements).node)
 
     @cached_property
     def base_mw(self) -> float:
@@ -207,7 +242,10 @@ class Case:
 
     def cut(self, steps: slice) -> "Case":
         """The same case over some of its steps. The initial state and budgets stay those of the horizon."""
-        part = cut_steps(self, steps)
+        given = {name: getattr(self.options, name) for name in _PER_STEP}
+        part = cut_steps(self, steps).with_options(
+            **{name: value[steps] for name, value in given.items() if isinstance(value, tuple)}
+        )
         if self.grid.island_by_step is None:
             return part
         return dataclasses.replace(

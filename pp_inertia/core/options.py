@@ -63,6 +63,12 @@ class Options:
         high=10,
         above_low=True,
     )
+    rocof_window_s: float = _option(
+        0.0, "number", "The time over which the RoCoF is measured; 0 for the first instant", high=10
+    )
+    settling_max_hz: float | None = _option(
+        None, "number", "The largest allowed steady deviation after a loss", high=10, above_low=True
+    )
     contingencies: str = _option(
         "all", "choice", "What can trip: any large infeed or offtake, or only units", choices=("all", "units")
     )
@@ -75,6 +81,16 @@ class Options:
     )
     error_std_mw: PerStep | None = _option(None, "per_step", "S, its deviation; if unset, from the plants")
     error_correlation: float = _option(0.0, "number", "The correlation between plants' errors", high=1)
+    curtailed_reserve: bool = _option(
+        True, "flag", "Let renewables make up forecast errors by being curtailed less"
+    )
+    epsilon_branch: float | None = _option(
+        None,
+        "number",
+        "The probability with which forecast errors may overload a branch",
+        high=0.5,
+        above_low=True,
+    )
     reserve_mw: PerStep | None = _option(
         None, "per_step", "A fixed spinning reserve, held by units, and by storage with a `reserve_max_mw`"
     )
@@ -101,10 +117,20 @@ class Options:
         (),
         "choices",
         "Limits that must hold after any one outage",
-        choices=("rocof", "nadir", "zenith", "n-1"),
+        choices=("rocof", "nadir", "zenith", "settling", "n-1"),
     )
     emergency_rating: float = _option(
         1.0, "number", "A branch's limit after an outage, as a multiple of its normal limit", low=1, high=10
+    )
+    losses: bool = _option(False, "flag", "Supply the losses in the branches' resistances")
+    penalty_overload_eur_per_mwh: float | None = _option(
+        None, "number", "Lets branches be overloaded at this price, before or after an outage", above_low=True
+    )
+    penalty_security_eur_per_mwh: float | None = _option(
+        None,
+        "number",
+        "Lets frequency limits and fault levels be missed at this price per MW of loss, or MVA, and hour",
+        above_low=True,
     )
     penalty_load_eur_per_mwh: float | None = _option(
         None, "number", "Lets load go unserved at this price", above_low=True

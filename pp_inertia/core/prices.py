@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, join_steps
+from pp_inertia.core.arrays import ByStep, Floats, join_steps
 
 _NAMED = ("reserve", "inertia", "spinning")
 
@@ -17,19 +17,19 @@ class Prices:
     `energy` is (steps, nodes), per MWh. The next three are (steps, islands) and per hour.
     """
 
-    energy: Floats
-    reserve: Floats  # per unit of participation
-    inertia: Floats  # per MW·s
-    spinning: Floats | None = None  # per MW of the fixed spinning reserve
-    response: Floats | None = None  # (levels, steps, units): per MW of headroom and hour, for a secure nadir
+    energy: ByStep
+    reserve: ByStep  # per unit of participation
+    inertia: ByStep  # per MW·s
+    spinning: ByStep | None = None  # per MW of the fixed spinning reserve
+    response: ByStep | None = None  # (levels, steps, units): per MW of headroom and hour, for a secure nadir
     bounds_eur: tuple[float, float] | None = None  # for an iterative scheme: its lower and upper bound
     converged: bool = True
-    others: dict[str, Floats] = field(default_factory=dict)  # of further products, (steps, islands)
-    adjustments: dict[str, Floats] = field(
+    others: dict[str, ByStep] = field(default_factory=dict)  # of further products, (steps, islands)
+    adjustments: dict[str, ByStep] = field(
         default_factory=dict
     )  # by product, (steps, providers): added to its price
-    limits: dict[str, Floats] = field(default_factory=dict)  # by name, (pieces, steps, 1): hourly duals
-    loss: Floats | None = None  # (steps, providers): the causer's charge per MW injected and hour
+    limits: dict[str, ByStep] = field(default_factory=dict)  # by name, (pieces, steps, 1): hourly duals
+    loss: ByStep | None = None  # (steps, providers): the causer's charge per MW injected and hour
 
     @staticmethod
     def by_product(energy: Floats, by_island: dict[str, Floats]) -> "Prices":

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.core.arrays import Floats, cut_steps
+from pp_inertia.core.arrays import ByStep, Floats, cut_steps
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
 from pp_inertia.core.schedule import Schedule
@@ -32,11 +32,11 @@ _STEPS_AT_ONCE = 24
 class _StepData:
     """What the schedule gives each step's own programme: the units' costs, and where ramps start from."""
 
-    per_mwh: Floats
-    per_hour_on: Floats
-    least_mw: Floats  # what the ramps allow, from the scheduled output a step earlier
-    most_mw: Floats
-    sent_mw: Floats  # by the links, a step earlier
+    per_mwh: ByStep
+    per_hour_on: ByStep
+    least_mw: ByStep  # what the ramps allow, from the scheduled output a step earlier
+    most_mw: ByStep
+    sent_mw: ByStep  # by the links, a step earlier
 
 
 def approximate_hull_prices(case: Case, schedule: Schedule) -> Prices:
