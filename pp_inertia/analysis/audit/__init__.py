@@ -4,19 +4,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.analysis.audit.branches import check_branches
-from pp_inertia.analysis.audit.findings import Findings
-from pp_inertia.analysis.audit.grid import read_grid
-from pp_inertia.analysis.audit.injections import check_demand
-from pp_inertia.analysis.audit.limits import check_limits
-from pp_inertia.analysis.audit.links import check_links
-from pp_inertia.analysis.audit.losses import check_losses
-from pp_inertia.analysis.audit.plants import check_plants
-from pp_inertia.analysis.audit.storage import check_storage
-from pp_inertia.analysis.audit.system import check_system
-from pp_inertia.analysis.audit.tables import Run, Unreadable
-from pp_inertia.analysis.audit.totals import Totals
-from pp_inertia.analysis.audit.unit_data import read_units
-from pp_inertia.analysis.audit.units import check_units
+from pp_inertia.analysis.audit.frequency import check_losses
+from pp_inertia.analysis.audit.resources import check_demand, check_links, check_plants, check_storage
+from pp_inertia.analysis.audit.system import check_limits, check_system
+from pp_inertia.analysis.audit.tables import Run, Unreadable, read_grid
+from pp_inertia.analysis.audit.totals import Findings, Totals
+from pp_inertia.analysis.audit.units import check_units, read_units
 from pp_inertia.converters.inputs.record import stale_inputs
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn

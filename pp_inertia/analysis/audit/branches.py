@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.findings import Subjects
-from pp_inertia.analysis.audit.grid import Topology
-from pp_inertia.analysis.audit.totals import Totals
+from pp_inertia.analysis.audit.tables import Topology
+from pp_inertia.analysis.audit.totals import Subjects, Totals
 from pp_inertia.core.arrays import Floats
 
 

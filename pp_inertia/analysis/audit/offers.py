@@ -1,12 +1,80 @@
-"""Rules that elements of several kinds share."""
+"""Cost curves, from `poly_cost` and `pwl_cost`, and the rules that several kinds of element share."""
 
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia.analysis.audit.tables import Rows
 from pp_inertia.analysis.audit.totals import Totals
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.columns import UNLIMITED
+
+# As in rundcopp, their constant is subtracted, and a curve whose slopes fall is taken at −p_mw and negated.
+_DRAWING = ("load", "storage", "dcline")
+_ROUNDING = 1e-5  # a fall in slope that moves the cost by less than this share may have been levelled
+
+
+def _entries(rows: Rows, name: str) -> pd.DataFrame:
+    table = rows.run.net[name]
+    table = table[(table["et"] == rows.et) & table["element"].isin(rows.index)]
+    return table[table["power_type"] != "q"] if "power_type" in table else table
+
+
+def has_cost(rows: Rows) -> Bools:
+    return np.isin(
+        rows.index, [*_entries(rows, "poly_cost")["element"], *_entries(rows, "pwl_cost")["element"]]
+    )
+
+
+def hourly_cost(rows: Rows, mean_mw: Floats, std_mw: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """The expected cost of an hour at the table's own ``p_mw``, and how far levelling may have moved it."""
+    drawing, costs = rows.et in _DRAWING, _entries(rows, "poly_cost")
+    poly, place = Rows(rows.run, "poly_cost", costs), rows.table.index.get_indexer(costs["element"])
+    c, b, a = np.zeros((3, *mean_mw.shape))
+    for term, name in ((c, "cp0_eur"), (b, "cp1_eur_per_mw"), (a, "cp2_eur_per_mw2")):
+        term[:, place] = poly.timed(name, 0.0)
+    cost = np.abs(a) * (mean_mw**2 + std_mw**2) + b * mean_mw + (-c if drawing else c)
+    leeway = np.zeros(len(rows.index))
+    for element, points in _entries(rows, "pwl_cost")[["element", "points"]].itertuples(index=False):
+        at, segments = rows.table.index.get_loc(element), _segments(points)
+        starts, ends, slopes = segments.T
+        sign = -1 if drawing and (np.diff(slopes) <= _ROUNDING * np.abs(slopes).max()).all() else 1
+        power, rises = sign * mean_mw[:, at], np.diff(slopes)
+        cost[:, at] += sign * (slopes[0] * power + (power[:, None] - starts[1:]).clip(0) @ rises)
+        widths = (ends - starts).clip(0, UNLIMITED)
+        falls = (np.maximum.accumulate(sign * slopes) - sign * slopes) @ widths
+        leeway[at] = (
+            falls if falls <= _ROUNDING * (abs(starts[0] * slopes[0]) + np.abs(slopes) @ widths) else 0
+        )
+    return cost, leeway
+
+
+def running_cost(rows: Rows, p_mw: Floats) -> tuple[Floats, Floats]:
+    """The same for whole steps, of elements that bear their curve while in service."""
+    hours = rows.in_service * rows.run.step_h
+    cost, leeway = hourly_cost(rows, p_mw)
+    return hours * cost, hours * leeway
+
+
+def _segments(points: Any) -> Floats:
+    """Rows of (from MW, to MW, slope), without empty ones. A net from Excel holds them as text."""
+    if isinstance(points, str):
+        points = re.findall(r"(?<![\w.])-?(?:inf|\d[\d.]*(?:e[-+]?\d+)?)", points.lower())
+    table = np.array(points, dtype=float).reshape(-1, 3)
+    wide = table[:, 1] > table[:, 0]
+    return table[wide] if wide.any() else table[:1]
+
+
+def startup_cost(rows: Rows, hours_off: Floats) -> Floats:
+    """What a start would cost after these (steps, units) times offline."""
+    cost = np.zeros_like(hours_off) + rows.number("startup_cost_eur", 0.0)
+    for place, text in enumerate(rows.texts("startup_cost_after")):
+        stages = [stage.lower().replace("h", "").split("=") for stage in text.split(";") if stage.strip()]
+        for hours, price in sorted((float(hours), float(price)) for hours, price in stages):
+            cost[hours_off[:, place] >= hours - 1e-9, place] = price
+    return cost
 
 
 def check_response(totals: Totals, rows: Rows, sold: Floats | None = None) -> Floats:

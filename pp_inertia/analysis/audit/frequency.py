@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.findings import Subjects
 from pp_inertia.analysis.audit.swing import Events, deepest
-from pp_inertia.analysis.audit.totals import Totals
+from pp_inertia.analysis.audit.totals import Subjects, Totals
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
 
