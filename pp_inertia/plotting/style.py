@@ -1,17 +1,21 @@
-"""The look that all figures share, set on each axes and never in rcParams."""
+"""The look that all figures share: colours, axes, legends and lettering. It never touches rcParams."""
 
+import math
 from collections.abc import Mapping
+from datetime import datetime
+from functools import cache
 from textwrap import fill
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
-from pp_inertia.plotting.lettering import as_written, drawable
 from pp_inertia.plotting.subjects import Run
 
 Look = dict[str, Any]  # keyword arguments for matplotlib
@@ -27,6 +31,10 @@ SCHEME_NAMES = {"mp": "MP", "achp": "aCHP", "aip": "AIP", "chp": "CHP"}
 
 _NARROW_IN = 5.5  # axes in a narrower cell have no room for a legend beside them
 _MOST_MARKED = 48  # more steps than this get a line without markers
+_DAY = 1440
+_ROUND_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, _DAY, 2 * _DAY, 7 * _DAY, 14 * _DAY)
+_INCHES_A_LABEL = 0.85
+_SUPPLIED = "DejaVu Sans"  # comes with matplotlib
 
 
 def new_figure(size: tuple[float, float]) -> Any:
@@ -165,3 +173,95 @@ def note(ax: Axes, text: str) -> Axes:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
     ax.set_yticks([])
     return ax
+
+
+def step_axis(ax: Axes, *runs: Run) -> None:
+    """Positions are always step numbers. Runs on different dates are labelled with those too."""
+    longest = max(runs, key=lambda run: run.case.n_steps)
+    if len({run.case.step_h for run in runs}) > 1:
+        raise InputError("The cases have steps of different lengths: draw them apart.")
+    if longest.times and all(run.times and run.times[0] == longest.times[0] for run in runs):
+        _show_times(ax, longest.times, 60 * longest.case.step_h)
+    else:
+        number_steps(ax, longest.case.n_steps, f"Step ({longest.case.step_h:.3g} h each)")
+
+
+def number_steps(ax: Axes, n_steps: int, label: str) -> None:
+    least = n_steps / max(1.4 * width_in(ax), 2)
+    every = next((one for one in (1, 2, 3, 6, 12, 24, 48, 168) if one >= least), 168 * math.ceil(least / 168))
+    ax.set_xticks(range(0, n_steps, every))
+    ax.set_xlim(-0.5, n_steps - 0.5)
+    ax.set_xlabel(label)
+
+
+def _show_times(ax: Axes, times: list[datetime], step_minutes: float) -> None:
+    ticks = _round_times(times, step_minutes, max(width_in(ax) / _INCHES_A_LABEL, 2))
+    by_clock = any((times[step].hour, times[step].minute) != (0, 0) for step in ticks) or len(ticks) == 1
+    dated = {step for k, step in enumerate(ticks) if not k or times[step].day != times[ticks[k - 1]].day}
+
+    def label(position: float, _: object) -> str:
+        step = min(max(round(position), 0), len(times) - 1)
+        day = f"{times[step].day} {times[step]:%b}"
+        return f"{times[step]:%H:%M}" + f"\n{day}" * (step in dated) if by_clock else day
+
+    ax.set_xticks(ticks)
+    ax.xaxis.set_major_formatter(FuncFormatter(label))
+    ax.set_xlim(-0.5, len(times) - 0.5)
+    ax.set_xlabel(f"Time ({' to '.join(dict.fromkeys(str(times[k].year) for k in (0, -1)))})")
+
+
+def _round_times(times: list[datetime], step_minutes: float, most: float) -> list[int]:
+    """The steps that start at round times on the clock, or if none do, evenly spaced ones."""
+    minutes = np.array([_DAY * (time.toordinal() - 1) + 60 * time.hour + time.minute for time in times])
+    least = max(len(times) / most, 1) * step_minutes
+    if every := next((one for one in _ROUND_MINUTES if one >= least - 1e-6), None):
+        ticks = np.flatnonzero(minutes % every == 0)
+    else:
+        firsts = np.flatnonzero((minutes % _DAY == 0) & [time.day == 1 for time in times])
+        ticks = firsts[:: max(math.ceil(len(firsts) / most), 1)]
+    if not 2 <= len(ticks) <= most + 1:
+        ticks = np.arange(0, len(times), math.ceil(len(times) / most))
+    return ticks.tolist()
+
+
+def drawable(text: str, otherwise: str, longest: int = 28) -> str:
+    """`text` on one line and cut to length, or `otherwise` if it is empty or no installed font has it."""
+    text = " ".join(text.split())
+    if not text or not all(map(_family_with, text)):
+        return otherwise
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return " " + text if text.startswith("_") else text  # a legend leaves out what starts with "_"
+
+
+def as_written(*texts: Text) -> None:
+    """Read no `$` as mathematics, and fall back on fonts that have the letters."""
+    for text in texts:
+        needed = [family for family in dict.fromkeys(map(_family_with, text.get_text())) if family]
+        text.set(parse_math=False, usetex=False)
+        if set(needed) - {_SUPPLIED}:
+            text.set_fontfamily([*text.get_fontfamily(), *needed])
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    return next((family for family in _families() if ord(letter) in _letters(family)), None)
+
+
+@cache
+def _families() -> list[str]:
+    """Upright, regular fonts, sans-serif ones first. "Last Resort" has only a box for each script."""
+    fonts = font_manager.fontManager.ttflist
+    names = {font.name for font in fonts if font.style == "normal" and font.weight in (400, "normal")}
+    usable = [name for name in names if "last" not in name.lower() and "emoji" not in name.lower()]
+    return sorted(
+        usable, key=lambda name: (name != _SUPPLIED, "Sans" not in name, "Gothic" not in name, name)
+    )
+
+
+@cache
+def _letters(family: str) -> frozenset[int]:
+    try:
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError, ValueError):  # listed in matplotlib's cache, but removed or damaged
+        return frozenset()

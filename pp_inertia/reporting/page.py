@@ -16,7 +16,7 @@ from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting.subjects import Run, currency_of, run_of, solved_cases
 from pp_inertia.reporting.parts import Answer
 from pp_inertia.reporting.run_page import run_page
-from pp_inertia.reporting.sizing import is_only_sized, sizing_page, with_sizing
+from pp_inertia.reporting.sizing_page import is_only_sized, sizing_page, with_sizing
 from pp_inertia.reporting.study_page import study_page
 from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.study import Study
@@ -40,6 +40,10 @@ def report(
         compare: Solve the case again without frequency limits and inertia floor, and if it has both, with the
             floor alone. That tells what security cost. False saves those solves.
         currency: What the `_eur` columns are in. By default ``net.currency``, else "€".
+
+    Example:
+        >>> ppi.run_iauc(net, secure=("rocof", "nadir"))
+        >>> ppi.report(net, "monday.html", title="Monday, secured")
     """
     return write_report(subject, path, title, compare, currency)[0]
 

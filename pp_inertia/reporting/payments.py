@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pp_inertia.model.products import LINES, services
-from pp_inertia.plotting.money_charts import accounts
+from pp_inertia.plotting.market_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
 from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number

@@ -8,21 +8,22 @@ import numpy as np
 from pp_inertia import plotting
 from pp_inertia.model.products import ENERGY
 from pp_inertia.model.security.fleet import zenith_counts
-from pp_inertia.plotting.commitment_chart import height_for
-from pp_inertia.plotting.price_chart import price_by_step, priced_products
+from pp_inertia.plotting.market_charts import price_by_step, priced_products
+from pp_inertia.plotting.schedule_charts import height_for
 from pp_inertia.plotting.subjects import Run, runs_of
 from pp_inertia.reporting import basis
-from pp_inertia.reporting.parts import Chart, Part, chart
-from pp_inertia.reporting.payments import payment_tables, who_pays
-from pp_inertia.reporting.premium import (
+from pp_inertia.reporting.cost import (
     Baselines,
     Premium,
     buys_inertia,
     comparison_table,
     cost_answer,
+    emission_tables,
     floor_alone,
+    limit_tables,
 )
-from pp_inertia.reporting.rules import emission_tables, limit_tables
+from pp_inertia.reporting.parts import Chart, Part, chart
+from pp_inertia.reporting.payments import payment_tables, who_pays
 from pp_inertia.reporting.security import checks_table, security
 
 _MOST_ISLANDS = _MOST_LIMITS = 4

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import pp_inertia as ppi
 from pp_inertia import plotting
-from pp_inertia.plotting import lettering
+from pp_inertia.plotting import style
 from tests import nets
 from tests.plotting import cases
 
@@ -91,7 +91,7 @@ def test_names_are_drawn_as_written(ax):
     labels = plotting.commitment(cases.odd_names(), ax).get_yticklabels()
     assert [label.get_text() for label in labels[:2]] == cases.ODD_NAMES[:2]
     assert not any(label.get_parse_math() for label in labels)
-    has_hangul = lettering.drawable("가", "") != ""
+    has_hangul = style.drawable("가", "") != ""
     assert labels[2].get_text() == (cases.ODD_NAMES[2] if has_hangul else "gen 2")
 
 

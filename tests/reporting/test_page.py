@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import pp_inertia as ppi
-from pp_inertia.reporting import premium, run_page
+from pp_inertia.reporting import cost, run_page
 from tests import nets
 from tests.plotting import cases
 
@@ -73,7 +73,7 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_bad_input_is_refused_before_any_solve_or_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(premium, "commit", lambda *_, **__: pytest.fail("solved"))
+    monkeypatch.setattr(cost, "commit", lambda *_, **__: pytest.fail("solved"))
     net, path = cases.two_units(), tmp_path / "new" / "report.html"
     for subject, target, arguments, message in [
         (nets.two_units(), path, {}, "call run_iauc"),

@@ -9,7 +9,7 @@ import pytest
 
 import pp_inertia as ppi
 from pp_inertia.commitment import commit
-from pp_inertia.reporting import premium
+from pp_inertia.reporting import cost
 from tests import nets
 from tests.plotting import cases
 
@@ -22,7 +22,7 @@ def with_outcome(net, **values):
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr(premium, "commit", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(cost, "commit", lambda *_, **__: pytest.fail("solved again"))
 
 
 def test_the_three_answers(words):
@@ -44,8 +44,8 @@ def test_the_three_answers(words):
 def test_a_secure_schedule_is_called_so(words):
     """The trip of 10 MW leaves 5000 MW·s and a governor with 1000 MW to spare."""
     net = nets.one_bus(10.0)
-    for cost in (10, 20):
-        nets.add_unit(net, 0, 1000, cost, h_s=5, must_run=True)
+    for price in (10, 20):
+        nets.add_unit(net, 0, 1000, price, h_s=5, must_run=True)
     assert words(cases.solved(net)).headlines[:2] == [
         "Yes. It withstands any one loss.",
         "Nothing.",
@@ -141,7 +141,7 @@ def test_a_failed_comparison_does_not_lose_the_report(words, monkeypatch):
     def fail(*_, **__):
         raise ppi.SolverError("out of time")
 
-    monkeypatch.setattr(premium, "commit", fail)
+    monkeypatch.setattr(cost, "commit", fail)
     assert "compare with failed: out of time" in words(cases.two_units()).text
 
 
@@ -168,7 +168,7 @@ def test_a_study_compares_its_own_cases(words):
 def test_a_study_solves_each_missing_comparison_once(words, monkeypatch):
     variants = {"700": {}, "300": {"min_inertia_mws": 300, "pricing": "mp"}}
     study, solves = ppi.run_study({"net": nets.two_units()}, variants, workers=1, mip_gap=1e-7), []
-    monkeypatch.setattr(premium, "commit", lambda case: solves.append(1) or commit(case))
+    monkeypatch.setattr(cost, "commit", lambda case: solves.append(1) or commit(case))
     assert words(study).headlines[1] == "From nothing to €400."
     assert len(solves) == 1
 

@@ -15,7 +15,7 @@ from pp_inertia.converters.inputs.stored import stored_table
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
 from pp_inertia.plotting import style
-from pp_inertia.plotting.lettering import as_written, drawable
+from pp_inertia.plotting.style import as_written, drawable
 from pp_inertia.reporting.parts import Answer, Chart, Part, Table, amount, chart, count, money, number
 from pp_inertia.reporting.payments import long_name
 from pp_inertia.studies.entries import Tables

@@ -1,0 +1,249 @@
+"""The schedule by step: who supplies the demand, which units are online, and how full storage is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.resources import Elements
+from pp_inertia.core.threads import in_turn
+from pp_inertia.model.accounts import provider_mw
+from pp_inertia.plotting import style
+from pp_inertia.plotting.style import Look, as_written, drawable, step_axis
+from pp_inertia.plotting.subjects import Run, run_of
+
+_MOST_NAMED = 6
+_POINTS_A_NAME = 6.0  # the least height in which a row's name can be read
+_POINTS_IF_NARROW = 8.5  # since such a figure is likely to be shown on a phone
+_UNIT_COLOURS = (style.INDIGO, style.CYAN, style.ROSE, style.OLIVE, style.WINE)
+_PLANT_COLOURS = (style.SAND, style.TEAL, style.GREEN)
+
+
+@in_turn
+def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
+    """Output by source against demand, over all islands. Charging and exports lie below zero.
+
+    Demand includes what the loads that bid take.
+
+    Args:
+        subject: A solved net, or its `Result`.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+
+    Example:
+        >>> ppi.plotting.dispatch(net).figure.savefig("dispatch.png")
+    """
+    run = run_of(subject)
+    case, schedule = run.case, run.schedule
+    power = provider_mw(case, schedule)
+    layers = [
+        *unit_layers(run, schedule.p_mw),
+        Layer(
+            "fixed injections",
+            style.GREY,
+            provider_mw(case, schedule)[:, case.span("injections")].sum(axis=1),
+        ),
+        *plant_layers(run, schedule.renewable_mw),
+        Layer("storage", style.PURPLE, (schedule.discharge_mw - schedule.charge_mw).sum(axis=1)),
+        Layer("HVDC losses", style.PALE, power[:, case.span("terminals")].sum(axis=1)),
+        Layer("unserved load", style.INK, schedule.unserved_mw.sum(axis=1)),
+        Layer("surplus", style.INK, -schedule.excess_mw.sum(axis=1)),
+    ]
+    supply = np.sum([layer.values.clip(0) for layer in layers], axis=0)
+    curtailed = (case.renewables.p_max - schedule.renewable_mw).sum(axis=1)
+    divisor, unit = style.prefixed(supply.max(), "MW")
+    ax, edges = style.axes(ax), style.edges(case.n_steps)
+    stack(ax, layers, divisor)
+    if curtailed.max() > 1e-6 * supply.max():
+        look: Look = {"hatch": "////", "edgecolor": style.GREY, "facecolor": "none", "linewidth": 0}
+        top = (supply + curtailed) / divisor
+        ax.stairs(top, edges, baseline=supply / divisor, fill=True, label="curtailed", **look)
+    demand = case.demand_mw.sum(axis=1) / divisor
+    if (bids := -power[:, case.span("loads")].sum(axis=1)).any():
+        ax.stairs(demand, edges, baseline=None, color=style.INK, linestyle=":", label="fixed demand")
+        demand = demand + bids / divisor
+    ax.stairs(demand, edges, baseline=None, color=style.INK, linewidth=1.6, label="demand")
+    ax.use_sticky_edges = ax.dataLim.y0 >= 0
+    step_axis(ax, run)
+    style.value_axis(ax, f"Power ({unit})")
+    style.legend(ax, reverse=True)
+    return ax
+
+
+@in_turn
+def storage(subject: Any, ax: Axes | None = None) -> Axes:
+    """The state of charge from the start to the end of each step. A large fleet gets its total and range.
+
+    Args:
+        subject: A solved net, or its `Result`.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+    """
+    run = run_of(subject)
+    batteries, edges = run.case.storage, style.edges(run.case.n_steps)
+    ax = style.axes(ax, (8.5, 3.2))
+    step_axis(ax, run)
+    style.value_axis(ax, "State of charge (%)")
+    sized = np.flatnonzero(batteries.e_max > 0)
+    if not len(sized):
+        return style.note(ax, "No storage is scheduled")
+    energy = np.vstack([batteries.e_initial, run.schedule.energy_mwh])[:, sized]
+    percent = 100 * energy / batteries.e_max[sized]
+    if len(sized) <= _MOST_NAMED:
+        names = run.texts(batteries, "name")
+        for number, position in enumerate(sized.tolist()):
+            label = drawable(names[position], batteries.label(position))
+            ax.plot(edges, percent[:, number], label=label, **style.line_style(number))
+    else:
+        low, high, capacity = percent.min(axis=1), percent.max(axis=1), batteries.e_max.sum()
+        ax.fill_between(edges, low, high, color=style.PURPLE, alpha=0.2, lw=0, label="emptiest to fullest")
+        label = f"all {len(sized)} ({capacity:,.0f} MWh)"
+        ax.plot(edges, 100 * energy.sum(axis=1) / capacity, color=style.PURPLE, linewidth=2, label=label)
+    ax.set_ylim(0, 103)
+    style.legend(ax)
+    return ax
+
+
+@in_turn
+def commitment(subject: Any, ax: Axes | None = None) -> Axes:
+    """Each unit's output as a share of its rating, the cheapest on top, under the number of units online.
+
+    Returns the axes of the heat map; the count is ``ax.child_axes[0]``. Where the rows are too thin for
+    every name, only some are named.
+
+    Args:
+        subject: A solved net, or its `Result`.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+    """
+    run = run_of(subject)
+    units, order = run.case.units, merit_order(run)
+    ax = style.axes(ax, (8.5, height_for(len(units))))
+    ax.grid(False)
+    step_axis(ax, run)
+    ax.set_ylabel("Cheapest unit on top")
+    if not len(units):
+        return style.note(ax, "The net has no units")
+    rating = np.where(np.isfinite(units.p_max), units.p_max, units.rating_mw).max(axis=0)
+    percent = 100 * np.abs(run.schedule.p_mw) / np.where(rating > 0, rating, np.inf)
+    shown = np.ma.masked_array(percent, ~run.schedule.on).T[order]
+    colours = mpl.colormaps[f"{style.SCALE}_r"].with_extremes(bad="white")
+    image = ax.imshow(
+        shown, colours, vmin=0, vmax=100, aspect="auto", interpolation="nearest", origin="upper"
+    )
+    style.keep_room(ax, right_in=0.7, top_in=0.6)
+    inches = _height_in(ax)
+    _name_rows(ax, np.array(unit_names(run))[order], 72 * inches)
+    corner = ScaledTranslation(0, 1, ax.transAxes)  # type: ignore[arg-type]
+    from_top = ax.figure.dpi_scale_trans + corner  # in inches
+    above = blended_transform_factory(ax.transAxes, from_top)
+    _count(ax.inset_axes((0, 0.14, 1, 0.65), transform=above, sharex=ax), run)
+    length = min(2.4 / inches, 1)
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 1 - length, 0.025, length)))
+    bar.set_label("Output (% of rating)\nwhite: offline")
+    return ax
+
+
+def height_for(n_units: int) -> float:
+    """The height of a figure, in inches, in which up to 160 units all have their names."""
+    return float(np.clip(1.8 + 0.14 * n_units, 3.6, 16))
+
+
+def _height_in(ax: Axes) -> float:
+    """That of the heat map. A layout engine will give it the whole cell, less the strip and the labels."""
+    cell = ax.get_subplotspec()
+    if cell is None or ax.figure.get_layout_engine() is None:
+        return ax.bbox.height / ax.figure.dpi
+    whole = ax.figure.bbox.height / ax.figure.dpi * len(cell.rowspan) / cell.get_gridspec().nrows
+    return max(whole - 1.5, whole / 2)
+
+
+def _name_rows(ax: Axes, names: np.ndarray, points: float) -> None:
+    every = math.ceil(len(names) * (_POINTS_IF_NARROW if style.is_narrow(ax) else _POINTS_A_NAME) / points)
+    size = min(9, every * points / len(names))
+    ax.set_yticks(range(0, len(names), every), names[::every], fontsize=size)
+    ax.tick_params(axis="y", length=2)
+    as_written(*ax.get_yticklabels())
+
+
+def _count(ax: Axes, run: Run) -> None:
+    online = run.schedule.on.sum(axis=1)
+    style.axes(ax).stairs(online, style.edges(len(online)), fill=True, color=style.CYAN)
+    ax.set_ylim(0, 1.1 * max(online.max(), 1))
+    ax.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    ax.tick_params(labelbottom=False)
+    ax.set_ylabel("Units\nonline")
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    label: str
+    colour: str
+    values: Floats  # by step
+
+
+def unit_names(run: Run) -> list[str]:
+    units = run.case.units
+    return [drawable(name, units.label(k)) for k, name in enumerate(run.texts(units, "name"))]
+
+
+def merit_order(run: Run) -> np.ndarray:
+    """The units' positions, by rising marginal cost at half their rating."""
+    units = run.case.units
+    half = units.rating_mw.max(axis=0) / 2
+    rises = [sum(rise for at, rise in kinks if at < mw) for kinks, mw in zip(units.kinks, half, strict=True)]
+    marginal = units.cost_b + 2 * units.cost_a * half + np.array(rises)
+    return np.argsort(np.where(units.p_max.max(axis=0) > 0, marginal, np.inf), kind="stable")
+
+
+def unit_layers(run: Run, values: Floats) -> list[Layer]:
+    """A layer for each unit if there are few, else for each `type`; the cheapest first."""
+    order, units = merit_order(run), run.case.units
+    few = len(units) <= len(_UNIT_COLOURS)
+    labels = np.array(unit_names(run) if few else _types(run, units, "units"), dtype=object)
+    return _grouped(labels[order], values[:, order], _UNIT_COLOURS, "other units")
+
+
+def plant_layers(run: Run, values: Floats) -> list[Layer]:
+    """A layer for each `type` of renewable; the sunny ones first, which makes them yellow."""
+    labels = np.array(_types(run, run.case.renewables, "renewables"), dtype=object)
+    sunny = np.array([any(word in label.lower() for word in ("pv", "solar")) for label in labels], bool)
+    order = np.argsort(~sunny, kind="stable")
+    colours = _PLANT_COLOURS if sunny.any() else _PLANT_COLOURS[1:]
+    return _grouped(labels[order], values[:, order], colours, "other renewables")
+
+
+def _types(run: Run, who: Elements, plural: str) -> list[str]:
+    given = zip(run.texts(who, "type"), who.et.tolist(), strict=True)
+    types = [drawable(text, "external grid" if et == "ext_grid" else "") for text, et in given]
+    return [text or ("other " if any(types) else "") + plural for text in types]
+
+
+def _grouped(labels: np.ndarray, values: Floats, colours: Sequence[str], rest: str) -> list[Layer]:
+    """Where the colours run out, the smallest groups become one."""
+    sums = pd.DataFrame(values.T).groupby(labels, sort=False).sum()
+    if len(sums) > len(colours):
+        kept = sums.abs().sum(axis=1).drop(rest, errors="ignore").nlargest(len(colours) - 1).index
+        small = ~sums.index.isin(kept)
+        sums = pd.concat([sums[~small], sums[small].sum().to_frame(rest).T])
+    return [Layer(str(name), colours[k], row.to_numpy()) for k, (name, row) in enumerate(sums.iterrows())]
+
+
+def stack(ax: Axes, layers: Sequence[Layer], divisor: float) -> None:
+    """Pile what is positive up from zero and what is negative down from it. Leave out what is nothing."""
+    edges, labelled = style.edges(len(layers[0].values)), set()
+    for sign in (1, -1):
+        base = np.zeros(len(edges) - 1)
+        for number, layer in enumerate(layers):
+            part = sign * np.maximum(sign * layer.values, 0) / divisor
+            if np.abs(part).max() > 1e-9:
+                label = "_again" if number in labelled else layer.label
+                look: Look = {"facecolor": layer.colour, "linewidth": 0, "label": label}
+                ax.stairs(base + part, edges, baseline=base, fill=True, **look).sticky_edges.y[:] = [0]
+                labelled.add(number)
+                base = base + part
