@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.arrays import Bools, Floats, side_by_side
 from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.market_charts import node_prices
@@ -83,7 +83,7 @@ def branch_loading(run: Run) -> tuple[Floats, Bools]:
     table = run.table("branch").pivot(index="step", columns=["et", "element"], values="loading_percent")
     loading = np.nan_to_num(table.reindex(columns=keys).to_numpy(float))
     allowed = 100 * grid.limit_mw / np.where(grid.rating_mw > 0, grid.rating_mw, np.nan)
-    return loading, loading >= _FULL * np.r_[allowed, np.full(len(links), 100.0)]
+    return loading, loading >= _FULL * side_by_side([allowed, np.full(len(links), 100.0)])
 
 
 def _branches(ax: Axes, ends: Floats, loading: Floats, full: Bools, direct: Bools) -> None:

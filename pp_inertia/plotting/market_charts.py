@@ -61,12 +61,12 @@ def prices(
     first = next(iter(runs.values()))
     where = style.of_island(first, first.island(island))
     panels = _panels(ax, len(products), len(groups) > 1)
-    for panel, own in zip(panels, products, strict=True):
-        name, per = own.name.capitalize().replace("_", " "), "h" if own.exact else f"{own.unit}/h"
-        unit = f"{currency}/{'MWh' if own is ENERGY else per}"
+    for panel, shown in zip(panels, products, strict=True):
+        name, per = shown.name.capitalize().replace("_", " "), "h" if shown.exact else f"{shown.unit}/h"
+        unit = f"{currency}/{'MWh' if shown is ENERGY else per}"
         style.value_axis(style.axes(panel), f"{name} price{where}\n({unit})")
         if any(groups.values()):
-            _boxes(panel, groups, own, island)
+            _boxes(panel, groups, shown, island)
         else:
             style.note(panel, "No prices").set_xticks([])
     if len(groups) > 1:
@@ -77,7 +77,9 @@ def prices(
 
 
 def priced_products() -> dict[str, Product]:
-    return {own.name: own for own in PRODUCTS if own.price_column or own in (ENERGY, RESPONSE)}
+    return {
+        product.name: product for product in PRODUCTS if product.price_column or product in (ENERGY, RESPONSE)
+    }
 
 
 def arrange(runs: dict[str, Run]) -> Groups:
@@ -191,7 +193,7 @@ def limit(
         scheme: By default the first that was priced.
     """
     run = run_of(subject)
-    names = [own.name for own in run.case.limits if not own.over_horizon]
+    names = [rule.name for rule in run.case.limits if not rule.over_horizon]
     if name is not None and name not in names:
         raise InputError(
             f"name is {name!r}, but the limits on each step are {listing(names) if names else 'none'}"
@@ -203,8 +205,8 @@ def limit(
         style.value_axis(ax, "Value (MW)")
         return style.note(ax, "No limit holds in each step")
     name = name or names[0]
-    quantity = next(iter(next(own for own in run.case.limits if own.name == name).terms), "")
-    units = {own.name: own.unit for own in PRODUCTS} | {"on": "units online"}
+    quantity = next(iter(next(rule for rule in run.case.limits if rule.name == name).terms), "")
+    units = {product.name: product.unit for product in PRODUCTS} | {"on": "units online"}
     style.value_axis(ax, f"Value ({units.get(quantity, 'MW')})")
     rows = run.table("limit").query("name == @name")
     ax.stairs(rows["value"], edges, baseline=None, color=style.INDIGO, linewidth=2, label="value")

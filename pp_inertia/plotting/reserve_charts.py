@@ -120,7 +120,7 @@ def response(subject: Any, ax: Axes | None = None, *, island: int | None = None)
     governed = np.minimum(fleet.headroom_mw, fleet.online * governor_gain(case) * drop)
     sold = fleet.response_mw * here
     layers = [
-        Layer(name, colour, sold[:, case.span(own)].sum(axis=1)) for own, (name, colour) in _KINDS.items()
+        Layer(name, colour, sold[:, case.span(kind)].sum(axis=1)) for kind, (name, colour) in _KINDS.items()
     ]
     layers.append(Layer("governors and droop", style.CYAN, (governed * here).sum(axis=1)))
     trips = Trips(case)

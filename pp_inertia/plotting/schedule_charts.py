@@ -90,21 +90,25 @@ def storage(subject: Any, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, (8.5, 3.2))
     step_axis(ax, run)
     style.value_axis(ax, "State of charge (%)")
-    sized = np.flatnonzero(batteries.e_max > 0)
+    capacity = run.case.by_step(batteries.e_max).max(axis=0)
+    sized = np.flatnonzero(capacity > 0)
     if not len(sized):
         return style.note(ax, "No storage is scheduled")
-    energy = np.vstack([batteries.e_initial, run.schedule.energy_mwh])[:, sized]
-    percent = 100 * energy / batteries.e_max[sized]
+    first = np.where(batteries.cyclic, run.schedule.energy_mwh[-1], batteries.e_initial)
+    energy = np.vstack([first, run.schedule.energy_mwh])[:, sized]
+    percent = 100 * energy / capacity[sized]
     if len(sized) <= _MOST_NAMED:
         names = run.texts(batteries, "name")
         for number, position in enumerate(sized.tolist()):
             label = drawable(names[position], batteries.label(position))
             ax.plot(edges, percent[:, number], label=label, **style.line_style(number))
     else:
-        low, high, capacity = percent.min(axis=1), percent.max(axis=1), batteries.e_max.sum()
+        low, high = percent.min(axis=1), percent.max(axis=1)
         ax.fill_between(edges, low, high, color=style.PURPLE, alpha=0.2, lw=0, label="emptiest to fullest")
-        label = f"all {len(sized)} ({capacity:,.0f} MWh)"
-        ax.plot(edges, 100 * energy.sum(axis=1) / capacity, color=style.PURPLE, linewidth=2, label=label)
+        label = f"all {len(sized)} ({capacity.sum():,.0f} MWh)"
+        ax.plot(
+            edges, 100 * energy.sum(axis=1) / capacity.sum(), color=style.PURPLE, linewidth=2, label=label
+        )
     ax.set_ylim(0, 103)
     style.legend(ax)
     return ax
@@ -193,11 +197,11 @@ def unit_names(run: Run) -> list[str]:
 
 
 def merit_order(run: Run) -> np.ndarray:
-    """The units' positions, by rising marginal cost at half their rating."""
+    """The units' positions, by rising marginal cost at half their rating, as a mean over the steps."""
     units = run.case.units
     half = units.rating_mw.max(axis=0) / 2
     rises = [sum(rise for at, rise in kinks if at < mw) for kinks, mw in zip(units.kinks, half, strict=True)]
-    marginal = units.cost_b + 2 * units.cost_a * half + np.array(rises)
+    marginal = run.case.by_step(units.cost_b + 2 * units.cost_a * half).mean(axis=0) + np.array(rises)
     return np.argsort(np.where(units.p_max.max(axis=0) > 0, marginal, np.inf), kind="stable")
 
 

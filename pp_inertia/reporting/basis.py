@@ -56,7 +56,7 @@ def options_tables(runs: Mapping[str, Run]) -> list[Table]:
     """The options that all runs share, the weighty and the changed ones first; then those that differ."""
     values = {label: _options(run) for label, run in runs.items()}
     first, defaults = next(iter(values.values())), dataclasses.asdict(Options())
-    varied = [name for name in RULES if any(own[name] != first[name] for own in values.values())]
+    varied = [name for name in RULES if any(given[name] != first[name] for given in values.values())]
     shared = [name for name in RULES if name not in varied]
     main = [name for name in shared if name in _ALWAYS_SHOWN or first[name] != defaults[name]]
     main += ["h_min_s"] * ("h_min_s" in shared and "h_min_s" not in main and first["min_inertia_mws"] is None)
@@ -69,8 +69,8 @@ def options_tables(runs: Mapping[str, Run]) -> list[Table]:
     tables = [listed("Options", main, False), listed("Options left at their defaults", rest, True)]
     if varied:
         rows = [
-            [label, "; ".join(f"{name}: {_shown(own[name])}" for name in varied)]
-            for label, own in values.items()
+            [label, "; ".join(f"{name}: {_shown(given[name])}" for name in varied)]
+            for label, given in values.items()
         ]
         tables.insert(0, Table("Options that differ between the cases", ("Case", "Options"), rows))
     return tables
@@ -97,9 +97,9 @@ def solver_table(runs: Mapping[str, Run]) -> Table:
         " constraint and the cost from the inputs, with code of its own."
     )
     options = [run.case.options for run in runs.values()]
-    if any(own.inertia == "rmr" for own in options):
+    if any(one.inertia == "rmr" for one in options):
         note += " The must-run rule is measured against the bound without the inertia requirement."
-    if any("nadir" in own.secure for own in options):
+    if any("nadir" in one.secure for one in options):
         note += " With a secured nadir, the bound holds for a linear form of that limit"
         note += ", which errs on the safe side."
     header = ("Schedule", "Solver", "Stopped", "Cost", "Bound", "Gap", "Audit")

@@ -179,8 +179,13 @@ def limit_tables(run: Run) -> list[Table]:
         return []
     prices = run.table("limit_price").groupby(["name", "scheme"])["price_eur"].mean()
     rows = [
-        [str(name), _bounds(own), _reached(own), *(_price(prices[name, scheme]) for scheme in run.schemes)]
-        for name, own in run.table("limit").groupby("name", sort=False)
+        [
+            str(name),
+            _bounds(steps),
+            _reached(steps),
+            *(_price(prices[name, scheme]) for scheme in run.schemes),
+        ]
+        for name, steps in run.table("limit").groupby("name", sort=False)
     ]
     header = ["Limit", "Bounds", "Reached", *(f"{short_name(scheme)} price" for scheme in run.schemes)]
     note = (
@@ -222,5 +227,5 @@ def emission_tables(run: Run) -> list[Table]:
         .sort_values("co2_t", ascending=False)
     )
     named = [*sums.iterrows(), ("All", sums.sum())]
-    rows = [[str(kind), amount(run.case.step_h * own["p_mw"]), amount(own["co2_t"])] for kind, own in named]
+    rows = [[str(kind), amount(run.case.step_h * row["p_mw"]), amount(row["co2_t"])] for kind, row in named]
     return [Table("Emissions", ("Type of unit", "Output, MWh", "CO₂, t"), rows, (1, 2))]

@@ -74,7 +74,7 @@ def with_sizing(page: dict[str, Any], net: Any, currency: str) -> dict[str, Any]
         return page
     parts, charts = _parts(net, stored_sizing(net), currency)
     more: dict[str, Any] = {"parts": parts, "charts": charts, "model": _MODEL}
-    return page | {key: [*page[key], *own] for key, own in more.items()}
+    return page | {key: [*page[key], *added] for key, added in more.items()}
 
 
 def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Chart]]:

@@ -80,8 +80,8 @@ def _overview(runs: dict[str, Run]) -> list[Chart]:
             for part in _batches(runs, _MOST_BARS)[:_MOST_GROUPS]
         ),
         *(
-            price_chart({label: run for label, run in runs.items() if run in own})
-            for own in priced[:_MOST_GROUPS]
+            price_chart({label: run for label, run in runs.items() if run in batch})
+            for batch in priced[:_MOST_GROUPS]
         ),
     ]
 

@@ -230,3 +230,11 @@ def test_a_limit_is_drawn_with_its_price_and_a_bid_as_demand(ax):
     assert drawn(ax, "value").get_data().values == approx(60)
     assert ax.child_axes[0].patches[0].get_data().values == approx(30 - 20)
     assert drawn(plotting.dispatch(cases.ruled()), "demand").get_data().values == approx(110)
+
+
+def test_costs_and_line_limits_may_vary_by_step(ax):
+    assert [label.get_text() for label in plotting.commitment(cases.varying(), ax).get_yticklabels()] == [
+        "B",
+        "A",
+    ]
+    assert plotting.grid_map(cases.varying()).get_title("left").startswith("1 branch at the limit in step 1")
