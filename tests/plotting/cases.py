@@ -106,8 +106,9 @@ def varying():
     """As many steps as units. A, at 10 but once at 100, is dearer on average than B, at 20 behind a line."""
     net = nets.one_bus([50.0, 50.0])
     nets.add_line(net, 0, pp.create_bus(net, 110.0), 100)
-    nets.add_unit(net, 0, 100, 10, h_s=5, name="A", co2_t_per_mwh=1.0)
-    nets.add_unit(net, 0, 100, 20, bus=1, h_s=5, name="B")
+    nets.add_unit(net, 0, 100, 10, h_s=5, co2_t_per_mwh=1.0)
+    nets.add_unit(net, 0, 100, 20, bus=1, h_s=5)
+    net.gen["name"] = ["A", "B"]
     ppi.set_profile(net, "poly_cost", "cp1_eur_per_mw", pd.DataFrame({0: [10.0, 100.0]}))
     ppi.set_profile(net, "line", "max_loading_percent", pd.DataFrame({0: [100.0, 30.0]}))
     return solved(net, inertia="none", pricing="mp", co2_price_eur_per_t=[1, 2], min_inertia_mws=[100, 200])
