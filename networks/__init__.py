@@ -7,9 +7,9 @@ from pp_inertia.core.lazy import lazy_getattr
 if TYPE_CHECKING:
     from pp_inertia.networks.ieee118_system import ieee118
     from pp_inertia.networks.kpg_system import kpg193
-    from pp_inertia.networks.rts_system import rts_gmlc
+    from pp_inertia.networks.rts_system import rts_gmlc, rts_gmlc_series
 
-__all__ = ["ieee118", "kpg193", "rts_gmlc"]
+__all__ = ["ieee118", "kpg193", "rts_gmlc", "rts_gmlc_series"]
 
 __getattr__ = lazy_getattr(
     __name__,
@@ -17,6 +17,7 @@ __getattr__ = lazy_getattr(
         "ieee118": "pp_inertia.networks.ieee118_system",
         "kpg193": "pp_inertia.networks.kpg_system",
         "rts_gmlc": "pp_inertia.networks.rts_system",
+        "rts_gmlc_series": "pp_inertia.networks.rts_system",
     },
 )
 

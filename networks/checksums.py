@@ -1,4 +1,4 @@
-"""SHA-256 of the upstream files at the pinned commits. KPG 193's files for single days have none."""
+"""SHA-256 of the upstream files at the pinned commits. Other files are checked by reading them."""
 
 # ruff: noqa: E501
 KPG_1_5 = {
@@ -28,6 +28,7 @@ RTS_GMLC = {
     "timeseries_data_files/Hydro/DAY_AHEAD_hydro.csv": "4030660920df850138472c5561322c71e5037813c8e3232d3f9bde512a40606d",
     "timeseries_data_files/CSP/DAY_AHEAD_Natural_Inflow.csv": "0c54ae19d17dfb63edaa81df2cf006c0d1b1df759a4ab6aca692bfeffa0490ac",
     "timeseries_data_files/WIND/DAY_AHEAD_wind.csv": "6a1a8dc7d10a518523b3b319902ecc1ca1c400223832b26c6edb3a6e69d01dbc",
+    "timeseries_data_files/WIND/REAL_TIME_wind.csv": "fc88ecb030cec9e60a796dae9c6139855640c0fca1aa7cc76e821de24d38efb4",
     "timeseries_data_files/PV/DAY_AHEAD_pv.csv": "bfede6e558df5ea0f244b6326940a4ee0b95138643aa8a062897c67134c9c185",
     "timeseries_data_files/RTPV/DAY_AHEAD_rtpv.csv": "13a6933c2e0a513e1a453143876dadef6977e6add7701a21f56fe6a753afce42",
     "timeseries_data_files/Load/DAY_AHEAD_regional_Load.csv": "7a9470d32d49068a91334cb36db54cceb2feb5cb1f702b0fa0847af8bac6cf21",

@@ -20,7 +20,12 @@ Content = TypeVar("Content")
 _RAW_FILES = "https://raw.githubusercontent.com"
 _TIMEOUT_S = 30
 _PAUSES_S = (0.5, 2.0)  # before each further attempt
+_NOT_FOUND = 404
 _PASSING = (None, 408, 429, 500, 502, 503, 504)  # HTTP statuses that may not last; None is no answer
+
+
+class MissingFileError(InputError):
+    """The clone, or the server, has no such file."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,8 @@ class DataFiles:
         """A download is kept only if it has its checksum or, lacking one, if `reader` accepts it."""
         file, expected = self._folder / name, self._data.sha256.get(name)
         if not self._downloads:
+            if not os.path.lexists(file):
+                raise MissingFileError(f"{file}: there is no such file. {self._how_to_clone()}")
             return reader(file)
         if file.is_file() and expected in (None, pooch.file_hash(file)):
             with suppress(InputError):
@@ -91,7 +98,8 @@ class DataFiles:
         except requests.RequestException as error:
             status = getattr(error.response, "status_code", None)
             why = f"the server answered {status}" if status else "there is no connection, or it broke off"
-            raise InputError(f"Cannot download {url}: {why}. {self._how_to_clone()}") from error
+            kind = MissingFileError if status == _NOT_FOUND else InputError
+            raise kind(f"Cannot download {url}: {why}. {self._how_to_clone()}") from error
         except OSError as error:
             raise InputError(
                 f"{target}: cannot be written ({error}). Set PP_INERTIA_CACHE to a folder."

@@ -112,6 +112,7 @@ def _replace_units(net: pp.pandapowerNet) -> None:
     }
     for column, values in columns.items():
         set_column(net, "gen", column, np.asarray(values, dtype=float))
+    net.gen["fast_start"] = pd.array(kind == "ocgt", "boolean")
 
 
 def _add_renewables(net: pp.pandapowerNet, share: float) -> None:

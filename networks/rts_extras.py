@@ -8,13 +8,12 @@ from pp_inertia.converters.formats.assemble import add_elements
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
-from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.networks.rts_tables import heads_of, heat_curves
 
 _T_PER_LB = 0.45359237e-3
 
 
-def add_reservoirs(net: pp.pandapowerNet, plants: Records, stores: Records, inflow: pd.DataFrame) -> None:
+def add_reservoirs(net: pp.pandapowerNet, plants: Records, stores: Records) -> None:
     """Each plant becomes storage that its series fills, and that cannot charge from the grid."""
     heads = heads_of(plants, stores)
     volume = heads.number("Max Volume GWh")
@@ -32,7 +31,6 @@ def add_reservoirs(net: pp.pandapowerNet, plants: Records, stores: Records, infl
         "controllable": True,
     }
     add_elements(net, "storage", pd.DataFrame(columns, index=plants.index))
-    set_profile(net, "storage", "inflow_mw", inflow[plants.index])
 
 
 def add_emissions(net: pp.pandapowerNet, gen: Records) -> None:

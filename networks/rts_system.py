@@ -1,6 +1,8 @@
-"""The Reliability Test System of the Grid Modernization Laboratory Consortium, day-ahead."""
+"""The Reliability Test System of the Grid Modernization Laboratory Consortium."""
 
 import datetime as dt
+import io
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -8,19 +10,19 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.converters.files.text import FilePath
+from pp_inertia.converters.files.text import FilePath, read_text
 from pp_inertia.converters.formats.assemble import add_elements, assemble
 from pp_inertia.converters.formats.csv_records import read_csv
-from pp_inertia.converters.formats.network import Network
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.formats.tables import element_frames
+from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import checksums
 from pp_inertia.networks.arguments import whole_number
-from pp_inertia.networks.data_files import DataFiles, DataSet
+from pp_inertia.networks.data_files import DataFiles, DataSet, MissingFileError
 from pp_inertia.networks.places import set_coordinates
 from pp_inertia.networks.rts_extras import add_emissions, add_reserve_zones, add_reservoirs
 from pp_inertia.networks.rts_tables import KEYS, plant_frame, rts_network
@@ -34,13 +36,15 @@ DATA = DataSet(
     checksums.RTS_GMLC,
 )
 _LAST_DAY = dt.date(2020, 12, 31)
-_FORECASTS = {
-    "Hydro/DAY_AHEAD_hydro": ("HYDRO", "ROR"),
-    "PV/DAY_AHEAD_pv": ("PV",),
-    "RTPV/DAY_AHEAD_rtpv": ("RTPV",),
-    "WIND/DAY_AHEAD_wind": ("WIND",),
-    "CSP/DAY_AHEAD_Natural_Inflow": ("CSP",),
+_LOAD_SERIES = "Load/{}_regional_Load"
+_PLANT_SERIES = {
+    "Hydro/{}_hydro": ("HYDRO", "ROR"),
+    "PV/{}_pv": ("PV",),
+    "RTPV/{}_rtpv": ("RTPV",),
+    "WIND/{}_wind": ("WIND",),
+    "CSP/{}_Natural_Inflow": ("CSP",),
 }
+_STEPS_A_DAY = {"DAY_AHEAD": 24, "REAL_TIME": 288}
 
 
 @in_turn
@@ -62,45 +66,27 @@ def rts_gmlc(
     gives the units their `co2_t_per_mwh`. `reserve_zones` has each area hold its own spinning reserve, as a
     limit, on the units that are eligible and within what they can ramp in ten minutes.
     """
-    first = _date(date)
-    days = whole_number("days", days, (_LAST_DAY - first).days + 1, f", as the data end on {_LAST_DAY}")
-    hours = pd.date_range(first, periods=24 * days, freq="h")
-    files = DataFiles(DATA, path, "SourceData/gen.csv")
-    tables = {
-        name: files.read(f"SourceData/{name}.csv", partial(read_csv, columns=key))
-        for name, key in KEYS.items()
-    }
-
-    for name in (name for name, table in tables.items() if not len(table)):
-        if name in ("bus", "branch", "gen"):
-            raise tables[name].source.error("", "it has no rows; the file may be cut short")
-        tables[name].source.notes.append(f"{name}.csv has no rows")
-
-    def series(name: str, columns: list[str]) -> pd.DataFrame:
-        return files.read(
-            f"timeseries_data_files/{name}.csv", partial(_read_series, hours=hours, columns=columns)
-        )
-
+    data = _Files(path, date, days)
+    tables, gen = data.tables, data.tables["gen"]
     network = rts_network(tables)
-    net = assemble(element_frames(network), network, f"RTS-GMLC, {first}")
+    net = assemble(element_frames(network), network, f"RTS-GMLC, {data.first}")
     net["currency"] = "$"
     set_coordinates(net, tables["bus"].number("lng"), tables["bus"].number("lat"))
-    area = net.bus["area"][net.load["bus"]].astype(int).astype(str).to_numpy()
-    areas = sorted(set(area))
-    factor = series("Load/DAY_AHEAD_regional_Load", areas) / net.load["p_mw"].groupby(area).sum()
-    set_profile(net, "load", "p_mw", factor[area].set_axis(net.load.index, axis=1) * net.load["p_mw"])
-    gen, forecasts = tables["gen"], []
-    for name, kinds in _FORECASTS.items():
-        if len(plants := gen.where(np.isin(gen.text("Unit Type"), kinds))):
-            forecasts.append(series(name, plants.text("GEN UID").tolist()).set_axis(plants.index, axis=1))
-    if not forecasts:
-        raise gen.source.error("", "it has no hydro, PV or wind plant; the file may be cut short")
-    _add_plants(net, network, tables, pd.concat(forecasts, axis=1).sort_index(axis=1), storage)
+    net.bus["area"], net.bus["zone"] = tables["bus"].whole("Area"), tables["bus"].whole("Zone")
+    profiles = data.profiles("DAY_AHEAD", storage)
+    if ("storage", "inflow_mw") in profiles:
+        add_reservoirs(net, gen.in_order(profiles["storage", "inflow_mw"].columns), tables["storage"])
+    if ("sgen", "p_mw") in profiles:
+        add_elements(net, "sgen", plant_frame(gen.in_order(profiles["sgen", "p_mw"].columns), network))
+    for key, frame in profiles.items():
+        set_profile(net, *key, frame)
+    net.gen["fast_start"] = pd.array(gen.in_order(net.gen.index).text("Unit Type") == "CT", "boolean")
     spinning = {
-        k: series(f"Reserves/DAY_AHEAD_regional_Spin_Up_R{k}", [f"Spin_Up_R{k}"]).iloc[:, 0] for k in areas
+        k: data.series(f"Reserves/{{}}_regional_Spin_Up_R{k}", "DAY_AHEAD", [f"Spin_Up_R{k}"]).iloc[:, 0]
+        for k in map(str, np.unique(net.bus["area"][net.load["bus"]]))
     }
     if reserve_zones:
-        products = files.read("SourceData/reserves.csv", partial(read_csv, columns=["Reserve Product"]))
+        products = data.files.read("SourceData/reserves.csv", partial(read_csv, columns=["Reserve Product"]))
         add_reserve_zones(net, products, spinning)
     else:
         set_options(net, reserve_mw=tuple(pd.concat(spinning, axis=1).sum(axis=1)))
@@ -121,16 +107,83 @@ def rts_gmlc(
     return net
 
 
-def _add_plants(
-    net: pp.pandapowerNet, network: Network, tables: dict[str, Records], power: pd.DataFrame, storage: bool
-) -> None:
-    plants, stores = tables["gen"].in_order(power.columns), tables["storage"]
-    stored = np.isin(plants.text("GEN UID"), stores.text("GEN UID")) & bool(storage)
-    if stored.any():
-        add_reservoirs(net, plants.where(stored), stores, power)
-    if len(plants := plants.where(~stored)):
-        add_elements(net, "sgen", plant_frame(plants, network))
-        set_profile(net, "sgen", "p_mw", power[plants.index].clip(upper=plants.number("PMax MW"), axis=1))
+@in_turn
+def rts_gmlc_series(
+    path: FilePath | None = None, date: str | dt.date = "2020-07-06", days: int = 1, *, storage: bool = False
+) -> tuple[Profiles, Profiles]:
+    """RTS-GMLC's hourly forecasts, and what then happened by five minutes, both keyed like `profiles`.
+
+    Both hold just the loads and plants whose real-time files are present.
+
+    Args:
+        path: A clone of GridMod/RTS-GMLC or its RTS_Data folder. Without it, the files are downloaded once.
+        date: The first day, in 2020.
+        days: How many days.
+        storage: As given to `rts_gmlc`, whose elements the columns are.
+
+    Example::
+
+        forecast, actual = rts_gmlc_series("RTS-GMLC", "2020-01-01", days=180)
+        set_errors(net, "sgen", forecast["sgen", "p_mw"], actual["sgen", "p_mw"])
+        day = run_real_time(net, rts_gmlc_series("RTS-GMLC", "2020-07-06")[1])
+    """
+    data = _Files(path, date, days)
+    if not (actual := data.profiles("REAL_TIME", storage)):
+        raise InputError(f"{path or DATA.repository}: timeseries_data_files holds no REAL_TIME series.")
+    forecast = data.profiles("DAY_AHEAD", storage)
+    return {key: forecast[key][frame.columns] for key, frame in actual.items()}, actual
+
+
+class _Files:
+    """The source tables, and the series of the chosen days."""
+
+    def __init__(self, path: FilePath | None, date: object, days: int) -> None:
+        self.first = _date(date)
+        left = (_LAST_DAY - self.first).days + 1
+        self.days = whole_number("days", days, left, f", as the data end on {_LAST_DAY}")
+        self.files = DataFiles(DATA, path, "SourceData/gen.csv")
+        self.tables = {
+            name: self.files.read(f"SourceData/{name}.csv", partial(read_csv, columns=key))
+            for name, key in KEYS.items()
+        }
+        for name in (name for name, table in self.tables.items() if not len(table)):
+            if name in ("bus", "branch", "gen"):
+                raise self.tables[name].source.error("", "it has no rows; the file may be cut short")
+            self.tables[name].source.notes.append(f"{name}.csv has no rows")
+
+    def series(self, name: str, stage: str, columns: list[str]) -> pd.DataFrame:
+        step = pd.Timedelta(days=1) / _STEPS_A_DAY[stage]
+        times = pd.date_range(self.first, periods=_STEPS_A_DAY[stage] * self.days, freq=step)
+        reader = partial(_read_series, times=times, step=step, columns=columns)
+        return self.files.read(f"timeseries_data_files/{name.format(stage)}.csv", reader)
+
+    def profiles(self, stage: str, storage: bool) -> Profiles:
+        """Every day-ahead file is needed; a real-time file may be absent."""
+        bus, gen = self.tables["bus"], self.tables["gen"]
+        absent = (MissingFileError,) if stage == "REAL_TIME" else ()
+        found, parts = {}, []
+        with suppress(*absent):
+            loads = bus.where(bus.nonzero("MW Load", "MVAR Load"))
+            area, p_mw = (
+                loads.whole("Area").astype(str),
+                pd.Series(loads.number("MW Load"), loads.whole("Bus ID")),
+            )
+            factor = self.series(_LOAD_SERIES, stage, sorted(set(area.tolist()))) / p_mw.groupby(area).sum()
+            found["load", "p_mw"] = factor[area].set_axis(p_mw.index, axis=1) * p_mw
+        for name, kinds in _PLANT_SERIES.items():
+            if len(plants := gen.where(np.isin(gen.text("Unit Type"), kinds))):
+                with suppress(*absent):
+                    series = self.series(name, stage, plants.text("GEN UID").tolist())
+                    parts.append(series.set_axis(plants.index, axis=1))
+        if not parts and not absent:
+            raise gen.source.error("", "it has no hydro, PV or wind plant; the file may be cut short")
+        if parts:
+            power = pd.concat(parts, axis=1).sort_index(axis=1)
+            plants = gen.in_order(power.columns)
+            stored = np.isin(plants.text("GEN UID"), self.tables["storage"].text("GEN UID")) & bool(storage)
+            found["storage", "inflow_mw"] = power.loc[:, stored]
+            found["sgen", "p_mw"] = power.clip(upper=plants.number("PMax MW"), axis=1).loc[:, ~stored]
+        return {key: frame for key, frame in found.items() if not frame.empty}
 
 
 def _date(given: object) -> dt.date:
@@ -143,15 +196,24 @@ def _date(given: object) -> dt.date:
     return date
 
 
-def _read_series(path: Path, hours: pd.DatetimeIndex, columns: list[str]) -> pd.DataFrame:
-    clock = ["Year", "Month", "Day", "Period"]
-    rows = read_csv(path, [*clock, *columns])
+def _read_series(path: Path, times: pd.DatetimeIndex, step: pd.Timedelta, columns: list[str]) -> pd.DataFrame:
+    """A year by five minutes has 105,408 rows, so pandas splits them."""
+    source, clock = Source(str(path)), ["Year", "Month", "Day", "Period"]
+    text = read_text(path)
+    try:
+        cells = pd.read_csv(
+            io.StringIO(text), index_col=False, low_memory=False, float_precision="round_trip"
+        )
+    except ValueError as error:
+        raise source.error("", f"it is not a table of series ({str(error).strip()})") from error
+    if missing := [name for name in (*clock, *columns) if name not in cells]:
+        raise source.error("line 1", f"there is no column {missing[0]!r}")
+    rows = Records(source, "row", cells, [f"line {row + 2}" for row in range(len(cells))])
     found = pd.MultiIndex.from_arrays([rows.whole(name) for name in clock])
     rows.refuse(found.duplicated(), "Period", "each period of a day once")
-    wanted = found.get_indexer(
-        pd.MultiIndex.from_arrays([hours.year, hours.month, hours.day, hours.hour + 1])
-    )
+    period = (times - times.normalize()) // step + 1
+    wanted = found.get_indexer(pd.MultiIndex.from_arrays([times.year, times.month, times.day, period]))
     if (wanted < 0).any():
-        raise rows.source.error("", f"there is no row for {hours[wanted < 0][0]}; the file may be cut short")
+        raise source.error("", f"there is no row for {times[wanted < 0][0]}; the file may be cut short")
     rows = rows.in_order(pd.Index(wanted))
-    return pd.DataFrame({column: rows.number(column) for column in columns}, index=hours)
+    return pd.DataFrame({column: rows.number(column) for column in columns}, index=times)

@@ -9,8 +9,8 @@ import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.limits import StoredLimit, stored_limits
 from pp_inertia.converters.inputs.profiles import collect_profiles
-from pp_inertia.networks import rts_gmlc
-from tests.networks.clones import rts_clone
+from pp_inertia.networks import rts_gmlc, rts_gmlc_series
+from tests.networks.clones import rts_clone, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
@@ -123,3 +123,31 @@ def test_reservoirs_and_zones_hold_what_the_default_net_has(shared_data, publish
     rates = net.gen.groupby("type")["co2_t_per_mwh"].mean()
     assert 0.9 < rates["Coal"] < 1.2 and 0.35 < rates["Gas CC"] < 0.45 and rates["Nuclear"] == 0
     assert "co2_t_per_mwh" not in published.gen and not stored_limits(published)
+
+
+def test_real_time_series_are_those_whose_files_are_present(tmp_path):
+    def real_time(name, column):
+        rows = (f"2020,1,1,{period},{period}" for period in range(1, 289))
+        write(tmp_path / "RTS_Data/timeseries_data_files", {name: [f"Year,Month,Day,Period,{column}", *rows]})
+
+    with pytest.raises(ppi.InputError, match="no REAL_TIME series"):
+        rts_gmlc_series(rts_clone(tmp_path), "2020-01-01")
+    real_time("WIND/REAL_TIME_wind.csv", "2_WIND")
+    forecast, actual = rts_gmlc_series(tmp_path, "2020-01-01")
+    assert list(forecast) == list(actual) == [("sgen", "p_mw")]
+    assert forecast["sgen", "p_mw"][1].tolist() == [20] * 24
+    assert actual["sgen", "p_mw"][1][["2020-01-01 01:00", "2020-01-01 23:55"]].tolist() == [13, 100]  # PMax
+    real_time("Load/REAL_TIME_regional_Load.csv", "1")
+    assert rts_gmlc_series(tmp_path, "2020-01-01")[1]["load", "p_mw"].iloc[7].to_dict() == {1: 2, 2: 6}
+
+
+def test_the_published_wind_areas_and_turbines(shared_data, published):
+    forecast, actual = (
+        each["sgen", "p_mw"] for each in rts_gmlc_series(shared_data / "rts-gmlc", "2020-01-01")
+    )
+    names = published.sgen["name"]
+    assert forecast.rename(columns=names)["303_WIND_1"].iloc[1] == 634.9
+    assert actual.rename(columns=names)["303_WIND_1"].iloc[1] == 822.8
+    assert actual.shape == (288, 4)
+    assert published.bus["area"].tolist() == (published.bus.index // 100).tolist()
+    assert published.gen["fast_start"].tolist() == published.gen["name"].str.contains("_CT_").tolist()
