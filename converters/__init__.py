@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from pp_inertia.converters.formats.powermodels_out import to_powermodels
     from pp_inertia.converters.formats.psse.dyr import read_dyr
     from pp_inertia.converters.formats.psse.raw import from_psse
+    from pp_inertia.converters.formats.unitcommitment_jl import from_unitcommitment_jl
 
 __all__ = [
     "from_matpower",
     "from_pglib_uc",
     "from_powermodels",
     "from_psse",
+    "from_unitcommitment_jl",
     "read_dyr",
     "read_limits",
     "read_workbook",
@@ -33,6 +35,7 @@ __getattr__ = lazy_getattr(
         "from_pglib_uc": "pp_inertia.converters.formats.pglib_uc",
         "from_powermodels": "pp_inertia.converters.formats.powermodels_in",
         "from_psse": "pp_inertia.converters.formats.psse.raw",
+        "from_unitcommitment_jl": "pp_inertia.converters.formats.unitcommitment_jl",
         "read_dyr": "pp_inertia.converters.formats.psse.dyr",
         "read_limits": "pp_inertia.converters.files.limits",
         "read_workbook": "pp_inertia.converters.files.template",

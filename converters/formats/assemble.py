@@ -1,7 +1,8 @@
 """Create a net from frames of pandapower's columns and ours."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 
 import networkx as nx
@@ -13,6 +14,8 @@ from pp_inertia.converters.formats.curves import Cost, as_pandapowers
 from pp_inertia.converters.formats.network import Frames, Network
 from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
 from pp_inertia.converters.inputs.columns import set_column
+from pp_inertia.converters.inputs.profiles import set_profile
+from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import columns_of
 
 REFERENCE_BUS = 3
@@ -36,6 +39,7 @@ _SET_POINTS = (
     ("dcline", "to_bus", "vm_to_pu"),
 )
 _FREE = ("dcline", "storage")  # a cost of zero says nothing about these
+_COST_TERMS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 _blank = cache(pp.create_empty_network)
 
 
@@ -80,6 +84,48 @@ def add_elements(net: pp.pandapowerNet, et: str, frame: pd.DataFrame) -> None:
             et,
             {i: as_pandapowers(et, cost) for i, cost in costs.items() if cost != Cost() or et not in _FREE},
         )
+
+
+@dataclass
+class Builder:
+    """Adds elements whose values may vary by step to a net."""
+
+    net: pp.pandapowerNet
+    steps: pd.Index
+    _profiles: dict[tuple[str, str], list[pd.DataFrame]] = field(default_factory=dict)
+
+    def add(self, et: str, frame: pd.DataFrame, always: Collection[str] = (), **by_step: Floats) -> None:
+        """Add rows as `add_elements` does, with further columns as arrays of (steps, rows).
+
+        A row gets a profile where its values vary, or where the column is in `always`. The table holds the
+        first step, unless `frame` has that column. Terms of `poly_cost` go to the rows without a `cost`.
+        """
+        if frame.empty:
+            return
+        terms = {name: by_step.pop(name) for name in _COST_TERMS if name in by_step}
+        frame = frame.assign(**{name: values[0] for name, values in by_step.items() if name not in frame})
+        smooth = frame["cost"].isna().to_numpy() if "cost" in frame else np.ones(len(frame), dtype=bool)
+        add_elements(self.net, et, frame)
+        for name, values in by_step.items():
+            self._keep(et, name, frame.index, values, name in always)
+        if et in _FREE:
+            smooth = smooth & np.any([values.any(axis=0) for values in terms.values()], axis=0)
+        if terms and smooth.any():
+            first = {name: values[0, smooth] for name, values in terms.items()}
+            rows = pp.create_poly_costs(self.net, frame.index[smooth].to_numpy(), et, check=False, **first)
+            for name, values in terms.items():
+                self._keep("poly_cost", name, pd.Index(rows), values[:, smooth], False)
+
+    def _keep(self, et: str, name: str, index: pd.Index, values: Floats, always: bool) -> None:
+        kept = (np.ptp(values.astype(float), axis=0) > 0) | always
+        if kept.any():
+            frame = pd.DataFrame(values[:, kept], index=self.steps, columns=index[kept])
+            self._profiles.setdefault((et, name), []).append(frame)
+
+    def store_profiles(self) -> None:
+        """Call this last."""
+        for (et, name), frames in self._profiles.items():
+            set_profile(self.net, et, name, pd.concat(frames, axis=1))
 
 
 def _add_costs(net: pp.pandapowerNet, et: str, costs: Mapping[int, Cost]) -> None:

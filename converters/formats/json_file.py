@@ -5,8 +5,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from pp_inertia.converters.files.text import FilePath, read_text
+from pp_inertia.converters.files.text import FilePath, decode, read_bytes
 from pp_inertia.converters.formats.records import Records, Source
+from pp_inertia.converters.unpacking import gunzip
 from pp_inertia.core.errors import InputError
 
 Data = Mapping[str, Any]
@@ -18,7 +19,7 @@ def open_json(given: Data | FilePath, what: str) -> tuple[Data, Source]:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"expected a {what} dict or the path of a JSON file, got {type(given).__name__}")
     source = Source(str(given))
-    return parse_json(read_text(given), source), source
+    return parse_json(decode(gunzip(read_bytes(given), given), given), source), source
 
 
 def parse_json(text: str, source: Source) -> dict[str, Any]:
@@ -30,10 +31,15 @@ def parse_json(text: str, source: Source) -> dict[str, Any]:
             found[key] = value
         return found
 
+    decoder = json.JSONDecoder(
+        object_pairs_hook=unique, parse_int=lambda n: int(n) if len(n) < 19 else float(n)
+    )
     try:
-        data = json.loads(
-            text, object_pairs_hook=unique, parse_int=lambda n: int(n) if len(n) < 19 else float(n)
-        )
+        data, end = decoder.raw_decode(text, len(text) - len(text.lstrip()))
+        if text[end:].strip() == "}" and isinstance(data, dict) and "Buses" in data:
+            source.notes.append("a brace after the end of the JSON is ignored, as UnitCommitment.jl does")
+        elif text[end:].strip():
+            raise json.JSONDecodeError("Extra data", text, end)
     except json.JSONDecodeError as error:
         short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         fault = "the JSON is cut short" if short else f"this is not valid JSON ({error.msg})"

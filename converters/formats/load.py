@@ -19,9 +19,14 @@ from pp_inertia.converters.formats.powermodels_in import powermodels_net
 from pp_inertia.converters.formats.psse.raw import from_psse
 from pp_inertia.converters.formats.psse.sections import is_raw
 from pp_inertia.converters.formats.records import Source
+from pp_inertia.converters.formats.unitcommitment_jl import unitcommitment_net
+from pp_inertia.converters.unpacking import gunzip
 from pp_inertia.core.errors import InputError
 
-_FORMATS = "pandapower JSON or Excel, MATPOWER .m or .mat, PSS/E .raw, PowerModels JSON or pglib-uc JSON"
+_FORMATS = (
+    "pandapower JSON or Excel, MATPOWER .m or .mat, PSS/E .raw, "
+    "or JSON of PowerModels, pglib-uc or UnitCommitment.jl"
+)
 _PICKLES = (".p", ".pkl", ".pickle")
 
 
@@ -53,7 +58,7 @@ def _from_file(path: FilePath, source: Source, f_hz: float | None, ramps: str | 
         return net_from_excel(data, source)
     if is_mat_file(data):
         return from_matpower(path, f_hz=f_hz, ramps=ramps)
-    text = decode(data, path)
+    text = decode(gunzip(data, path), path)
     is_matlab = bool(re.search(r"baseMVA\s*=", text))
     if text.lstrip().startswith("{") or (suffix == ".json" and not is_matlab):
         content = parse_json(text, source)
@@ -82,6 +87,9 @@ def _from_dict(
     if "thermal_generators" in data:
         _refuse_settings(None, ramps, source)
         return pglib_net(data, source, f_hz)
+    if "Buses" in data or "Parameters" in data:
+        _refuse_settings(None, ramps, source)
+        return unitcommitment_net(data, source, f_hz)
     if "bus" in data or "nw" in data:
         return powermodels_net(data, source, f_hz, ramps)
     raise source.error("", f"this is not {expected}")

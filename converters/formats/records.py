@@ -70,6 +70,10 @@ class Records:
     def assign(self, **columns: Any) -> "Records":
         return replace(self, cells=self.cells.assign(**columns))
 
+    def renumbered(self, kind: str, first: int = 0) -> "Records":
+        """As the rows of the table `kind`, from the index `first` on."""
+        return replace(self, kind=kind, cells=self.cells.set_axis(pd.RangeIndex(first, first + len(self))))
+
     def indexed(self, ids: Ints, name: str) -> "Records":
         self.refuse(pd.Index(ids).duplicated(), name, "a number that no other row has")
         return replace(self, cells=self.cells.set_axis(ids))
