@@ -1,16 +1,17 @@
 """What a piece of work depends on, so that equal work is shared and changed work is done again.
 
-A key is a hash of the inputs that can change the piece, by name. An input at its neutral value is left out,
-so that a new column or option changes no key until someone uses it.
+A key is a hash of every field that a case and its options declare, by name. An input at its neutral value
+is left out, so that a new column or option changes no key until someone uses it. Beyond that, an input is
+left out only where it is named here: to forget one costs a solve, and never gives a stale result.
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from pp_inertia.core.case import Case
+from pp_inertia.core.case import RESOURCES, Case
 from pp_inertia.core.migrations import format_1_keys
 from pp_inertia.core.options import PRICING_OPTIONS
 from pp_inertia.core.schedule import Commitment, Schedule
@@ -26,10 +27,8 @@ _IN_CASE = (
     *("co2_price_eur_per_t", "co2_cap_t", "start", "end"),
 )
 _APART = (*PRICING_OPTIONS, *_IN_CASE, "extra_constraints", "threads", "progress")
-# Beginnings of names. A schedule depends on these only under some of the limits in `secure`.
-_OF_LOSSES = ("trip_", "reference_loss_mw", "contingencies")
-_OF_SWINGS = ("droop", "deadband_hz", "t_", "f_hp", "km", "load_damping", "response_")
-_REPORTED = ("times", "co2_t_per_mwh")  # only in tables; the carbon price and cap are costs and a limit
+# Folders that exist were named with these in the hash whatever their value.
+_ALWAYS = {f"units.{name}" for name in ("startup_eur", "t_reheat_s", "f_hp", "km")}
 
 
 def inputs_of(record: Any, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -42,7 +41,7 @@ def inputs_of(record: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     for name, value, neutral in sorted(named, key=lambda own: own[0]):
         if dataclasses.is_dataclass(value) or isinstance(value, Mapping):
             yield from inputs_of(value, f"{path}{name}.")
-        elif not _is_neutral(value, neutral):
+        elif path + name in _ALWAYS or not _is_neutral(value, neutral):
             yield path + name, value
 
 
@@ -50,6 +49,8 @@ def _is_neutral(value: Any, neutral: Any) -> bool:
     """A field with neither a neutral value nor a default is neutral where it is empty, or 0 in every step."""
     if not isinstance(value, np.ndarray):
         return bool(value == neutral or (neutral == () and not any(value or ())))
+    if neutral is None and value.dtype == bool and not value.any():  # flags that may be left out
+        return True
     if neutral is dataclasses.MISSING or neutral is None:
         return not value.size or (value.dtype == float and value.ndim == 2 and not value.any())
     return bool(np.all(np.isnan(value) if neutral != neutral else value == neutral))
@@ -76,25 +77,62 @@ def for_case(case: Case, solved: Commitment) -> Commitment:
     return dataclasses.replace(solved, schedule=widened)
 
 
-def schedule_inputs(case: Case) -> dict[str, Any]:
-    """All that can change the schedule, but for `extra_constraints`."""
-    secure = set(case.options.secure)
-    idle: tuple[str, ...] = _REPORTED
-    bought = case.options.extra_constraints or any("response" in limit.terms for limit in case.limits)
-    if not secure & {"nadir", "zenith"} and not bought:
-        idle += _OF_SWINGS
-    if not secure - {"n-1"}:
-        idle += _OF_LOSSES[: 2 if secure and len(case.links) else None]
-    idle += ("zenith_max_hz",) * ("zenith" not in secure)
-    inputs = {
-        name: value for name, value in _inputs(case).items() if not name.split(".")[-1].startswith(idle)
-    }
-    return inputs | ({} if "contingencies" in idle else {"options.contingencies": case.options.contingencies})
+def _unused(case: Case) -> Iterator[str]:
+    """The inputs that nothing reads under the case's options. "*" stands for any resource."""
+    if not case.options.losses:
+        yield "grid.resistance"
+    if case.min_fault_level_mva is None and not case.renewables.min_scr.any():
+        yield "*.fault_mva"
+    yield "*.fast_start"
+
+
+def _only_reported(case: Case) -> Iterator[str]:
+    """The inputs that can change the tables, but under the case's options not the schedule."""
+    options, secure = case.options, set(case.options.secure)
+    yield from ("times", "units.co2_t_per_mwh")  # the carbon price and cap are costs and a limit
+    if "n-1" not in secure:
+        yield from (f"grid.{name}" for name in ("nminus1_mw", "circuits", "trips", "trip_group"))
+    if "zenith" not in secure:
+        yield "options.zenith_max_hz"
+    if secure <= {"n-1"}:
+        yield from ("splits", "requirements.reference_loss_mw")
+        if not (secure and len(case.links)):
+            yield from ("*.trip_share", "*.trip_group", "options.contingencies")
+    bought = options.extra_constraints or any("response" in limit.terms for limit in case.limits)
+    if secure <= {"n-1", "rocof"} and not options.rocof_window_s and not bought:
+        yield from ("options.load_damping", "units.droop", "links.droop", "*.deadband_hz", "*.f_hp", "*.km")
+        yield from (f"*.t_{name}_s" for name in ("reheat", "governor", "water"))
+        shapes = ("max_mw", "delay_s", "ramp_s", "trigger_hz", "duration_s", "cost_eur_per_mw_h", "block")
+        yield from (f"*.response_{name}" for name in shapes)
+        # A converter's droop needs the room that it would otherwise offer as inertia.
+        yield from (
+            f"{who}.droop" for who in ("renewables", "storage") if not getattr(case, who).h_max_s.any()
+        )
+
+
+def _without(inputs: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    left_out = {name.replace("*", who) for name in names for who in (*RESOURCES, "links")}
+    return {name: value for name, value in inputs.items() if name not in left_out}
 
 
 def _inputs(case: Case) -> dict[str, Any]:
-    apart = {f"options.{name}" for name in (*_APART, "reference_loss_mw")}
-    return {name: value for name, value in inputs_of(case) if name not in apart}
+    """All that can change the tables, but for pricing and `extra_constraints`."""
+    options, required = case.options, case.requirements
+    apart = (f"options.{name}" for name in (*_APART, "reference_loss_mw", "curtailed_reserve"))
+    inputs = _without(dict(inputs_of(case)), [*apart, *_unused(case)])
+    # This option is neutral when it is off, as it was for the folders that exist.
+    errors = required.error_mean_mw.any() or required.error_std_mw.any()
+    curtails = errors and (case.renewables.p_min < case.renewables.p_max).any()
+    if options.curtailed_reserve and options.formulation != "paper" and curtails:
+        inputs["options.curtailed_reserve"] = True
+    return inputs
+
+
+def schedule_inputs(case: Case) -> dict[str, Any]:
+    """All that can change the schedule, but for `extra_constraints`."""
+    idle = list(_only_reported(case))
+    trips = {} if "options.contingencies" in idle else {"options.contingencies": case.options.contingencies}
+    return _without(_inputs(case), idle) | trips
 
 
 def schedule_key(case: Case) -> Key:
@@ -113,6 +151,7 @@ def priced_key(
         return None
     options = case.with_options(pricing=schemes).options
     chosen = {name: value for name, value in inputs_of(options) if name in PRICING_OPTIONS}
+    chosen |= dict.fromkeys(_corrected(case, schemes), True)
     reported = _inputs(case) if kind == "tables" else {}
     name = f"{kind}-{digest(solved.name, dict(inputs_of(schedule)), chosen, reported)}"
     former = format_1_keys.PRICING_OPTIONS.split()
@@ -132,6 +171,14 @@ def priced_key(
         {option: getattr(options, option) for option in former},
     )
     return Key(name, _former(kind, solved.former, *then))
+
+
+def _corrected(case: Case, schemes: tuple[str, ...]) -> Iterator[str]:
+    """What a release priced wrongly in this case, so that its pieces are not served."""
+    if "aip" in schemes and np.ptp(case.by_step(case.units.cost_c), axis=0).any():
+        yield "no-load cost by step"
+    if case.options.lost_opportunity and frequency_secured(case):
+        yield "surplus of frequency limits"
 
 
 def _former(kind: str, *inputs: Any) -> str:

@@ -30,11 +30,17 @@ def run_paper(
 ) -> Study:
     """Run `VARIANTS` on the 118-bus system, and on KPG 193 if `kpg_path` says where its data are.
 
-    The nets are labelled as in "IEEE 118, 20%". As in the paper, only units trip, unless you pass
-    `contingencies`. Other arguments are those of `run_study`.
+    The nets are labelled as in "IEEE 118, 20%".
+
+    Args:
+        kpg_path: A clone of kpg-testgrid.
+        ieee118_shares: The shares of renewables in the 118-bus system's energy.
+        kpg_shares: The same for KPG 193.
+        kpg_day: The day of the year on which KPG 193 is run.
+        **arguments: Those of `run_study`. As in the paper, only units trip and curtailed power is no
+            reserve, unless you pass `contingencies` or `curtailed_reserve`.
     """
     nets = {f"IEEE 118, {100 * share:g}%": networks.ieee118(share) for share in ieee118_shares}
     for share in () if kpg_path is None else kpg_shares:
         nets[f"KPG 193, {100 * share:g}%"] = networks.kpg193(kpg_path, kpg_day, res_share=share)
-    arguments.setdefault("contingencies", "units")
-    return run_study(nets, VARIANTS, **arguments)
+    return run_study(nets, VARIANTS, **{"contingencies": "units", "curtailed_reserve": False} | arguments)

@@ -18,7 +18,7 @@ def test_the_five_variants_of_a_system_take_three_solves(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 def test_the_systems_have_the_papers_shares(monkeypatch, shared_data):
-    monkeypatch.setattr(paper, "run_study", lambda systems, variants, contingencies: systems)
+    monkeypatch.setattr(paper, "run_study", lambda systems, variants, **options: systems)
     systems = paper.run_paper(shared_data / "kpg193")
     shares = {f"IEEE 118, {n}%": n for n in (20, 25, 30, 35, 40)} | {f"KPG 193, {n}%": n for n in (15, 20)}
     assert list(systems) == list(shares)
