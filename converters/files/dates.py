@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from pp_inertia.converters.files.labels import fold
+from pp_inertia.converters.files.cells import fold
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[\st_]))(?P<before>오전|오후)? ?(?P<h>\d\d?)"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from pp_inertia.converters.files.sheet import Row, Sheet, check_cell_count, trimmed_row
+from pp_inertia.converters.files.table import Row, Sheet, check_cell_count, trimmed_row
 from pp_inertia.core.errors import InputError
 
 _SEPARATORS = "\t;|,"  # the comma last: it is also met inside numbers

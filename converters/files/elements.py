@@ -7,7 +7,7 @@ from functools import cached_property
 
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.labels import at_bus, fold, nearest, split_unit
+from pp_inertia.converters.files.cells import at_bus, fold, nearest, split_unit
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.problems import listing

@@ -11,15 +11,8 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from pp_inertia.converters.files.sheet import (
-    Cell,
-    Percent,
-    Row,
-    Sheet,
-    Uncomputed,
-    check_cell_count,
-    trimmed_row,
-)
+from pp_inertia.converters.files.cells import Cell, Percent, Uncomputed
+from pp_inertia.converters.files.table import Row, Sheet, check_cell_count, trimmed_row
 from pp_inertia.converters.files.text import MAX_FILE_BYTES
 from pp_inertia.core.errors import InputError
 

@@ -1,13 +1,15 @@
-"""Turn clock readings into evenly spaced instants, across daylight saving too, or say where they break."""
+"""Turn clock readings or counts into even steps, across daylight saving, or say where they break."""
 
 import calendar
 import datetime as dt
 from collections import Counter
+from dataclasses import dataclass
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from pp_inertia.converters.files.dates import Stamp
 from pp_inertia.core.errors import InputError
 
 _DAY = dt.timedelta(days=1)
@@ -128,3 +130,58 @@ def _counted_from_midnight(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
 def _span(length: dt.timedelta) -> str:
     minutes = length.total_seconds() / 60
     return f"{minutes:g} min" if minutes < 60 else f"{minutes / 60:g} h"
+
+
+NO_DATE = dt.datetime(1970, 1, 1)  # where times without a date start
+
+_ZERO, _HOUR = dt.timedelta(0), dt.timedelta(hours=1)
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True)
+class Count:
+    values: list[float]
+    hours: bool  # False where it numbers steps of unknown length
+
+
+def counted_steps(count: Count) -> pd.Index:
+    """Plain step numbers, unless the count is in hours and its step is not one hour."""
+    span = 24 if count.hours else max(count.values) - min(count.values) + 1
+    restarts = span * _HOUR if span in _PERIODS_A_DAY else None
+    steps = undated([_hours(value) for value in count.values], restarts, numbered=not count.hours)
+    return pd.RangeIndex(len(steps)) if len(steps) < 2 or steps[1] - steps[0] == _HOUR else steps
+
+
+def _hours(count: float) -> dt.timedelta:
+    return dt.timedelta(seconds=10 * round(count * 360))  # 0.333 h is 20 minutes
+
+
+def hours_of_day(dates: list[Stamp], count: Count) -> list[dt.timedelta] | None:
+    """Each row's time since midnight, or None if the numbers do not count within the day."""
+    values = count.values
+    several_days = dates[0].date != dates[-1].date
+    if several_days and all(earlier < later for earlier, later in pairwise(values)):
+        return None
+    from_one = min(values) >= 1 and (min(values) == 1 or max(values) >= 24)
+    most = max(values) + (not from_one)
+    a_day = (
+        24
+        if count.hours
+        else next((n for n in _PERIODS_A_DAY if abs(most - n) <= n / 24), most * several_days)
+    )
+    return [_hours((value - from_one) * 24 / a_day) for value in values] if a_day else None
+
+
+def undated(
+    times: list[dt.timedelta], restarts: dt.timedelta | None, *, numbered: bool = False
+) -> pd.DatetimeIndex:
+    readings = [NO_DATE + time for time in times]
+    step, passed = _HOUR if numbered else usual_step(readings), _ZERO
+    for position, (earlier, later) in enumerate(pairwise(times), 1):
+        if restarts and later + restarts - earlier == step:
+            passed += restarts
+        elif numbered and later - earlier != step:
+            raise Uneven(position, f"follows {earlier / _HOUR:g}, but steps are numbered one by one")
+        readings[position] += passed
+    check_even(readings, step)
+    return pd.DatetimeIndex(readings)

@@ -1,15 +1,71 @@
-"""Find the table in a sheet: its header, below any title, and its rows, without units or totals."""
+"""The cells of a CSV file or a worksheet, and the table among them: its header, units and rows."""
 
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
-from pp_inertia.converters.files.labels import as_text, fold, is_unit, split_unit
-from pp_inertia.converters.files.sheet import Row, Sheet
+from pp_inertia.converters.files.cells import (
+    Cell,
+    as_text,
+    fold,
+    is_unit,
+    split_quantity,
+    split_unit,
+    to_number,
+)
 from pp_inertia.core.errors import InputError
+
+MAX_CELLS = 20_000_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]  # without the empty cells at its end
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: str
+    title: str | None  # None for a text file
+    rows: list[Row]  # without the empty ones
+    separator: str | None = None
+    titles: tuple[str, ...] = ()  # of all the workbook's sheets
+    may_be_garbled: bool = False  # it was read in a legacy code page
+
+    @property
+    def source(self) -> str:
+        return self.path if self.title is None else f"{self.path}, sheet {self.title!r}"
+
+    @property
+    def names(self) -> list[str]:
+        """What may say which data it holds: its title, then its file's name."""
+        return [name for name in (self.title, Path(self.path).name) if name]
+
+    def where(self, row: Row) -> str:
+        return f"{self.source}, {'line' if self.title is None else 'row'} {row.line}"
+
+
+def trimmed_row(line: int, cells: list[Cell]) -> Row:
+    while cells and cells[-1] == "":
+        cells.pop()
+    return Row(line, cells)
+
+
+def check_cell_count(count: int, source: str) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"{source}: the table has more than {MAX_CELLS:,} cells, which is the limit. "
+            "Split a long horizon into several files, and solve each in windows with `run_rolling`."
+        )
+
 
 logger = logging.getLogger(__name__)
 
@@ -104,3 +160,29 @@ def _holds_units(row: Row, header: Row, is_name: Callable[[str], bool]) -> bool:
     if texts == ["-"] * len(header.cells):
         return False  # more likely a step without values
     return all(is_unit(text) and not is_name(text) for text in texts)
+
+
+def find_decimal(table: Table, columns: Iterable[int], given: str | None) -> str:
+    """The decimal mark: as given, or as shown by the first number that can be read in only one way."""
+    if given is not None:
+        if given not in (".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {given!r}")
+        return given
+    doubtful = None
+    for column in columns:
+        for row in table.rows:
+            cell = split_quantity(row.at(column))[0]
+            if not isinstance(cell, str) or cell.isdecimal():
+                continue
+            point, comma = to_number(cell, "."), to_number(cell, ",")
+            if (point is None) != (comma is None):
+                return "." if comma is None else ","
+            # Where commas separate the cells, the point is the decimal mark unless a number shows otherwise.
+            if point != comma and not doubtful and (table.sheet.separator != "," or "," in cell):
+                doubtful = (
+                    f"{table.where(row, column)}: {cell!r} is {point:g} with a decimal point and "
+                    f"{comma:g} with a decimal comma. Say which with `decimal='.'` or `decimal=','`."
+                )
+    if doubtful:
+        raise InputError(doubtful)
+    return "."

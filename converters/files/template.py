@@ -1,5 +1,6 @@
 """A workbook of a net's units and profiles to fill in, and its way back into the net."""
 
+import math
 from contextlib import suppress
 from numbers import Integral
 
@@ -8,33 +9,203 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.atomic import write_bytes
-from pp_inertia.converters.files.costs import COST_TABLES, costs_by_element
-from pp_inertia.converters.files.limit_sheet import LimitSheet
-from pp_inertia.converters.files.limits import LIMITS, is_limits, store_limits
-from pp_inertia.converters.files.profile_keys import FILE_KEYS, profile_key, title_of
-from pp_inertia.converters.files.profile_table import ProfileTable, Spelling
-from pp_inertia.converters.files.profiles import store_profiles
-from pp_inertia.converters.files.reading import FileReading, reading_into
-from pp_inertia.converters.files.source import open_sheets
-from pp_inertia.converters.files.spacing import find_zone
-from pp_inertia.converters.files.template_pages import (
-    GUIDE,
-    guide_page,
-    limits_page,
-    profile_pages,
-    unit_pages,
+from pp_inertia.converters.files.cells import SAME_NUMBER, fold, split_unit
+from pp_inertia.converters.files.columns import (
+    COST_NAMES,
+    COST_TABLES,
+    FILE_KEYS,
+    costs_by_element,
+    file_columns,
+    profile_key,
+    title_of,
+    with_costs,
 )
+from pp_inertia.converters.files.elements import Element, Elements, NoMatch
+from pp_inertia.converters.files.limits import HEADINGS, LIMITS, LimitSheet, is_limits, store_limits
+from pp_inertia.converters.files.profiles import ProfileTable, Spelling, store_profiles
+from pp_inertia.converters.files.reading import FileReading, open_sheets, reading_into
+from pp_inertia.converters.files.spacing import find_zone
+from pp_inertia.converters.files.table import check_cell_count
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.files.unit_table import UnitTable
-from pp_inertia.converters.files.units import is_taken, store_unit_data, table_named
-from pp_inertia.converters.files.values import SAME_NUMBER
-from pp_inertia.converters.files.workbook_out import workbook_bytes
+from pp_inertia.converters.files.timeline import time_role
+from pp_inertia.converters.files.units import UnitTable, is_taken, store_unit_data, table_named
+from pp_inertia.converters.files.writing import Page, Value, check_page_size, workbook_bytes
+from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles
+from pp_inertia.core.columns import Column
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing, suggestion
 from pp_inertia.core.threads import in_turn
+
+GUIDE = "guide"
+
+_ALWAYS_SHOWN = (("load", "p_mw"), ("sgen", "p_mw"))
+_LEFT_OUT = ("q_mvar", "slack")  # a power flow's business
+_FIRST = {
+    "sgen": (
+        "type",
+        "in_service",
+        "p_mw",
+        "scaling",
+        "h_s",
+        "curtailable",
+        "deload",
+        "error_mean",
+        "error_std",
+    ),
+    "load": ("in_service", "p_mw", "scaling", "controllable", "min_p_mw", "max_p_mw", *COST_NAMES),
+    "storage": (
+        "in_service",
+        "min_p_mw",
+        "max_p_mw",
+        "min_e_mwh",
+        "max_e_mwh",
+        "soc_percent",
+        "efficiency",
+        "h_max_s",
+    ),
+}
+_USUALLY_FIRST = ("type", "in_service", "min_p_mw", "max_p_mw", "h_s", "h_base_mva", *COST_NAMES)
+_INTRODUCTION = (
+    "Fill in what you know and save. Pass it to pp-inertia with --workbook, or in Python to read_workbook.",
+    "A sheet such as gen has a row per element. An empty cell leaves the net's value; it is not zero.",
+    "A sheet such as load.p_mw is a profile, with a row per step. Fill a column whole or leave it empty.",
+    "Steps are an hour long. For another length, head the first column 'time' and give it timestamps.",
+    "For another profile, add a sheet named after its table and column, such as gen.in_service.",
+    "The sheet limits holds rules such as an interface or a fuel budget, with a row for each element in one.",
+)
+
+
+def unit_pages(net: pandapowerNet) -> list[Page]:
+    pages = []
+    for et in (et for et in COST_TABLES if len(net[et])):
+        table, specs = with_costs(net, et), file_columns(et)
+        order = dict.fromkeys([*_FIRST.get(et, _USUALLY_FIRST), *specs])
+        shown = [specs[name] for name in order if name in specs and name not in _LEFT_OUT]
+        columns: dict[str, list[Value]] = {
+            "index": [int(index) for index in table.index],
+            "name": list(Elements(net, [et]).names.values()),
+            **{spec.name: _cells(table.get(spec.name), spec) for spec in shown},
+        }
+        hints = {
+            spec.name: f"{_plain(spec.meaning)}{f' [{spec.unit}]' if spec.unit else ''}" for spec in shown
+        }
+        pages.append(Page(et, columns, frozen=2, hints=hints))
+    return pages
+
+
+def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str) -> list[Page]:
+    keys = [
+        key
+        for key in dict.fromkeys([*_ALWAYS_SHOWN, *FILE_KEYS])
+        if key in profiles or (key in _ALWAYS_SHOWN and len(net[key[0]]))
+    ]
+    steps = next((len(frame) for frame in profiles.values()), steps)
+    shown = {key: net[key[0]].index if key in _ALWAYS_SHOWN else profiles[key].columns for key in keys}
+    for elements in shown.values():
+        check_page_size(steps + 1, len(elements) + 1, path)
+    check_cell_count(steps * sum(len(elements) + 1 for elements in shown.values()), path)
+    timed = [frame.index for frame in profiles.values() if isinstance(frame.index, pd.DatetimeIndex)]
+    pages = []
+    for (et, variable), indices in shown.items():
+        frame = profiles.get((et, variable), pd.DataFrame(index=timed[0] if timed else range(steps)))
+        elements, spec = Elements(net, [et]), file_columns(et)[variable]
+        columns = _time_column(frame.index, elements)
+        columns |= {_heading(elements, (et, int(index))): _cells(frame.get(index), spec) for index in indices}
+        pages.append(Page(title_of((et, variable)), columns, frozen=1))
+    return pages
+
+
+def limits_page(net: pandapowerNet) -> Page:
+    rows: list[dict[str, Value]] = []
+    for limit in stored_limits(net):
+        bounds = {"low": limit.low, "high": limit.high}
+        rule = {"quantity": limit.quantity, "over": limit.over}
+        fixed = {side: bound for side, bound in bounds.items() if isinstance(bound, float)}
+        own: list[dict[str, Value]] = []
+        for et, weights in limit.elements.items():
+            elements = Elements(net, [et])
+            own += [
+                {"et": et, "element": _heading(elements, (et, k)), "weight": w} for k, w in weights.items()
+            ]
+        own[0] |= rule | fixed
+        for side, bound in bounds.items():
+            own += [
+                {"step": t, side: value} for t, value in enumerate(bound if isinstance(bound, tuple) else ())
+            ]
+        rows += [{"name": limit.name, **row} for row in own]
+    columns = {heading: [row.get(heading, "") for row in rows] for heading in HEADINGS}
+    return Page(LIMITS, columns, frozen=1, hints=HEADINGS)
+
+
+def guide_page(unit_sheets: list[Page]) -> Page:
+    sheets: dict[Column, list[str]] = {}
+    for page in unit_sheets:
+        specs = file_columns(page.title)
+        for name in page.hints:
+            sheets.setdefault(specs[name], []).append(page.title)
+    columns: dict[str, list[Value]] = {
+        "Column": [spec.name for spec in sheets],
+        "Sheets": [", ".join(titles) for titles in sheets.values()],
+        "Unit": [spec.unit for spec in sheets],
+        "Meaning": [_plain(spec.meaning) for spec in sheets],
+        "Allowed": [spec.allowed for spec in sheets],
+        "If the net has none": [_default(spec) for spec in sheets],
+        "May be a profile": ["yes" if spec.profile else "" for spec in sheets],
+    }
+    return Page(GUIDE, columns, above=_INTRODUCTION)
+
+
+def _plain(markdown: str) -> str:
+    return markdown.replace("`", "")
+
+
+def _default(spec: Column) -> str:
+    if spec.unset or math.isnan(spec.default):
+        return _plain(spec.unset)
+    if spec.kind == "flag":
+        return str(bool(spec.default))
+    return "no limit" if math.isinf(spec.default) else f"{spec.default:g}"
+
+
+def _cells(cells: pd.Series | None, spec: Column) -> list[Value]:
+    """What is not a value of its column is shown as it is, for the user to mend."""
+    if cells is None:
+        return []
+    if spec.kind == "text":
+        return [str(text) for text in as_texts(cells)]
+    numbers, wrong = as_numbers(cells)
+    shown: list[Value] = []
+    for cell, number, is_wrong in zip(cells, numbers.tolist(), wrong, strict=True):
+        if is_wrong or not math.isfinite(number):
+            shown.append(str(cell) if is_wrong or math.isinf(number) else "")
+        else:
+            shown.append(bool(number) if spec.kind == "flag" and number in (0, 1) else number)
+    return shown
+
+
+def _time_column(index: pd.Index, elements: Elements) -> dict[str, list[Value]]:
+    heading = "time" if isinstance(index, pd.DatetimeIndex) else "step"
+    if elements.is_name(heading):
+        heading = {"time": "timestamp", "step": "time step"}[heading]
+    if not isinstance(index, pd.DatetimeIndex):
+        return {heading: list(range(len(index)))}
+    if index.tz is None:
+        return {heading: list(index.to_pydatetime())}
+    return {heading: [stamp.isoformat(" ") for stamp in index]}  # a cell of Excel's has no time zone
+
+
+def _heading(elements: Elements, element: Element) -> str:
+    """The name, where it reads back as this element and nothing else."""
+    name = elements.names[element]
+    try:
+        usable = name.isprintable() and not fold(split_unit(name)[0]).isdecimal() and not time_role(name)
+        return name if usable and elements.find(name) == element else f"index={element[1]}"
+    except NoMatch:
+        return f"index={element[1]}"
 
 
 @in_turn

@@ -1,27 +1,191 @@
-"""Read unit data from CSV files and Excel workbooks."""
+"""Read unit data from CSV files and Excel workbooks: a row per element and a column per quantity."""
 
 import math
 import re
+from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.costs import COST_NAMES, COST_TABLES, set_cost, with_costs
-from pp_inertia.converters.files.elements import Elements
-from pp_inertia.converters.files.labels import fold
+from pp_inertia.converters.files.cells import (
+    SAME_NUMBER,
+    BadValue,
+    as_text,
+    fold,
+    nearest,
+    out_of_range,
+    split_unit,
+    to_text,
+    to_value,
+    unit_fault,
+)
+from pp_inertia.converters.files.columns import (
+    COST_NAMES,
+    COST_TABLES,
+    file_columns,
+    profile_key,
+    set_cost,
+    with_costs,
+)
+from pp_inertia.converters.files.elements import Element, Elements, NoMatch
 from pp_inertia.converters.files.limits import is_limits
-from pp_inertia.converters.files.profile_keys import profile_key
-from pp_inertia.converters.files.reading import FileReading, reading_into
-from pp_inertia.converters.files.source import only_one, open_sheets
+from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
+from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.files.unit_table import UnitTable
-from pp_inertia.converters.files.values import SAME_NUMBER
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in, set_column
+from pp_inertia.converters.inputs.hints import near_miss
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
 from pp_inertia.core.threads import in_turn
+
+UnitValues = dict[tuple[str, str], dict[int, float | str]]  # by table and column, then by element
+
+_KEY_ROLES = {
+    **dict.fromkeys(("et", "table", "element_type"), "et"),
+    **dict.fromkeys(("index", "idx"), "index"),
+    **dict.fromkeys(("name", "unit_name", "이름", "발전기명"), "name"),
+    **dict.fromkeys(("element", "unit", "generator", "id"), "either"),
+}
+_SURELY_MISSPELT = 0.7
+
+
+class UnitTable:
+    """With no ``et``, a column says each row's table, or its name is looked for in all, the loads last."""
+
+    def __init__(self, reading: FileReading, sheet: Sheet, et: str | None) -> None:
+        self.reading, tables = reading, [et] if et else COST_TABLES
+        self.elements = Elements(reading.net, [et] if et else COST_TABLES[:-1], sheet.may_be_garbled)
+        self.within = {name: Elements(reading.net, [name], sheet.may_be_garbled) for name in tables}
+        self.specs = {name: file_columns(name) for name in tables}
+        self.known = {name: spec for specs in self.specs.values() for name, spec in specs.items()}
+        self.table = table = find_table(sheet, self._is_heading, self.elements.is_name)
+        self.headings = {column: self._heading(table.label(column)) for column in table.columns}
+        self.matched = {column: name for column, name in self.headings.items() if name in self.known}
+        self.keys = self._key_columns()
+
+    def _heading(self, label: str) -> str:
+        """``Max P [MW]`` and ``max_p_mw (MW)`` are both ``max_p_mw``."""
+        whole, bare = (
+            re.sub(r"[\s\[\]()_-]+", "_", fold(text)).strip("_") for text in (label, split_unit(label)[0])
+        )
+        return whole if whole in self.known else bare
+
+    def _is_heading(self, label: str) -> bool:
+        return (name := self._heading(label)) in self.known or name in _KEY_ROLES
+
+    def _key_columns(self) -> dict[str, int]:
+        keys = {_KEY_ROLES[name]: c for c, name in reversed(self.headings.items()) if name in _KEY_ROLES}
+        first, name = next(iter(self.headings.items()))
+        if name in ("", "unnamed:_0") or (keys.keys() <= {"et"} and not self._is_heading(name)):
+            keys.setdefault("either", first)
+        return keys
+
+    def read(self, decimal: str | None) -> UnitValues:
+        table = self.table.checked()
+        if self.keys.keys() <= {"et"}:
+            raise InputError(f"{table.sheet.where(table.header)}: a column 'name' or 'index' is needed")
+        self._check_headings()
+        numeric = [column for column, name in self.matched.items() if self.known[name].kind == "number"]
+        decimal = find_decimal(table, numeric, decimal)
+        values: UnitValues = defaultdict(dict)
+        for (et, index), row in self._rows().items():
+            for column, name in self.matched.items():
+                try:
+                    if row.at(column) != "":
+                        values[et, name][index] = self._value(et, name, row, column, decimal)
+                except BadValue as fault:
+                    self.reading.fault(
+                        table.where(row, column), str(fault), (et, index, name, row.at(column))
+                    )
+        return values
+
+    def _check_headings(self) -> None:
+        table, reading = self.table, self.reading
+        theirs = {fold(str(name)) for et in self.specs for name in reading.net[et].columns}
+        for column, name in self.headings.items():
+            place = table.where(table.header, column)
+            if column in self.matched:
+                if list(self.matched.values()).count(name) > 1:
+                    reading.fault(place, f"{name} has more than one column")
+                elif why := unit_fault(table.unit(column), name):
+                    reading.fault(place, why)
+            elif column in self.keys.values() or table.is_empty(column):
+                continue
+            elif name not in theirs and nearest(name, self.known, cutoff=_SURELY_MISSPELT):
+                reading.fault(place, f"there is no such column; did you mean {self._meant(name)}?")
+            else:
+                hint = (
+                    f"; the nearest is {near}"
+                    if (near := self._meant(name, guess=name not in theirs))
+                    else ""
+                )
+                reading.notes.append(f"{place}: ignored, since it is not an input column{hint}")
+        if not self.matched:
+            reading.fault(
+                table.sheet.where(table.header), "no heading is an input column, such as h_s or max_p_mw"
+            )
+
+    def _meant(self, name: str, *, guess: bool = True) -> str | None:
+        """With its unit, since the values may need converting as well."""
+        if meant := next(filter(None, (near_miss(et, name) for et in self.specs)), None):
+            return meant
+        near = nearest(name, self.known, cutoff=0.5) if guess else None
+        return near and f"{near!r}" + f" (in {self.known[near].unit})" * bool(self.known[near].unit)
+
+    def _rows(self) -> dict[Element, Row]:
+        found: dict[Element, Row] = {}
+        numbering = self.elements.numbering(
+            self._key(row, "name") or self._key(row, "either") for row in self.table.rows
+        )
+        for row in self.table.rows:
+            try:
+                et, index = element = self._element(row, numbering)
+                if found.setdefault(element, row) is not row:
+                    raise NoMatch(f"{et} {index} already has row {found[element].line}")
+            except NoMatch as fault:
+                self.reading.fault(self.table.sheet.where(row), str(fault))
+        return found
+
+    def _key(self, row: Row, role: str) -> str:
+        return as_text(row.at(self.keys[role])) if role in self.keys else ""
+
+    def _element(self, row: Row, numbering: str | None) -> Element:
+        et, index, name, either = (self._key(row, role) for role in ("et", "index", "name", "either"))
+        if et and fold(et) not in self.within:
+            raise NoMatch(f"expected the table {' or '.join(self.within)}, got {et!r}")
+        elements = self.within[fold(et)] if et else self.elements
+        if (
+            not (et or elements.knows(index or name or either))
+            and "load" in self.within
+            and self.within["load"].is_name(name or either)
+        ):
+            elements = self.within["load"]
+        if not index:
+            if name and (elements.is_name(name) or not either):
+                return elements.find(name, "name" if elements.is_name(name) else numbering)
+            if not either:
+                raise NoMatch("it has no name or index")
+            if name and not self.table.label(self.keys["either"]):  # a row number is no stand-in for a name
+                return elements.find(name)
+            index = either
+        element = elements.find(index, "index" if "index" in self.keys else numbering)
+        actual = elements.names[element]
+        if name and fold(name) != fold(actual) and (actual or elements.is_name(name)):
+            raise NoMatch(f"{element[0]} {element[1]} is named {actual!r} in the net, not {name!r}")
+        return element
+
+    def _value(self, et: str, name: str, row: Row, column: int, decimal: str) -> float | str:
+        if (spec := self.specs[et].get(name)) is None:
+            raise BadValue(f"{name} is not a column of {et}")
+        if spec.kind == "text":
+            return to_text(row.at(column))
+        value = to_value(row.at(column), spec, decimal)
+        if spec.refuses(np.array([value]))[0]:
+            raise BadValue(out_of_range(value, spec))
+        return value
 
 
 @in_turn

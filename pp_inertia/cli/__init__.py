@@ -6,9 +6,8 @@ import threading
 import traceback
 from collections.abc import Sequence
 
-from pp_inertia.cli.exit_codes import Exit
 from pp_inertia.cli.parser import parse
-from pp_inertia.cli.terminal import complain, plain_terminal
+from pp_inertia.cli.terminal import Exit, complain, plain_terminal
 from pp_inertia.core.errors import IaucError
 
 __all__ = ["main"]
@@ -19,7 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     with plain_terminal():
         try:
             arguments = parse(argv)
-            return importlib.import_module(f"pp_inertia.cli.{arguments.command}").command(arguments)
+            return int(
+                getattr(importlib.import_module("pp_inertia.cli.commands"), arguments.command)(arguments)
+            )
         except SystemExit as stop:  # argparse has printed the help or the version
             return int(stop.code or 0)
         except KeyboardInterrupt:

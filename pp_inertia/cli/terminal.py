@@ -1,5 +1,6 @@
-"""Plain lines on a terminal of any encoding, or on a pipe that may close."""
+"""What the command tells the shell: exit codes, and plain lines on any terminal or pipe, in its own flags."""
 
+import ast
 import codecs
 import errno
 import logging
@@ -8,10 +9,56 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from enum import IntEnum
 from typing import Any
 
-from pp_inertia.cli.wording import with_flags
-from pp_inertia.core.errors import IaucWarning, InputError
+from pp_inertia.cli.option_flags import FLAGGED, flag
+from pp_inertia.core.errors import IaucError, IaucWarning, InfeasibleError, InputError, Message, worded
+
+
+class Exit(IntEnum):
+    DONE = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    INFEASIBLE = 3
+    SOLVER = 4
+    INTERRUPTED = 130
+
+    @classmethod
+    def of(cls, error: IaucError) -> "Exit":
+        if isinstance(error, InputError):
+            return cls.BAD_INPUT
+        return cls.INFEASIBLE if isinstance(error, InfeasibleError) else cls.SOLVER
+
+
+_ARGUMENTS = """
+    dayfirst decimal encoding timezone f_hz ramps
+    res_share day days date reserve_zones window lookahead workers
+"""
+_WORDS = {name: flag(name) for name in (*FLAGGED, *_ARGUMENTS.split())} | {
+    "path": "--data",
+    "version": "--data-version",
+    "sheet": "FILE#SHEET",
+    "elements": "--profile TABLE.COLUMN@NAME,NAME=FILE",
+    "et": "--units TABLE=FILE",
+    "read_profile": "--profile TABLE.COLUMN=FILE",
+    "run_rolling": "--window",
+}
+
+
+def with_flags(message: object) -> str:
+    return worded(message.parts if isinstance(message, Message) else [str(message)], _word)
+
+
+def _word(code: str) -> str:
+    name, _, text = code.partition("=")
+    if name.startswith("net.res_iauc_"):
+        return f"{name[4:]}.csv, which --out writes"
+    if (word := _WORDS.get(name.partition("(")[0])) is None or text in ("", "True", "False"):
+        return f"--no-{word[2:]}" if word and text == "False" else word or code
+    value = ",".join(ast.literal_eval(text)) if text[0] == "(" else text.strip("'\"")
+    return f"{word} {value if value[:1].isalnum() else repr(value)}"
+
 
 _SPELT_OUT = {
     "·": "*",

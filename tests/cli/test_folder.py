@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pp_inertia import InputError
-from pp_inertia.cli.folder import OutputFolder
+from pp_inertia.cli.output import OutputFolder
 
 NAMES = ["a.csv", "b.csv", "c.csv"]
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pp_inertia.cli import study
-from pp_inertia.cli.nets import load_all
+from pp_inertia.cli import commands
+from pp_inertia.cli.inputs import load_all
 from pp_inertia.cli.parser import parse
 
 
@@ -55,8 +55,8 @@ def test_the_papers_experiment_gets_the_flags(cli, monkeypatch):
 
     def run_paper(*arguments, **keywords):
         calls.append((arguments, keywords))
-        return study.run_study("grid.json")
+        return commands.run_study("grid.json")
 
-    monkeypatch.setattr(study, "run_paper", run_paper)
+    monkeypatch.setattr(commands, "run_paper", run_paper)
     assert cli("study paper --data clone --day 15 --mip-gap 0.01 --workers 2 --resume kept").code == 0
     assert calls == [(("clone",), {"kpg_day": 15, "mip_gap": 0.01, "workers": 2, "folder": "kept"})]

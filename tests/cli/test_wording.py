@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from pp_inertia.cli.wording import with_flags
+from pp_inertia.cli.terminal import with_flags
 from pp_inertia.core.errors import IaucWarning, InfeasibleError, InputError
 
 

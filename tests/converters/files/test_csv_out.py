@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pp_inertia.converters.files.csv_out import write_csv
+from pp_inertia.converters.files.writing import write_csv
 
 
 def written(frame, tmp_path):

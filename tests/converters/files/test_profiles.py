@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pp_inertia import IaucWarning, InputError, read_profile
-from pp_inertia.converters.files import profiles, sheet
+from pp_inertia.converters.files import profiles, table
 from pp_inertia.converters.inputs.profiles import collect_profiles
 
 pytestmark = pytest.mark.filterwarnings("error::pp_inertia.IaucWarning")
@@ -193,7 +193,7 @@ def test_the_sheet_is_found_or_asked_for(net, xlsx):
 
 
 def test_too_many_cells(net, csv, xlsx, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_CELLS", 5)
+    monkeypatch.setattr(table, "MAX_CELLS", 5)
     for path in (csv("North,Süd\n1,2\n3,4\n"), xlsx({"a": [["North", "Süd"], [1, 2], [3, 4]]})):
         with pytest.raises(InputError, match=r"more than 5 cells.*run_rolling"):
             loads(net, path)

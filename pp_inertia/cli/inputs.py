@@ -1,19 +1,73 @@
-"""The nets that the arguments name, with their data files read in."""
+"""The nets, data files and options that the arguments name."""
 
 import os
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from pandapower.networks import power_system_test_cases as pandapower_cases
 
+import pp_inertia as ppi
 from pp_inertia import networks
-from pp_inertia.cli.data_files import data_paths, read_data
-from pp_inertia.cli.option_flags import flag
+from pp_inertia.cli.option_flags import flag, given_options
+from pp_inertia.converters.files.limits import read_limits
+from pp_inertia.converters.files.template import read_workbook
 from pp_inertia.converters.formats.load import load_net
+from pp_inertia.converters.formats.psse.dyr import read_dyr
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.problems import suggestion
+from pp_inertia.pricing.registry import check_schemes
+from pp_inertia.studies.entries import whole_number
+
+DATA_FLAGS = ("dyr", "workbook", "units", "profile", "limits")
+
+
+class DataFile(NamedTuple):
+    path: str
+    sheet: str | None = None
+    target: str = ""  # such as "gen" or "load.p_mw"
+    elements: list[str] | None = None
+
+
+def data_paths(arguments: Namespace) -> list[str]:
+    return [_named(text).path for name in DATA_FLAGS for text in getattr(arguments, name)]
+
+
+def read_data(net: Any, arguments: Namespace) -> None:
+    times = {"dayfirst": arguments.dayfirst, "timezone": arguments.timezone}
+    cells = {"encoding": arguments.encoding, "decimal": arguments.decimal}
+    for path in arguments.dyr:
+        read_dyr(net, path)
+    for path in arguments.workbook:
+        read_workbook(net, path, decimal=arguments.decimal, **times)
+    for path, sheet, target, _ in map(_named, arguments.units):
+        ppi.read_unit_data(net, path, target or None, sheet=sheet, **cells)
+    for path, sheet, target, elements in map(_named, arguments.profile):
+        et, _, variable = target.partition(".")
+        ppi.read_profile(
+            net, path, et or None, variable or None, elements=elements, sheet=sheet, **cells, **times
+        )
+    for path, sheet, _, _ in map(_named, arguments.limits):
+        read_limits(net, path, sheet=sheet, **cells)
+
+
+def _named(text: str) -> DataFile:
+    """Split ``load.p_mw=book.xlsx#Winter``. A file that has = or # in its own name is left whole."""
+    target, elements = "", None
+    if not _exists(text) and (match := re.fullmatch(r"(\w+(?:\.\w+(?:@([^=]+))?)?)=(.+)", text, re.DOTALL)):
+        target, text = match[1].partition("@")[0].lower(), match[3]
+        elements = match[2].split(",") if match[2] else None
+    for mark in () if _exists(text) else re.finditer("#", text):
+        if _exists(path := text[: mark.start()]):
+            return DataFile(path, text[mark.end() :], target, elements)
+    return DataFile(text, None, target, elements)
+
+
+def _exists(path: str) -> bool:
+    return os.path.isfile(os.path.expanduser(path))
+
 
 _SYSTEMS = {
     "ieee118": ("res_share", "realistic_errors", "fast_response"),
@@ -82,3 +136,18 @@ def _pandapowers(source: str) -> Any:
         return getattr(pandapower_cases, source)()
     hint = suggestion(source, [*_SYSTEMS, *cases]) or f" ({', '.join(_SYSTEMS)})"
     raise InputError(f"{source!r} is neither a file nor a built-in system{hint}")
+
+
+def checked_options(arguments: Namespace) -> dict[str, Any]:
+    options = check_options(given_options(arguments))
+    check_schemes(options.get("pricing", ()))
+    return options
+
+
+def checked_window(arguments: Namespace) -> tuple[int, int] | None:
+    """The window and its lookahead, if the horizon is to be rolled."""
+    if arguments.window is None:
+        if idle := given(arguments, ("lookahead", "resume")):
+            raise InputError(f"{flag(idle[0])} needs --window")
+        return None
+    return whole_number("window", arguments.window, 1), whole_number("lookahead", arguments.lookahead or 0, 0)

@@ -1,12 +1,14 @@
-"""The coefficients of ``poly_cost``, handled as if they were columns of the element's own table."""
+"""The columns and profiles that a file may set. Costs count as columns of their element's table."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
 from pandapower import create_poly_costs, pandapowerNet
 
+from pp_inertia.converters.files.cells import fold
 from pp_inertia.converters.files.reading import FileReading
-from pp_inertia.converters.inputs.frames import Profiles
+from pp_inertia.converters.inputs.frames import KEYS, Key, Profiles
 from pp_inertia.core.column_spec import Column
 from pp_inertia.core.columns import POLY_COLUMNS, UNIT_TABLES, columns_of
 from pp_inertia.core.problems import listing
@@ -60,3 +62,23 @@ def set_cost(reading: FileReading, source: str, et: str, name: str, values: dict
     given = cost_rows(reading, source, et, name, set(values)).map(values).astype(float)
     costs = reading.draft.poly_cost
     costs[name] = costs[name].astype(float).mask(costs.index.isin(given.index), given)
+
+
+# A cost may also be given under its element's table, as in gen.cp1_eur_per_mw.
+FILE_KEYS = [*KEYS, *((et, name) for et in COST_TABLES for name in COST_NAMES)]
+_LONGEST_TITLE = 31  # Excel's
+
+
+def title_of(key: Key) -> str:
+    return ".".join(key)[:_LONGEST_TITLE]
+
+
+def profile_key(name: str) -> Key | None:
+    """The table and column in a name such as ``load.p_mw``, ``Load p_mw`` or ``2030_load_p_mw.csv``."""
+    text = fold(name)
+    found = [
+        key
+        for key in FILE_KEYS
+        if text == title_of(key) or re.search(rf"(?<![a-z]){key[0]}[._ -]{key[1]}(?![a-z])", text)
+    ]
+    return max(found, key=lambda key: len(key[0]), default=None)
