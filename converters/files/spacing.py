@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from pp_inertia.converters.files.dates import Stamp
+from pp_inertia.converters.inputs.clocks import UNDATED, Stamp
 from pp_inertia.core.errors import InputError
 
 _DAY = dt.timedelta(days=1)
@@ -47,14 +47,6 @@ def usual_step(readings: list[dt.datetime]) -> dt.timedelta:
     """The commonest advance, and the shortest of those."""
     advances = Counter(later - earlier for earlier, later in pairwise(readings) if later > earlier)
     return min(advances, key=lambda step: (-advances[step], step), default=dt.timedelta(hours=1))
-
-
-def with_late_midnights(readings: list[dt.datetime]) -> list[dt.datetime]:
-    """A 0:00 that follows the afternoon of its own date stands for 24:00."""
-    later = (
-        b + _DAY if b.time() == dt.time() and _DAY / 2 <= a - b < _DAY else b for a, b in pairwise(readings)
-    )
-    return [*readings[:1], *later]
 
 
 def without_leap_days(readings: list[dt.datetime]) -> list[dt.datetime]:
@@ -132,8 +124,6 @@ def _span(length: dt.timedelta) -> str:
     return f"{minutes:g} min" if minutes < 60 else f"{minutes / 60:g} h"
 
 
-NO_DATE = dt.datetime(1970, 1, 1)  # where times without a date start
-
 _ZERO, _HOUR = dt.timedelta(0), dt.timedelta(hours=1)
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
@@ -175,7 +165,7 @@ def hours_of_day(dates: list[Stamp], count: Count) -> list[dt.timedelta] | None:
 def undated(
     times: list[dt.timedelta], restarts: dt.timedelta | None, *, numbered: bool = False
 ) -> pd.DatetimeIndex:
-    readings = [NO_DATE + time for time in times]
+    readings = [UNDATED + time for time in times]
     step, passed = _HOUR if numbered else usual_step(readings), _ZERO
     for position, (earlier, later) in enumerate(pairwise(times), 1):
         if restarts and later + restarts - earlier == step:

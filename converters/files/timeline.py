@@ -7,9 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from pp_inertia.converters.files.cells import Uncomputed, as_text, fold, to_number, why_not_a_number
-from pp_inertia.converters.files.dates import Stamp, parse_stamp
 from pp_inertia.converters.files.spacing import (
-    NO_DATE,
     Count,
     Uneven,
     check_even,
@@ -18,10 +16,16 @@ from pp_inertia.converters.files.spacing import (
     instants,
     undated,
     usual_step,
-    with_late_midnights,
     without_leap_days,
 )
 from pp_inertia.converters.files.table import Row, Table
+from pp_inertia.converters.inputs.clocks import (
+    Stamp,
+    date_order,
+    parse_stamp,
+    wall_clock,
+    without_period_ends,
+)
 from pp_inertia.core.errors import InputError
 
 _ROLES = {
@@ -80,8 +84,8 @@ def _is_stamp(text: str) -> bool:
 def read_stamps(table: Table, column: int, *, dayfirst: bool, fill: bool) -> list[Stamp]:
     """With ``fill``, a date written only in its day's first row holds for the rows below."""
     stamps: list[Stamp] = []
-    for row in table.rows:
-        text = as_text(row.at(column))
+    texts = without_period_ends([as_text(row.at(column)) for row in table.rows])
+    for row, text in zip(table.rows, texts, strict=True):
         if not text and fill and stamps and stamps[-1].date and not stamps[-1].clock:
             stamps.append(stamps[-1])
             continue
@@ -132,7 +136,6 @@ def _unreadable(table: Table, row: Row, column: int, expected: str) -> InputErro
 
 
 _ZERO, _DAY = dt.timedelta(0), dt.timedelta(days=1)
-_YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([/.-])(\d\d?)\2\d\d")
 
 
 class Timeline(NamedTuple):
@@ -146,28 +149,15 @@ def read_timeline(
     reader = _Reader(table, roles, zone)
     try:
         if dayfirst is None:
-            dayfirst, doubtful = _date_order(table, reader.stamped)
+            cells = {as_text(row.at(c)): (row, c) for c in reader.stamped for row in reversed(table.rows)}
+            dayfirst, doubtful = date_order(sorted(cells, key=lambda text: cells[text][0].line))
             if doubtful:
-                return _either_order(reader, doubtful)
+                return _either_order(reader, f"{table.where(*cells[doubtful])}: {doubtful!r}")
         return reader.read(dayfirst)
     except Uneven as fault:
         row = table.rows[fault.position]
         shown = " ".join(as_text(row.at(column)) for column in sorted(roles))
         raise InputError(f"{table.sheet.where(row)}: {shown!r} {fault}") from None
-
-
-def _date_order(table: Table, columns: list[int]) -> tuple[bool, str | None]:
-    """Whether the day comes first and, if nothing shows it, a date that can be read both ways."""
-    doubtful = None
-    for column in columns:
-        for row in table.rows:
-            if match := _YEAR_LAST.search(text := as_text(row.at(column))):
-                first, second = int(match[1]), int(match[3])
-                if max(first, second) > 12 or match[2] == ".":
-                    return second <= 12, None
-                if first != second and not doubtful:
-                    doubtful = f"{table.where(row, column)}: {text!r}"
-    return True, doubtful
 
 
 def _either_order(reader: "_Reader", doubtful: str) -> Timeline:
@@ -252,8 +242,7 @@ class _Reader:
         return counts[0] if counts else None
 
     def _dated(self, stamps: list[Stamp], *, counted: bool = False) -> Timeline:
-        walls = [dt.datetime.combine(s.date or NO_DATE, dt.time()) + (s.clock or _ZERO) for s in stamps]
-        walls = with_late_midnights(walls)
+        walls = wall_clock(stamps)
         offsets = [stamp.offset for stamp in stamps if stamp.offset is not None]
         if len(offsets) == len(stamps):
             moments = [wall - offset for wall, offset in zip(walls, offsets, strict=True)]

@@ -1,19 +1,148 @@
-"""Read the labels of a profile's rows as times, however they are spelt."""
+"""Read times however they are spelt: a single label, and the labels of a profile's rows."""
 
-import datetime
+import datetime as dt
 import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 UNDATED = pd.Timestamp(0)  # times of day and durations count from here
 _EPOCHS = {"ms": (10**11, 10**13), "s": (10**8, 10**10)}  # 1973 to 2286, and far above any count of steps
-_TIME = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?"
-_DATE = r"(?P<date>\d{1,4}[-./](?:\d{1,2}|[a-z]{3})[-./]\d{1,4})"
-_LABEL = re.compile(rf"^(?:{_DATE}[ t,]*)?(?:{_TIME})?(?:\s*(?:-|–|to)\s*\d.*)?$")  # of a span, its start
-_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y", "%d-%b-%Y", "%d-%b-%y")
-_EITHER_WAY = ("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y", "%d/%m/%y", "%m/%d/%y")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_CLOCK = re.compile(
+    r"(?:^|(?<=[\st_]))(?P<before>오전|오후)? ?(?P<h>\d\d?)"
+    r"(?::(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|시(?: ?(?P<bun>\d\d?)분)?|(?= ?(?:[ap]\.?m|uhr)))"
+    r" ?(?:(?P<after>[ap])\.?m\.?|uhr)? ?"
+    r"(?:(?P<utc>z|utc|gmt)|(?:utc|gmt)?(?P<sign>[-+])(?P<oh>[01]\d):?(?P<om>[0-5]\d)?|[a-z]{1,3}[tz])?"
+)
+_PERIOD_END = re.compile(
+    r"(?:(?<=:\d\d)|(?<=[ap]m)|(?<=[./]\d{4}))(?: [-–] | ?(?:~|–|to) ?|-(?=\d\d?[./])).*"
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)t?(?:(\d\d)(\d\d)?(\d\d)?)?")
+_WEEKDAY = re.compile(
+    r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\([월화수목금토일]\)|(?<=\d)(?:st|nd|rd|th)\b"
+)
+_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
+_YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([/.-])(\d\d?)\2\d\d")
+_EXCEL_EPOCH, _UNIX_EPOCH = dt.datetime(1899, 12, 30), dt.datetime(1970, 1, 1)
+_ZERO, _DAY = dt.timedelta(0), dt.timedelta(days=1)
+
+
+class Stamp(NamedTuple):
+    date: dt.date | None
+    clock: dt.timedelta | None = None  # since midnight; 24:00 is allowed
+    offset: dt.timedelta | None = None  # from UTC
+
+
+def parse_stamp(text: str, *, dayfirst: bool) -> Stamp | None:
+    """``dayfirst`` orders dates such as 01/02/2024. Of a period, "00:00 - 01:00", the start is taken."""
+    text = _PERIOD_END.sub(
+        "", " ".join(unicodedata.normalize("NFKC", text).casefold().split()).strip("'\u200b")
+    )
+    text = re.sub(r"^(\d\d?:\d\d(?: ?[ap]m)?)-\d.*", r"\1", text)
+    if re.fullmatch(r"\d{5}(?:[.,]\d+)?|1\d{9}", text):
+        return _from_count(float(text.replace(",", ".")))
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second = compact.groups()
+        text = f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}:{second or '00'}" if hour else "")
+    clock = _CLOCK.search(text)
+    if clock is None:
+        date = _parse_date(text, dayfirst)
+        return Stamp(date) if date else None
+    before = text[: clock.start()].rstrip(" ,_")
+    date = _parse_date(re.sub(r"(?<=\d)t$", "", before), dayfirst)
+    since_midnight = _since_midnight(clock)
+    if (before and not date) or text[clock.end() :] or since_midnight is None:
+        return None
+    return Stamp(date, since_midnight, _offset(clock))
+
+
+def _from_count(count: float) -> Stamp:
+    """Seconds of Unix time, or a spreadsheet's days, which a CSV file may have rounded to four decimals."""
+    if count >= 1e9:
+        moment, offset = _UNIX_EPOCH + dt.timedelta(seconds=count), dt.timedelta(0)
+    else:
+        moment, offset = _EXCEL_EPOCH + dt.timedelta(seconds=10 * round(count * 8640)), None
+    clock = moment - dt.datetime.combine(moment.date(), dt.time())
+    return Stamp(moment.date(), clock if clock or offset is not None else None, offset)
+
+
+def _since_midnight(clock: re.Match[str]) -> dt.timedelta | None:
+    hour, minute = int(clock["h"]), int(clock["m"] or clock["bun"] or 0)
+    second = round(float((clock["s"] or "0").replace(",", ".")))
+    if half := clock["before"] or clock["after"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half in ("p", "오후") else 0)
+    return dt.timedelta(hours=hour, minutes=minute, seconds=second) if minute < 60 and second <= 60 else None
+
+
+def _offset(clock: re.Match[str]) -> dt.timedelta | None:
+    if clock["sign"]:
+        size = dt.timedelta(hours=int(clock["oh"]), minutes=int(clock["om"] or 0))
+        return -size if clock["sign"] == "-" else size
+    return dt.timedelta(0) if clock["utc"] else None
+
+
+@lru_cache(maxsize=64)
+def _parse_date(text: str, dayfirst: bool) -> dt.date | None:
+    parts = re.findall(r"\d+|[^\d\s,./\-년월일]+", _WEEKDAY.sub("", text))
+    words = [part for part in parts if not part.isdecimal()]
+    if len(parts) != 3 or len(words) > 1 or max(map(len, parts)) > 9:
+        return None
+    if words:
+        month = next((str(i) for i, name in enumerate(_MONTHS.split(), 1) if re.match(name, words[0])), "0")
+        day, year = (part for part in parts if part.isdecimal())
+        day, year = (year, day) if len(day) == 4 else (day, year)
+    elif len(parts[0]) == 4 or "년" in text:
+        year, month, day = parts
+    else:
+        day, month, year = parts if dayfirst else (parts[1], parts[0], parts[2])
+    try:
+        date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    except ValueError:
+        return None
+    return date if 1900 < date.year < 2200 else None
+
+
+def without_period_ends(texts: list[str]) -> list[str]:
+    """In "31.01.2030 00:00-01:00" the end looks like an offset, but it is where the next label starts."""
+    ends = [re.search(r"(\d\d?:\d\d)-(\d\d?:\d\d)$", text) for text in texts[:2]]
+    if (
+        len(ends) == 2
+        and ends[0]
+        and ends[1]
+        and ends[1][1] == ends[0][2].replace("24:", "00:") != ends[1][2]
+    ):
+        return [re.sub(r"-\d\d?:\d\d$", "", text) for text in texts]
+    return texts
+
+
+def date_order(texts: Iterable[str]) -> tuple[bool, str | None]:
+    """Whether the day comes first and, if nothing shows it, a date that can be read both ways."""
+    doubtful = None
+    for text in texts:
+        if match := _YEAR_LAST.search(text):
+            first, second = int(match[1]), int(match[3])
+            if max(first, second) > 12 or match[2] == ".":
+                return second <= 12, None
+            doubtful = doubtful or (text if first != second else None)
+    return True, doubtful
+
+
+def wall_clock(stamps: list[Stamp]) -> list[dt.datetime]:
+    """What the clock shows. A 0:00 that follows the afternoon of its own date stands for 24:00."""
+    walls = [dt.datetime.combine(s.date or _UNIX_EPOCH, dt.time()) + (s.clock or _ZERO) for s in stamps]
+    later = (
+        b + _DAY if b.time() == dt.time() and _DAY / 2 <= a - b < _DAY else b for a, b in pairwise(walls)
+    )
+    return [*walls[:1], *later]
 
 
 def step_index(index: pd.Index) -> pd.Index:
@@ -68,53 +197,50 @@ def _times(index: pd.Index) -> pd.DatetimeIndex | None:
         return pd.to_datetime(numbers.astype(np.int64), unit=units[0]) if stamped else None
     if index.dtype.kind == "f":
         return None
-    if all(isinstance(label, str | datetime.date | datetime.time) for label in index):
+    if all(isinstance(label, str | dt.date | dt.time) for label in index):
         return _from_texts(pd.Index([str(label).strip() for label in index]))
     inferred = pd.Index(list(index))
     return _times(inferred) if inferred.dtype != object or isinstance(inferred, pd.MultiIndex) else None
 
 
 def _from_texts(texts: pd.Index) -> pd.DatetimeIndex | None:
-    if texts.str.match(r"\d{4}-?\d\d(-\d\d|\d\dT)|\d{4}-\d\d$").all():
-        zoned = bool(texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)$").any())
-        try:
-            times = pd.to_datetime(texts, format="ISO8601", utc=zoned)
-            return times.tz_convert(pd.Timestamp(texts[0]).tz) if zoned else times
-        except ValueError:
-            pass
+    if texts.str.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?").all():
+        with suppress(ValueError):  # plain ISO 8601, which pandas reads far faster
+            return pd.to_datetime(texts, format="ISO8601")
     if texts.str.fullmatch(r"\d{1,4} days? \d\d:\d\d:\d\d").all():
         return UNDATED + pd.to_timedelta(texts)
-    parts = texts.str.lower().str.extract(_LABEL)
-    dated, timed = parts["date"].notna(), parts["h"].notna()
-    if not dated.all() and (dated.any() or not timed.all()):
-        return None
-    hour, minute, second = (np.nan_to_num(parts[name].to_numpy(dtype=float)) for name in "hms")
-    hour = np.where(parts["half"].notna(), hour % 12 + 12 * (parts["half"] == "pm"), hour)
-    seconds = 3600 * hour + 60 * minute + second
-    if not dated.any():  # a time that falls back begins the next day
-        return UNDATED + pd.to_timedelta(
-            seconds + 86400 * np.cumsum(np.diff(seconds, prepend=0) < -7200), "s"
-        )
-    return _on_dates(pd.Index(parts["date"]), pd.to_timedelta(seconds, "s"))
+    labels = without_period_ends(list(texts))
+    dayfirst, doubtful = date_order(labels)
+    readings = [_from_stamps(labels, order) for order in ((True, False) if doubtful else (dayfirst,))]
+    return _evener([times for times in readings if times is not None])
 
 
-def _on_dates(dates: pd.Index, times: pd.TimedeltaIndex) -> pd.DatetimeIndex | None:
+def _from_stamps(labels: list[str], dayfirst: bool) -> pd.DatetimeIndex | None:
+    stamps: list[Stamp] = []
+    for label in labels:
+        stamp = parse_stamp(label, dayfirst=dayfirst)
+        if stamp is None or (stamps and (stamp.date is None) != (stamps[0].date is None)):
+            return None
+        stamps.append(stamp)
+    if stamps[0].date is None:  # a time that falls back begins the next day
+        seconds = np.array([(stamp.clock or _ZERO).total_seconds() for stamp in stamps])
+        seconds += 86400 * np.cumsum(np.diff(seconds, prepend=0) < -7200)
+        return UNDATED + pd.to_timedelta(seconds, "s")
+    walls, offsets = pd.DatetimeIndex(wall_clock(stamps)), [stamp.offset for stamp in stamps]
+    if None in offsets:
+        return walls
+    return (walls - pd.TimedeltaIndex(offsets)).tz_localize("UTC").tz_convert(dt.timezone(offsets[0]))
+
+
+def _evener(readings: list[pd.DatetimeIndex]) -> pd.DatetimeIndex | None:
     """Day and month are told apart by which gives the evener steps. If neither does, only times count."""
-    readings = []
-    for spelling in (*_DATES, *_EITHER_WAY):
-        try:
-            readings.append(pd.to_datetime(dates, format=spelling) + times)
-        except ValueError:
-            continue
-        if spelling in _DATES:
-            break
-    kinds = [len(np.unique(np.diff(own.asi8))) for own in readings]
-    best = [own for own, count in zip(readings, kinds, strict=True) if count == min(kinds)]
-    if not best or best[0].equals(best[-1]):
+    kinds = [len(np.unique(np.diff(times.asi8))) for times in readings]
+    best = [times for times, count in zip(readings, kinds, strict=True) if count == min(kinds)]
+    if len(best) < 2:
         return best[0] if best else None
-    shortest = min(best, key=lambda own: abs(own[-1] - own[0]))
-    alike = abs(best[0][-1] - best[0][0]) == abs(best[-1][-1] - best[-1][0])
-    return UNDATED + (shortest - shortest[0].normalize()) if alike else shortest
+    spans = [abs(times[-1] - times[0]) for times in best]
+    shortest = best[spans.index(min(spans))]
+    return UNDATED + (shortest - shortest[0].normalize()) if spans[0] == spans[1] else shortest
 
 
 def _from_levels(levels: list[pd.Index]) -> pd.DatetimeIndex | None:

@@ -18,9 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with plain_terminal():
         try:
             arguments = parse(argv)
-            return int(
-                getattr(importlib.import_module("pp_inertia.cli.commands"), arguments.command)(arguments)
-            )
+            commands = importlib.import_module("pp_inertia.cli.commands")
+            return int(getattr(commands, arguments.command)(arguments))
         except SystemExit as stop:  # argparse has printed the help or the version
             return int(stop.code or 0)
         except KeyboardInterrupt:
