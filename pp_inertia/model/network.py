@@ -1,28 +1,35 @@
-"""DC flows and their sensitivities, from one sparse factorisation."""
+"""DC flows and their sensitivities, from one sparse factorisation, and what can trip in a grid."""
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Grid
 from pp_inertia.core.errors import InputError
 
-_CHUNK = 128  # outages per solve, which keeps dense blocks small on any grid
+CHUNK = 128  # right-hand sides per solve, which keeps dense blocks small on any grid
+_REMEMBERED = 3
+_recent: dict[bytes, "Network"] = {}  # the commitment, each pricing scheme and each window ask for the same
 
 
 @dataclass(frozen=True, eq=False)
 class Outage:
-    """One element out. Opening `opened` does it; `branches` are all that then carry nothing."""
+    """Taking `share` of each of `opened` away does it. Of each of `branches`, the share `left` stays."""
 
+    name: str
     opened: Ints
+    share: Floats
     branches: Ints
+    left: float = 0.0
 
 
 class Networks:
@@ -31,18 +38,16 @@ class Networks:
     def __init__(self, grid: Grid) -> None:
         self.parts: list[tuple[Ints | slice, Network]] = []
         if grid.in_service is None:
-            self.parts.append((slice(None), Network(grid)))
+            self.parts.append((slice(None), _network(grid)))
             return
         _, first, kind = np.unique(grid.in_service, axis=0, return_index=True, return_inverse=True)
         for k, step in enumerate(first):
-            there, island = (
-                grid.in_service[step],
-                grid.islands[step] if grid.islands.ndim == 2 else grid.island,
-            )
-            own = replace(
+            there = grid.in_service[step]
+            island = grid.islands[step] if grid.islands.ndim == 2 else grid.island
+            in_step = replace(
                 grid, island=island, susceptance=grid.susceptance * there, shift_mw=grid.shift_mw * there
             )
-            self.parts.append((np.flatnonzero(kind == k), Network(own)))
+            self.parts.append((np.flatnonzero(kind == k), _network(in_step)))
 
     def flows(self, injection_mw: Floats) -> Floats:
         """(steps, nodes) balanced injections to (steps, branches) flows."""
@@ -59,11 +64,28 @@ class Networks:
         return answer
 
 
+def fingerprint(*arrays: Any) -> bytes:
+    return hashlib.sha1(b"|".join(np.ascontiguousarray(array).tobytes() for array in arrays)).digest()
+
+
+def _network(grid: Grid) -> "Network":
+    ends = grid.island, grid.bus_node, grid.et, grid.element, grid.from_node, grid.to_node
+    key = fingerprint(*ends, grid.susceptance, grid.shift_mw, grid.circuits, grid.trips, grid.trip_group)
+    network = _recent[key] = _recent.pop(key, None) or Network(grid)
+    for old in list(_recent)[:-_REMEMBERED]:
+        _recent.pop(old, None)
+    return network
+
+
 class Network:
-    """One topology. A branch without susceptance is out of service."""
+    """One topology. A branch without susceptance is out of service.
+
+    Grids that differ only in their limits and prices share a network, so do not read those from `grid`.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
+        self.screens: dict[bytes, Any] = {}  # kept here for `outages.screen`
         count = len(grid.element)
         branch, ends = np.tile(np.arange(count), 2), np.concatenate([grid.from_node, grid.to_node])
         signs = np.repeat([1.0, -1.0], count)
@@ -73,7 +95,7 @@ class Network:
         self._free = np.setdiff1d(np.arange(grid.n_nodes), references)
         admittance = sparse.csr_array(self._incidence.T @ self._flow_per_angle)[self._free][:, self._free]
         try:
-            self._factor = splu(sparse.csc_array(admittance)) if len(self._free) else None
+            self._factor = splu(sparse.csc_array(admittance), "MMD_AT_PLUS_A") if len(self._free) else None
         except RuntimeError as error:
             raise InputError(
                 "The DC power flow has no solution: some branches' reactances cancel."
@@ -96,53 +118,59 @@ class Network:
     def ptdf(self, mix: sparse.csr_array) -> sparse.csr_array:
         """How each row's weighted sum of branch flows answers an injection at each node."""
         blocks = []
-        for start in range(0, mix.shape[0], _CHUNK):
-            dense = self._angles((mix[start : start + _CHUNK] @ self._flow_per_angle).toarray())
+        for start in range(0, mix.shape[0], CHUNK):
+            dense = self._angles((mix[start : start + CHUNK] @ self._flow_per_angle).toarray())
             dense[np.abs(dense) < 1e-11] = 0.0
             blocks.append(sparse.csr_array(dense))
         return sparse.vstack(blocks, format="csr")
 
-    def transfer_factors(self, from_node: Ints, to_node: Ints) -> Floats:
-        """The flows that 1 MW sent between each pair of nodes causes, (pairs, branches)."""
-        nodes = np.arange(self.grid.n_nodes)
-        return self._transfer(1.0 * (nodes == from_node[:, None]) - (nodes == to_node[:, None]))
+    def shift_factors(self, branches: Ints) -> Floats:
+        """How these branches' flows answer an injection at each node, (branches, nodes)."""
+        return self._angles(self._flow_per_angle[branches].toarray())
 
     @cached_property
     def outages(self) -> tuple[list[Outage], list[int]]:
         """The outages that leave the grid whole, and a branch of each element whose outage splits it."""
         grid = self.grid
-        graph = nx.MultiGraph()
-        in_service = np.flatnonzero(grid.susceptance).tolist()
-        for branch in in_service:
-            graph.add_edge(int(grid.from_node[branch]), int(grid.to_node[branch]), key=branch)
-        bridges = {frozenset(edge) for edge in nx.bridges(graph)}
-        real_nodes = set(grid.bus_node.tolist())
+        in_service = np.flatnonzero(grid.susceptance)
+        ends = np.column_stack([grid.from_node, grid.to_node]).tolist()
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph([ends[branch] for branch in in_service]))))
+        # A branch that ends at an open switch hangs on a node of its own and carries nothing.
+        degree = abs(self._incidence[in_service]).sum(axis=0)
+        hanging = (degree == 1) & ~np.isin(np.arange(grid.n_nodes), grid.bus_node)
         members = defaultdict(list)
-        for branch in in_service:
-            members[grid.et[branch], grid.element[branch]].append(branch)
+        for branch in in_service[grid.trips[in_service]].tolist():
+            group = str(grid.trip_group[branch])
+            members[bool(group), group or f"{grid.et[branch]} {grid.element[branch]}"].append(branch)
         whole, splitting = [], []
-        for branches in members.values():
-            edges = [(int(grid.from_node[b]), int(grid.to_node[b]), b) for b in branches]
-            # A branch that ends at an open switch hangs on a node of its own and carries nothing.
-            live = [e for e in edges if all(n in real_nodes or graph.degree(n) > 1 for n in e[:2])]
-            if len(edges) == 1:
-                opened, splits = live, bool(live) and frozenset(edges[0][:2]) in bridges
-            else:  # one winding stays, to hold the star point
-                rest = nx.restricted_view(graph, [], live[1:])
-                opened, splits = live[1:], not all(nx.has_path(rest, *edge[:2]) for edge in live[1:])
-            if splits:
-                splitting.append(branches[0])
+        for (grouped, name), branches in members.items():
+            share = 1.0 if grouped else 1 / grid.circuits[branches[0]]
+            opened: list[int] | None
+            if len(branches) > 1:
+                opened = self._to_open(branches) if share == 1 else branches
+            elif hanging[ends[branches[0]]].any():
+                opened = []
+            else:
+                opened = None if share == 1 and frozenset(ends[branches[0]]) in bridges else branches
+            if opened is None:
+                splitting += {(grid.et[b], grid.element[b]): b for b in reversed(branches)}.values()
             elif opened:
-                whole.append(Outage(np.array([edge[2] for edge in opened]), np.array(branches)))
+                shares = np.full(len(opened), share)
+                whole.append(Outage(name, np.array(opened), shares, np.array(branches), 1 - share))
         return whole, splitting
 
-    def outage_factors(self) -> Iterator[tuple[Outage, Floats]]:
-        """Each outage with its (opened, branches) factors: after = before + before[opened] @ factors."""
-        outages = self.outages[0]
-        for start in range(0, len(outages), _CHUNK):
-            chunk = outages[start : start + _CHUNK]
-            transfers = self._transfer(self._incidence[np.concatenate([o.opened for o in chunk])].toarray())
-            parts = np.split(transfers, np.cumsum([len(o.opened) for o in chunk])[:-1])
-            for outage, transfer in zip(chunk, parts, strict=True):
-                factors = np.linalg.solve(np.eye(len(transfer)) - transfer[:, outage.opened], transfer)
-                yield outage, np.asarray(factors, dtype=np.float64)
+    def _to_open(self, branches: list[int]) -> list[int] | None:
+        """All but those that must stay to hold a node with no bus, such as a star point. None if buses part."""
+        grid, stays = self.grid, self.grid.susceptance != 0
+        stays[branches] = False
+        edges = np.ones(stays.sum()), (grid.from_node[stays], grid.to_node[stays])
+        part = connected_components(sparse.coo_array(edges, (grid.n_nodes,) * 2), directed=False)[1]
+        if len(np.unique(part[grid.bus_node])) > len(np.unique(grid.island[grid.bus_node])):
+            return None
+        opened = []
+        for branch in branches:
+            one, other = part[grid.from_node[branch]], part[grid.to_node[branch]]
+            if one == other:
+                opened.append(branch)
+            part[part == one] = other
+        return opened

@@ -1,5 +1,7 @@
 """The table of flows."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,17 +9,52 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case, Grid
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections, provider_mw
+from pp_inertia.model.expr import Expr
 from pp_inertia.model.network import Networks
+from pp_inertia.model.outages import BranchFlows, branch_flows, link_transfers
 from pp_inertia.model.products import services
 from pp_inertia.results.layout import from_end
 from pp_inertia.results.links import set_points
 from pp_inertia.results.long import long_table
 
+_FREE_PAIRS, _PAIRS_PER_CELL = 250_000, 400  # of a branch and an outage
 
-def branch_table(case: Case, schedule: Schedule, network: Networks, cost: Floats) -> pd.DataFrame:
+
+def schedule_flows(case: Case, schedule: Schedule, screened: bool | None = None) -> BranchFlows:
+    """By default the outages are screened unless that is likely to take over a tenth of the run's time.
+
+    The screen's work grows with the square of the branches, and that of a run with units times steps.
+    """
+    if screened is None:
+        affordable = _FREE_PAIRS + _PAIRS_PER_CELL * case.n_steps * len(case.units)
+        screened = "n-1" in case.options.secure or len(case.grid.et) ** 2 <= affordable
+    transfers = link_transfers(case, Expr.of(provider_mw(case, schedule))).const
+    return branch_flows(case, node_injections(case, schedule), transfers, screened)
+
+
+def outage_columns(case: Case, flows: BranchFlows) -> dict[str, Any]:
+    """(steps, rows of the table). They are empty if the outages were not screened, and for links."""
+    first, links = _first_windings(case.grid), (case.n_steps, len(case.links))
+    loading, names = np.full((case.n_steps, len(first)), np.nan), np.full((case.n_steps, len(first)), "")
+    if flows.nminus1_loading_percent is not None and flows.worst_outage is not None:
+        by_winding, count = flows.nminus1_loading_percent, len(case.grid.et)
+        loading = np.fmax.reduceat(by_winding, first, axis=1)
+        below = by_winding < loading.repeat(np.diff(first, append=count), axis=1)
+        winding = np.minimum.reduceat(np.where(below, count, np.arange(count)), first, axis=1)
+        names = np.take_along_axis(flows.worst_outage, winding, axis=1)
+    return {
+        "nminus1_loading_percent": np.hstack([loading, np.full(links, np.nan)]),
+        "worst_outage": np.hstack([names, np.full(links, "")]),
+    }
+
+
+def branch_table(case: Case, schedule: Schedule, found: BranchFlows | Networks, cost: Floats) -> pd.DataFrame:
     """A three-winding transformer has one row: the flow into its hv side and its highest loading."""
-    grid, links = case.grid, case.links
-    flows, first = network.flows(node_injections(case, schedule)), _first_windings(grid)
+    grid, links, first = case.grid, case.links, _first_windings(case.grid)
+    if isinstance(found, Networks):
+        plain = branch_table(case, schedule, schedule_flows(case, schedule, False), cost)
+        return plain.drop(columns=["overload_mw", "nminus1_loading_percent", "worst_outage"])
+    flows, no_links = found.flow_mw, ((0, 0), (0, len(links)))
     loading = np.fmax.reduceat(100 * np.abs(flows) / grid.rating_mw, first, axis=1)
     keys = {
         "et": np.concatenate([grid.et[first], np.full(len(links), "dcline")]),
@@ -25,14 +62,14 @@ def branch_table(case: Case, schedule: Schedule, network: Networks, cost: Floats
     }
 
     def of_links(by_provider: Floats, ends: slice = slice(None)) -> Floats:
-        own = by_provider[:, case.span("terminals")].reshape(case.n_steps, 2, len(links))
-        return np.hstack([np.zeros(loading.shape), own[:, ends].sum(axis=1)])
+        sides = by_provider[:, case.span("terminals")].reshape(case.n_steps, 2, len(links))
+        return np.hstack([np.zeros(loading.shape), sides[:, ends].sum(axis=1)])
 
     sold = {
-        column: of_links(schedule.sold[own.name], ends)
-        for own in services()
-        if "dcline" in own.tables
-        for column, ends in ((own.column, slice(None)), (from_end(own.column), slice(1)))
+        column: of_links(schedule.sold[product.name], ends)
+        for product in services()
+        if "dcline" in product.tables
+        for column, ends in ((product.column, slice(None)), (from_end(product.column), slice(1)))
     }
     return long_table(
         case.n_steps,
@@ -43,7 +80,9 @@ def branch_table(case: Case, schedule: Schedule, network: Networks, cost: Floats
         loading_percent=np.hstack([loading, _link_loading(case, schedule)]),
         p_set_mw=np.hstack([np.full(loading.shape, np.nan), set_points(case, schedule)]),
         **sold,
-        cost_eur=of_links(cost),
+        cost_eur=of_links(cost) + np.pad(np.add.reduceat(found.cost_eur, first, axis=1), no_links),
+        overload_mw=np.pad(np.maximum.reduceat(found.overload_mw, first, axis=1), no_links),
+        **outage_columns(case, found),
     )
 
 
