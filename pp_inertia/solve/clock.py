@@ -30,6 +30,15 @@ class _Line(tqdm):
     monitor_interval, _lock = 0, threading.RLock()
 
 
+def _can_show() -> bool:
+    """A windowed program or a service may have no standard error, or a closed one."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+
+
+def _is_watched() -> bool:
+    return getattr(sys.stderr, "isatty", bool)() or "ipykernel" in sys.modules
+
+
 class Clock:
     """`threads` is the most that may work at once; None stands for the cores that this process may use.
 
@@ -47,7 +56,7 @@ class Clock:
         self._end = math.inf if limit_s is None else time.monotonic() + limit_s
         self.threads, self.keeps_incumbent, self.interrupted = threads, keeps_incumbent, False
         self.cancelled = self._aside = False
-        shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if progress is None else progress
+        shown = _can_show() and (progress or (progress is None and _is_watched()))
         layout = "{elapsed} {desc}"
         self._line = _Line(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
 

@@ -7,7 +7,7 @@ import pytest
 
 import pp_inertia as ppi
 from pp_inertia.solve import clock
-from tests.nets import small_day
+from tests.nets import small_day, two_units
 
 ENDLESS = """
 import logging, sys
@@ -56,3 +56,10 @@ def test_a_long_solve_shows_its_stage_only_if_wanted(progress, monkeypatch, caps
     out, errors = capsys.readouterr()
     assert not out
     assert "solving the relaxation" in errors if progress else not errors
+
+
+@pytest.mark.parametrize("progress", [True, None])
+def test_a_program_without_standard_error_can_solve(progress, monkeypatch):
+    monkeypatch.setattr(clock, "_QUIET_S", 0.0)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert ppi.run_iauc(two_units(), solver="highs", progress=progress).status == "optimal"

@@ -1,5 +1,7 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import pytest
 
 import pp_inertia as ppi
@@ -46,3 +48,21 @@ def test_auto_goes_on_with_highs_where_gurobi_stops_on_a_limit_of_its_own(limit,
     monkeypatch.setattr(gurobipy, "Env", lambda params: env(params=params | limit))
     result = ppi.run_iauc(net := fleet(1), solver="auto", mip_gap=1e-6, pricing=())
     assert result.solver == "highs" and result.cost_eur == pytest.approx(plain_optimum(net), rel=1e-6)
+
+
+def test_another_user_of_highs_may_solve_before_and_after_us_on_any_number_of_threads():
+    def theirs(threads):
+        solver = highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("threads", threads)
+        solver.minimize(solver.addVariable(3, 5))
+        return solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def in_turns():
+        first = ppi.run_iauc(two_units(), solver="highs").cost_eur
+        assert theirs(2)
+        assert ppi.run_iauc(two_units(), solver="highs").cost_eur == first
+        assert theirs(2)
+
+    with ThreadPoolExecutor(1) as pool:  # a thread in which HiGHS has never run
+        pool.submit(in_turns).result()

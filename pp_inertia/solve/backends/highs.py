@@ -107,7 +107,7 @@ class Highs:
         would hold up a second search, so a small programme just runs."""
         self.set(time_limit=self._solver.getRunTime() + self._clock.remaining())
         if watched is None and self.n_rows < _FEW_ROWS:
-            self._solver.run()
+            self._run_here()
             self._clock.tick()
         else:
             watched = watched or self._solver.cbSimplexInterrupt
@@ -116,6 +116,19 @@ class Highs:
             watched.clear()
         self.work += (self._solver.getInfo().simplex_iteration_count + 20) * (self.n_rows + 1000)
         return self._solver.getModelStatus()
+
+    def _run_here(self) -> None:
+        """HiGHS keeps a pool of workers for each calling thread, and refuses to run with any other number.
+
+        So use the pool that the caller's own solves have left, or else leave none behind.
+        """
+        failed = self._solver.run() == highspy.HighsStatus.kError
+        if failed and self._solver.getModelStatus() != _Status.kSolveError:
+            self.set(threads=0)
+            self._solver.run()
+            self.set(threads=1)
+        else:
+            highspy.Highs.resetGlobalScheduler(False)
 
     def solve_lp(self, cutoff: float = math.inf) -> Floats | None:
         """The optimum, or None if there is no feasible point that costs less than `cutoff`."""
