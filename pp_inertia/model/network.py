@@ -160,7 +160,7 @@ class Network:
         return whole, splitting
 
     def _to_open(self, branches: list[int]) -> list[int] | None:
-        """All but those that must stay to hold a node with no bus, such as a star point. None if buses part."""
+        """All but those that stay to hold a node with no bus, such as a star point. None if buses part."""
         grid, stays = self.grid, self.grid.susceptance != 0
         stays[branches] = False
         edges = np.ones(stays.sum()), (grid.from_node[stays], grid.to_node[stays])
