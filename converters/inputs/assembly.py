@@ -14,7 +14,9 @@ from pp_inertia.converters.inputs.plants import read_injections, read_renewables
 from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
 from pp_inertia.converters.inputs.size import check_scheduled
+from pp_inertia.converters.inputs.splits import read_splits
 from pp_inertia.converters.inputs.storage import read_storage, sort_storage
+from pp_inertia.converters.inputs.strength import least_fault_levels, with_fault_levels
 from pp_inertia.converters.inputs.units import read_units
 from pp_inertia.core.arrays import Bools, Ints, Record, side_by_side, sum_by
 from pp_inertia.core.case import Case, Grid
@@ -47,11 +49,14 @@ def assemble(reading: Reading, options: Options, whole: ProfileSet, check_size: 
     drawn_mw = (parts["storage"].charge_max.sum(axis=1) - parts["loads"].p_min.sum(axis=1)).max()
     links = read_links(dclines, costs, plenty_mw=2 * total_mw + drawn_mw)
     branches = read_branches(reading)
+    needed_mva = Rows(reading, "bus", np.arange(len(reading.net.bus))).varying("min_fault_level_mva")
+    if needed_mva.any() or parts["renewables"].min_scr.any():
+        parts |= {name: with_fault_levels(reading, parts[name]) for name in parts if name != "loads"}
     reading.problems.raise_any()
     present = _present([*machines[:2], sgens, stores, dclines, bids, *fixed])
     if not present.any():
         raise InputError("there is nothing to schedule: the net has no load or source in service")
-    grid, node = build_grid(reading, branches, np.flatnonzero(present.any(axis=0)))
+    grid, node = build_grid(reading, branches, np.flatnonzero(present.any(axis=0)), losses=options.losses)
     parts = {name: dataclasses.replace(part, node=node[part.node]) for name, part in parts.items()}
     demand = np.ascontiguousarray(sum_by(demand[:, node >= 0], node[node >= 0], grid.n_nodes))
     sized = options.p_sys_mw is not None or options.min_inertia_mws is not None
@@ -64,6 +69,8 @@ def assemble(reading: Reading, options: Options, whole: ProfileSet, check_size: 
         demand_mw=demand,
         links=dataclasses.replace(links, from_node=node[links.from_node], to_node=node[links.to_node]),
         requirements=derive_requirements(options, grid, demand, parts["renewables"], peak, live),
+        splits=read_splits(reading, grid, node),
+        min_fault_level_mva=least_fault_levels(reading, needed_mva, node, grid.n_nodes),
         **parts,
     )
 

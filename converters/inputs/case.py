@@ -48,6 +48,8 @@ def read_case(
     given = check_options(options or {}, problems)
     stored = read_options(net, TABLE, skip=override({}, given))
     chosen = override(check_options(stored, problems), given)
+    if "settling" in (chosen.get("secure") or ()) and chosen.get("settling_max_hz") is None:
+        problems.add("options", None, "settling_max_hz", None, "a number > 0, as `secure` holds 'settling'")
     found = ProfileSet(net, profiles, problems, notes)
     horizon = pick_horizon(found.steps, chosen, problems)
     check_horizon(net, len(horizon), rolling=not check_size)

@@ -8,11 +8,20 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.core.arrays import Bools, Floats, Texts
-from pp_inertia.core.columns import UNLIMITED, columns_of
+from pp_inertia.core.columns import COLUMNS, UNLIMITED, columns_of
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import Problems, listing, suggestion
 
 _TRUTH = {"true": 1.0, "false": 0.0}
+_FLAGS = {column.name for column in COLUMNS if column.kind == "flag"}
+FLAG_WORDS = {
+    **dict.fromkeys(
+        ["true", "yes", "y", "on", "x", "active", "enabled", "wahr", "ja", "vrai", "oui", "예"], True
+    ),
+    **dict.fromkeys(
+        ["false", "no", "n", "off", "inactive", "disabled", "falsch", "nein", "faux", "non", "아니오"], False
+    ),
+}
 
 
 def set_column(net: pandapowerNet, et: str, column: str, values: Any) -> None:
@@ -29,7 +38,7 @@ def set_column(net: pandapowerNet, et: str, column: str, values: Any) -> None:
     if spec.kind == "text":
         table[column] = pd.Series([str(t) or None for t in as_texts(cells)], index=table.index, dtype=object)
         return
-    numbers, wrong = as_numbers(cells)
+    numbers, wrong = (as_flags if spec.kind == "flag" else as_numbers)(cells)
     if spec.kind == "flag":
         wrong |= spec.refuses(numbers) | (np.isnan(numbers) & spec.required)
     problems = Problems()
@@ -69,6 +78,14 @@ def as_numbers(cells: pd.Series | np.ndarray) -> tuple[Floats, Bools]:
     return np.array(read, dtype=float), np.array([number is None for number in read], dtype=bool)
 
 
+def as_flags(cells: pd.Series) -> tuple[Floats, Bools]:
+    """As `as_numbers`, knowing words such as "yes" and "off" too."""
+    if cells.dtype.kind in "fiub":
+        return as_numbers(cells)
+    known = [FLAG_WORDS.get(cell.strip().lower(), cell) if isinstance(cell, str) else cell for cell in cells]
+    return as_numbers(pd.Series(known, dtype=object))
+
+
 def _number(cell: Any) -> float | None:
     if isinstance(cell, str):
         cell = _TRUTH.get(cell.strip().lower(), cell.strip() or None)
@@ -86,4 +103,6 @@ def as_texts(cells: pd.Series) -> Texts:
 
 def numbers_in(table: pd.DataFrame, column: str) -> Floats:
     """A column as floats, unchecked; NaN throughout if the table lacks it."""
-    return as_numbers(table[column])[0] if column in table else np.full(len(table), np.nan)
+    if column not in table:
+        return np.full(len(table), np.nan)
+    return (as_flags if column in _FLAGS else as_numbers)(table[column])[0]

@@ -10,7 +10,7 @@ from pandapower.auxiliary import _add_ppc_options, _select_is_elements_numba
 from pandapower.build_branch import _build_branch_ppc, _switch_branches
 from pandapower.build_bus import _build_bus_ppc
 from pandapower.pd2ppc import _init_ppc
-from pandapower.pypower.idx_brch import BR_X, F_BUS, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS, TAP
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.rows import Rows, terminals
@@ -31,6 +31,7 @@ class DcModel:
     to_node: Ints
     radian_per_mw: Floats
     shift_radian: Floats
+    resistance: Floats  # a flow f loses resistance·f², in MW; as given, so it may be negative or NaN
 
 
 def build_dc_model(net: pandapowerNet, branches: dict[str, Rows]) -> DcModel:
@@ -66,6 +67,7 @@ def build_dc_model(net: pandapowerNet, branches: dict[str, Rows]) -> DcModel:
         to_node=branch[:, T_BUS].astype(np.int64),
         radian_per_mw=branch[:, BR_X] * np.where(branch[:, TAP] == 0, 1, branch[:, TAP]) / bare.sn_mva,
         shift_radian=np.radians(branch[:, SHIFT]),
+        resistance=branch[:, BR_R] / bare.sn_mva,
     )
 
 
@@ -77,7 +79,7 @@ def _stripped(net: pandapowerNet, branches: dict[str, Rows]) -> pandapowerNet:
         bare[et] = net[et].iloc[:0]
     bare["gen"] = pd.DataFrame({"bus": np.zeros(0, dtype=np.int64), "slack": np.zeros(0, dtype=bool)})
     bare["bus"] = pd.DataFrame({"vn_kv": net.bus["vn_kv"].to_numpy(dtype=float)})
-    bare["bus"]["in_service"] = net.bus["in_service"].to_numpy(dtype=bool)
+    bare["bus"]["in_service"] = numbers_in(net.bus, "in_service") == 1
     for et in BRANCH_TABLES:
         rows = branches[et]
         table = net[et].iloc[rows.positions].reset_index(drop=True)

@@ -17,6 +17,7 @@ from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import terminals
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
+from pp_inertia.converters.inputs.splits import LIMITS, stored_splits
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import BRANCH_TABLES, DEMAND_TABLES, ELEMENT_TABLES, POLY_COLUMNS, columns_of
 from pp_inertia.core.problems import Problems
@@ -37,7 +38,9 @@ def fingerprint(net: pandapowerNet, profiles: Profiles, whole: ProfileSet | None
 
     `whole` is given if `profiles` are only a stretch of it, while its peak demand counts.
     """
-    inputs = itertools.chain(_inputs(net, profiles), _limits(net), _whole_demand(whole) if whole else ())
+    inputs = itertools.chain(
+        _inputs(net, profiles), _limits(net), _splits(net), _whole_demand(whole) if whole else ()
+    )
     rows = [(name, *_sums(labels, values)) for name, labels, values in inputs]
     return pd.DataFrame([row for row in rows if row[1]], columns=COLUMNS)
 
@@ -104,7 +107,8 @@ def _inputs(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[str, np.nd
             yield f"{et} rows", labels, np.ones(len(table))
             for column in _columns(et, table):
                 values = _values(net, et, column)
-                if (et, column) in profiles:  # the cell is not read, and a time-series run overwrites it
+                # Under a profile the cell is not read, and a time-series run overwrites it.
+                if (et, column) in profiles and column != "max_e_mwh":
                     values = np.where(table.index.isin(profiles[et, column].columns), np.nan, values)
                 yield f"{et}.{column}", labels, values
     if len(net.pwl_cost):
@@ -119,6 +123,12 @@ def _limits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
             *(np.array(b, float, ndmin=1) for b in (limit.low, limit.high, _codes([rule])))
         )
         yield f"limit {json.dumps(limit.name)}", np.arange(3), np.column_stack(sides)
+
+
+def _splits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
+    for split in stored_splits(net, Problems()):
+        values = [*_codes([repr(split.buses)]), *(getattr(split, name) for name in LIMITS)]
+        yield f"split {json.dumps(split.name)}", np.arange(4), np.array(values, dtype=float)
 
 
 def _whole_demand(whole: ProfileSet) -> Iterator[tuple[str, np.ndarray, Floats]]:

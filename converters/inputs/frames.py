@@ -17,19 +17,19 @@ from pp_inertia.core.problems import Problems, suggestion
 
 Key = tuple[str, str]
 Profiles = dict[Key, pd.DataFrame]
-TABLES = (*ELEMENT_TABLES, "poly_cost", "line", "trafo", "trafo3w", "impedance")
+TABLES = (*ELEMENT_TABLES, "poly_cost", "line", "trafo", "trafo3w", "impedance", "bus")
 KEYS = [(et, name) for et in TABLES for name, column in columns_of(et).items() if column.profile]
 
 
 def may_vary(et: Any, variable: Any, problems: Problems) -> bool:
     if (et, variable) in KEYS:
         return True
+    fixed = " (buses, switches and piecewise costs are the same in every step)"
     if et in TABLES:
         names = [name for table, name in KEYS if table == et]
-        expected = f"a profile of {', '.join(names)}{suggestion(variable, names)}"
+        expected = f"a profile of {', '.join(names)}{suggestion(variable, names) or fixed * (et == 'bus')}"
     else:
-        fixed = " (buses, switches and piecewise costs are the same in every step)"
-        hint = fixed if et in ("bus", "switch", "pwl_cost") else suggestion(et, TABLES)
+        hint = fixed if et in ("switch", "pwl_cost") else suggestion(et, TABLES)
         expected = f"a profile on one of {', '.join(TABLES)}{hint}"
     problems.add(str(et), None, str(variable), "a profile", expected)
     return False

@@ -1,15 +1,16 @@
 """Buses and branches as the `Grid` of a case: checked, rated and split into islands."""
 
 from math import sqrt
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED, DcModel, build_dc_model
 from pp_inertia.converters.inputs.islands import find_islands, islands_by_step
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever, terminals
-from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever, terminals, unless_varying
+from pp_inertia.converters.inputs.security import trip_fields
+from pp_inertia.core.arrays import Bools, Floats, Ints, side_by_side
 from pp_inertia.core.case import Grid
 from pp_inertia.core.columns import BRANCH_TABLES, columns_of
 from pp_inertia.core.errors import InputError
@@ -29,7 +30,7 @@ def read_branches(reading: Reading) -> dict[str, Rows]:
     Rows(reading, "bus", np.arange(len(reading.net.bus))).number("vn_kv")
     reading.rows("bus")
     for et, rows in branches.items():
-        values = {name: rows.number(name) for name in columns_of(et)}
+        values = {name: rows.number(name) for name, spec in columns_of(et).items() if spec.kind != "text"}
         for name in _NOT_ZERO.get(et, ()):
             rows.refuse(values[name] == 0, name, values[name], _ZERO_REACTANCE)
             if name.startswith("vk"):
@@ -61,20 +62,26 @@ def _switches(branches: dict[str, Rows]) -> Rows:
     return rows.where(matters)
 
 
-def build_grid(reading: Reading, branches: dict[str, Rows], occupied: Ints) -> tuple[Grid, Ints]:
+def build_grid(
+    reading: Reading, branches: dict[str, Rows], occupied: Ints, *, losses: bool = False
+) -> tuple[Grid, Ints]:
     """The grid of the islands with an `occupied` bus, and the node of each row of ``net.bus`` (or −1)."""
     net = reading.net
     try:
         model = build_dc_model(net, branches)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, UserWarning) as fault:
         raise InputError(f"pandapower cannot build the DC model of this net: {fault!r}") from fault
-    table, limit, in_service = _branch_table(model, branches, reading.n_steps)
-    x, shift = model.radian_per_mw[table.index], model.shift_radian[table.index]
-    for _, row in table[(x == 0) | ~np.isfinite(x + shift)].iterrows():
-        reading.problems.add(row["et"], row["element"], None, "no usable reactance", _ZERO_REACTANCE)
+    parts = [_branch_fields(branches[et], model, losses) for et in BRANCH_TABLES]
+    fields = {name: side_by_side([part[name] for part in parts]) for name in parts[0]}
+    place, in_service = fields.pop("place"), fields.pop("in_service")
+    x, shift = model.radian_per_mw[place], model.shift_radian[place]
+    for k in np.flatnonzero((x == 0) | ~np.isfinite(x + shift)):
+        reading.problems.add(
+            str(fields["et"][k]), fields["element"][k], None, "no usable reactance", _ZERO_REACTANCE
+        )
     reading.problems.raise_any()
     live = numbers_in(net.bus, "in_service") == 1
-    ends, n_nodes = _loosened(model, np.stack([model.from_node, model.to_node])[:, table.index], live)
+    ends, n_nodes = _loosened(model, np.stack([model.from_node, model.to_node])[:, place], live)
     in_order = model.bus_node[np.argsort(net.bus.index.to_numpy())]
     island = find_islands(n_nodes, ends, in_order, model.bus_node[occupied])
     node = np.where(island >= 0, np.cumsum(island >= 0) - 1, -1)
@@ -82,54 +89,81 @@ def build_grid(reading: Reading, branches: dict[str, Rows], occupied: Ints) -> t
     buses = np.flatnonzero(bus_node >= 0)
     buses = buses[np.argsort(net.bus.index[buses])]
     island, ends, in_service = island[island >= 0], node[ends[:, kept]], in_service[:, kept]
-    outages, limit = not in_service.all(), limit[:, kept]
+    outages, fields = not in_service.all(), {name: values[..., kept] for name, values in fields.items()}
     grid = Grid(
         island=island,
         bus=net.bus.index.to_numpy(dtype=np.int64)[buses],
         bus_node=bus_node[buses],
-        et=table["et"].to_numpy(dtype=str)[kept],
-        element=table["element"].to_numpy(dtype=np.int64)[kept],
         from_node=ends[0],
         to_node=ends[1],
         susceptance=1 / x[kept],
         shift_mw=-shift[kept] / x[kept],
-        limit_mw=limit[0].copy() if (limit == limit[0]).all() else limit,
-        rating_mw=table["rating"].to_numpy(dtype=float)[kept],
+        **fields | {name: unless_varying(fields[name]) for name in ("limit_mw", "nminus1_mw")},
         in_service=in_service if outages else None,
         island_by_step=islands_by_step(island, ends, bus_node[buses], in_service) if outages else None,
     )
     return grid, bus_node
 
 
-def _branch_table(
-    model: DcModel, branches: dict[str, Rows], n_steps: int
-) -> tuple[pd.DataFrame, Floats, Bools]:
-    """A row per branch, indexed by its place in the model, with the windings of a trafo3w side by side.
+def _branch_fields(rows: Rows, model: DcModel, losses: bool) -> dict[str, Any]:
+    """The fields of a `Grid` for one table, and each branch's place in the model.
 
-    With it come the branches' limits and whether they are in service, by step.
+    The windings of a trafo3w stand side by side.
     """
-    parts, limits, serving = [], [np.zeros((n_steps, 0))], [np.zeros((n_steps, 0), dtype=bool)]
-    for et, (start, stop) in model.spans.items():
-        rows = branches[et]
-        if et == "switch":
-            rows = rows.where((rows.text("et") == "b") & (rows.number("z_ohm") > 0))
-        rating = _rating(rows)
-        rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
-        percent = np.full((n_steps, len(rows)), 100.0 * (et == "impedance"))
-        if "max_loading_percent" in columns_of(et):
-            percent = rows.timed("max_loading_percent")
-            unrated = np.isnan(rating).any(axis=0) & ever(percent > 0)
-            rows.note(unrated, "max_loading_percent but no rating, so no limit")
-            zeroed = rows.profiled("max_loading_percent") & ever(percent == 0)
-            rows.note(zeroed, "max_loading_percent 0 means no limit; for an outage give in_service a profile")
-        limit = rating.T.ravel() * np.repeat(percent, len(rating), axis=1) / 100
-        limits.append(np.where(limit > 0, limit, np.inf))
-        there = np.ones(percent.shape, dtype=bool) if et == "switch" else rows.in_service()
-        serving.append(np.repeat(there, len(rating), axis=1))
-        columns = {"et": et, "element": np.repeat(rows.index, len(rating)), "rating": rating.T.ravel()}
-        parts.append(pd.DataFrame(columns, index=np.arange(start, stop).reshape(rating.shape).T.ravel()))
-    empty = pd.DataFrame(columns=["et", "element", "rating"], index=np.zeros(0, dtype=np.int64))
-    return pd.concat(parts) if parts else empty, np.hstack(limits), np.hstack(serving)
+    et, n_steps = rows.et, rows.reading.n_steps
+    if et == "switch":
+        rows = rows.where((rows.text("et") == "b") & (rows.number("z_ohm") > 0))
+    rating = _rating(rows)
+    rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
+    place = np.arange(*model.spans.get(et, (0, 0))).reshape(rating.shape)
+    trips = trip_fields(rows)
+    share, known = trips["trip_share"], columns_of(et)
+    rows.note((share > 0) & (share < 1), "a branch trips whole or never, so its trip_share counts as 1")
+    overload = "overload_cost_eur_per_mwh"
+    by_row = {
+        "et": np.full(len(rows), et),
+        "element": rows.index,
+        "in_service": np.ones((n_steps, len(rows)), dtype=bool) if et == "switch" else rows.in_service(),
+        "circuits": np.ones(len(rows), dtype=np.int64),
+        "trips": share > 0,
+        "trip_group": trips["trip_group"],
+        "overload_eur_per_mwh": rows.number(overload) if overload in known else np.full(len(rows), np.nan),
+    }
+    if "parallel" in known:
+        by_row["circuits"] = np.fmax(np.rint(rows.number("parallel")), 1).astype(np.int64)
+    normal = _limit(rows, rating, "max_loading_percent", 100.0 * (et == "impedance"))
+    return {
+        **{name: np.repeat(values, len(rating), axis=-1) for name, values in by_row.items()},
+        "place": place.T.ravel(),
+        "rating_mw": rating.T.ravel(),
+        "limit_mw": np.where(np.isnan(normal), np.inf, normal),
+        "nminus1_mw": _limit(rows, rating, "max_loading_percent_nminus1", 0.0),
+        "resistance": _resistance(rows, model, place).T.ravel() if losses else np.zeros(place.size),
+    }
+
+
+def _limit(rows: Rows, rating: Floats, column: str, otherwise: float) -> Floats:
+    """(steps, branches) in MW, and NaN where none is set. `otherwise` is for a table without the column."""
+    percent = np.full((rows.reading.n_steps, len(rows)), otherwise)
+    if column in columns_of(rows.et):
+        percent = rows.timed(column)
+        rows.note(np.isnan(rating).any(axis=0) & ever(percent > 0), f"{column} but no rating, so no limit")
+        if column == "max_loading_percent":
+            text = "max_loading_percent 0 means no limit; for an outage give in_service a profile"
+            rows.note(rows.profiled(column) & ever(percent == 0), text)
+        else:
+            rows.note(ever(percent == 0), f"{column} 0 counts as no value")
+    limit = rating.T.ravel() * np.repeat(percent, len(rating), axis=1) / 100
+    return np.where(limit > 0, limit, np.nan)
+
+
+def _resistance(rows: Rows, model: DcModel, place: Ints) -> Floats:
+    """(windings, rows). Iron losses alone leave a transformer's series branch a trace of a negative one."""
+    resistance = model.resistance[place]
+    noise = 1e-4 * np.abs(model.radian_per_mw[place]) * rows.et.startswith("trafo")
+    rows.note(ever(resistance < -noise), "a negative resistance counts as none")
+    rows.note(ever(np.isnan(resistance)), "no resistance, so no losses")
+    return np.fmax(resistance, 0)
 
 
 def _rating(rows: Rows) -> Floats:

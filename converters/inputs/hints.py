@@ -28,7 +28,10 @@ _ALIASES = {
     "t_governor_s": "t_g",
     "t_water_s": "t_w water_starting_time",
     "soc_percent": "state_of_charge_initial initial_soc",
-    "end_soc_percent": "final_soc soc_end soc_final cyclic_state_of_charge",
+    "end_soc_percent": "final_soc soc_end soc_final",
+    "cyclic": "cyclic_state_of_charge e_cyclic",
+    "min_scr": "scr short_circuit_ratio",
+    "fast_start": "quick_start",
     "efficiency": "eta round_trip_efficiency",
     "charge_efficiency": "efficiency_store eta_charge efficiency_charge charging_efficiency",
     "discharge_efficiency": "efficiency_dispatch eta_discharge efficiency_discharge discharging_efficiency",
@@ -47,7 +50,7 @@ _COSTS = ("marginalcost", "variablecost", "fuelcost", "cost")
 def read_only_on(et: str, column: str) -> str:
     """The tables on which a column of ours is read, if this is not one of them."""
     alike = [spec for spec in COLUMNS if spec.name == column]
-    if column in columns_of(et) or not all(spec.ours for spec in alike) or (et, column) == ("storage", "h_s"):
+    if column in columns_of(et) or not all(spec.ours for spec in alike):
         return ""
     return ", ".join(table for spec in alike for table in spec.tables)
 

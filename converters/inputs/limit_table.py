@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.inputs.columns import as_texts
+from pp_inertia.converters.inputs.columns import as_flags, as_texts
 from pp_inertia.converters.inputs.series import join, pack, series_table
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
+from pp_inertia.core.arrays import Bools
 from pp_inertia.core.columns import UNIT_TABLES
 from pp_inertia.core.errors import warn_user
 from pp_inertia.core.option_checks import allowed, plain_value
@@ -85,7 +86,7 @@ def create_limit(
         "k"
         + hashlib.blake2b(repr((name, quantity, over, bounds, weights)).encode(), digest_size=6).hexdigest()
     )
-    row: dict[str, Any] = {"name": _as_cell(name), "quantity": quantity, "over": over}
+    row: dict[str, Any] = {"name": name_cell(name), "quantity": quantity, "over": over}
     series = [series_table(net, SERIES)]
     for side, bound in bounds.items():
         names, packed = pack(pd.DataFrame({0: bound})) if isinstance(bound, tuple) else ([""], [])
@@ -177,7 +178,17 @@ def limit_table(net: pandapowerNet) -> pd.DataFrame:
     return stored_table(net, TABLE, COLUMNS)
 
 
-def _as_cell(name: str) -> str:
+def is_in_service(table: pd.DataFrame, kind: str, problems: Problems) -> Bools:
+    """For the rows of limits or of splits. An empty cell leaves one in service."""
+    values, wrong = as_flags(table["in_service"])
+    for row in np.flatnonzero(wrong):
+        problems.add(
+            kind, repr(limit_names(table)[row]), "in_service", table["in_service"].iloc[row], "True or False"
+        )
+    return np.asarray((values != 0) & ~wrong)
+
+
+def name_cell(name: str) -> str:
     """In quotes if a spreadsheet would take it for a number, a formula or an empty cell."""
     special = re.fullmatch(r"(?i)n/?a|nan|null|none|true|false|inf(inity)?", name)
     return name if name[0].isalpha() and name.isprintable() and not special else json.dumps(name)

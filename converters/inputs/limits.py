@@ -1,13 +1,13 @@
 """Read the limits of `create_limit` into a case."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs import limit_table as stored
-from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
+from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.converters.inputs.horizon import Horizon
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.series import Library
@@ -39,7 +39,7 @@ def stored_limits(
         rows = dict.fromkeys(f"{et} {k}" for key in orphans for et, own in weights[key].items() for k in own)
         how = "`select_subnet` needs `keep_everything_else=True` to copy it"
         notes.append(f"{listing(rows)}: part of a limit that is not in net.{stored.TABLE} ({how})")
-    table = table[numbers_in(table, "in_service") != 0]
+    table = table[stored.is_in_service(table, "limit", found)]
     limits: dict[str, StoredLimit] = {}
     for name, twice, row in zip(
         stored.limit_names(table), table["key"].duplicated(), table.to_dict("records"), strict=True
@@ -53,7 +53,7 @@ def stored_limits(
         if row["key"] not in weights:
             notes.append(f"limit {name!r}: none of its elements is left in the net, so it is left out")
         elif len(found) == before:
-            own = _unused(name, limits)
+            own = unused_name(name, limits)
             notes += [f"limit {name!r}: there are several, so one is called {own!r}"] * (own != name)
             limits[own] = StoredLimit(own, row["quantity"], weights[row["key"]], **bounds, over=row["over"])
     if problems is None:
@@ -61,7 +61,7 @@ def stored_limits(
     return list(limits.values())
 
 
-def _unused(name: str, taken: dict[str, StoredLimit]) -> str:
+def unused_name(name: str, taken: Collection[str]) -> str:
     names = (f"{name} ({count})" if count > 1 else name for count in range(1, len(taken) + 2))
     return next(own for own in names if own not in taken)
 

@@ -10,6 +10,10 @@ from pp_inertia.core.case import Case
 
 DEFAULT_H_S = 5.0
 DEFAULT_DROOP = 0.05
+GOVERNOR = ("t_reheat_s", "f_hp", "km", "t_governor_s", "t_water_s")
+_RULE_S = (
+    10.0  # Kundur's factors head for 0 as the water time grows, so beyond this one they are those of 1 s
+)
 _OVERSIZED = 10  # times the peak demand; no real fleet is so large
 # Round figures for a first look, by a word in `type`. The first that matches counts.
 TYPICAL_H_S = {
@@ -43,7 +47,7 @@ def read_dynamics(rows: Rows, p_max: Floats) -> dict[str, Floats]:
     return {
         "inertia_mws": inertia,
         "rating_mw": rating,
-        **_governors(rows, droop, inertia.max(axis=0), rating.max(axis=0)),
+        **read_governors(rows, droop, inertia.max(axis=0), rating.max(axis=0)),
     }
 
 
@@ -68,30 +72,36 @@ def note_placeholder_ratings(reading: Reading, case: Case) -> None:
         )
 
 
-def _governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Floats) -> dict[str, Floats]:
+def read_governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Floats) -> dict[str, Floats]:
     """Hydro gets the transient droop and reset time of Kundur, Power System Stability and Control, 9.1.3."""
-    fields = {name: rows.number(name) for name in ("t_reheat_s", "f_hp", "km", "t_governor_s", "t_water_s")}
+    fields = {name: rows.number(name) for name in GOVERNOR}
     water = fields["t_water_s"]
     hydro = (water > 0) & (droop > 0) & (rating_mw > 0)
     no_share, no_time = hydro & ~rows.given("f_hp"), hydro & ~rows.given("t_reheat_s")
     expected = "a number > 0 to tune a hydro governor by, or a value in f_hp"
     rows.refuse(no_share & (inertia_mws == 0), "h_s", rows.cells("h_s"), expected)
     with np.errstate(all="ignore"):
-        transient = (2.3 - 0.15 * (water - 1)) * water * rating_mw / (2 * inertia_mws)
+        beyond = np.where(water > _RULE_S, 0, water - 1)
+        transient = (2.3 - 0.15 * beyond) * water * rating_mw / (2 * inertia_mws)
         share = np.where(no_share, np.minimum(droop / transient, 1), fields["f_hp"])
-        reheat = np.where(no_time, (5 - 0.5 * (water - 1)) * water / share, fields["t_reheat_s"])
+        reheat = np.where(no_time, (5 - 0.5 * beyond) * water / share, fields["t_reheat_s"])
     expected = "a number > 0 for a hydro governor, or a value in t_reheat_s"
     rows.refuse(no_time & ~no_share & (share == 0), "f_hp", share, expected)
     return {**fields, "droop": droop, "f_hp": share, "t_reheat_s": reheat}
 
 
 def _typical_h(rows: Rows, missing: Bools, baseless: Bools) -> Floats:
-    kinds, which = np.unique(rows.text("type"), return_inverse=True)
-    typical = np.array([_typical(kind) for kind in kinds])[which]
+    typical = typical_h_s(rows)
     for value in np.unique(typical):
         rows.note(missing & ~baseless & (typical == value), f"no h_s, assumed {value:g} s")
     rows.note(missing & baseless, "no h_s and no rating, so no inertia")
     return typical
+
+
+def typical_h_s(rows: Rows) -> Floats:
+    """By each row's ``type``; 0 for a converter."""
+    kinds, which = np.unique(rows.text("type"), return_inverse=True)
+    return np.array([_typical(kind) for kind in kinds])[which]
 
 
 def _typical(kind: str) -> float:

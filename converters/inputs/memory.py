@@ -16,7 +16,7 @@ from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
 
 _BEFORE, _WRITTEN = "iauc_before_", "iauc_written_"
 ADDED = "iauc_added"  # 1 in the row of an element that `apply_step` added, such as a slack
-WRITTEN_TABLES = (*ELEMENT_TABLES, *BRANCH_TABLES)
+WRITTEN_TABLES = (*ELEMENT_TABLES, *BRANCH_TABLES, "bus")
 _FLAGS = ("in_service", "slack")
 
 

@@ -20,7 +20,7 @@ _RENEWABLE = [name for name, column in columns_of("sgen").items() if column.grou
 _UNIT = [
     name
     for name, column in columns_of("sgen").items()
-    if column.group == "units" and column.ours and name not in (*_INERTIA, "committable")
+    if column.group in ("units", "governors") and column.ours and name not in (*_INERTIA, "committable")
 ]
 
 
@@ -82,6 +82,7 @@ def read_renewables(rows: Rows, costs: Costs) -> Renewables:
         h_error_std_s=h_std,
         h_s=h_s[0],
         h_max_s=rows.number("h_max_s"),
+        min_scr=rows.number("min_scr"),
     )
 
 

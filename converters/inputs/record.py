@@ -20,7 +20,7 @@ from pp_inertia.converters.inputs.series import Library, join, pack
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, format_of, require_net, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
-from pp_inertia.core.migrations import format_1, migrate
+from pp_inertia.core.migrations import format_1, format_2, migrate
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems, listing
@@ -88,6 +88,7 @@ def stale_inputs(net: pandapowerNet) -> list[str]:
     if then["input"].duplicated().any():
         return ["the results of two nets were merged"]
     now, older = _fingerprint(net, call_profiles(net), _options(net), problems), format_of(net, INPUTS) == 1
+    now = now[now["input"].isin(then["input"]) | ~now["input"].isin(format_2.UNREAD)]
     if older:
         now = now[now["input"].isin(then["input"]) | ~now["input"].isin(format_1.UNREAD)]
     changed = fingerprint.differences(then, now) or (["profiles"] if len(problems) else [])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
+from pp_inertia.converters.inputs.columns import as_flags, as_numbers, as_texts, numbers_in
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.core.arrays import Bools, Floats, Ints, Texts
 from pp_inertia.core.columns import UNLIMITED, columns_of
@@ -37,6 +37,7 @@ class Reading:
     n_steps: int
     problems: Problems
     notes: list[str] = field(default_factory=list)
+    groups: dict[str, str] = field(default_factory=dict)  # the first spelling of each trip group
 
     def rows(self, et: str) -> "Rows":
         """The rows that are in service in some step, and whose buses exist."""
@@ -97,7 +98,8 @@ class Rows:
             return np.full(len(self), spec.default)
         values, wrong = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
         if column in self.table and len(self):
-            values, wrong = (array[self.positions] for array in as_numbers(self.table[column]))
+            read = as_flags if spec.kind == "flag" else as_numbers
+            values, wrong = (array[self.positions] for array in read(self.table[column]))
         wrong |= spec.refuses(values) | (np.isnan(values) & spec.required)
         if wrong.any():
             cells = self.cells(column)
@@ -168,6 +170,12 @@ class Rows:
 
 def _unlimited(values: Floats) -> Floats:
     return np.where(np.abs(values) >= UNLIMITED, np.copysign(np.inf, values), values)
+
+
+def unless_varying(values: Floats) -> Floats:
+    """A (steps, rows) array without its axis of steps, if all steps are alike."""
+    alike = (values == values[0]) | (np.isnan(values) & np.isnan(values[0]))
+    return values[0].copy() if alike.all() else values
 
 
 def ever(holds: Bools) -> Bools:

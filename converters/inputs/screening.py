@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.hints import near_miss, read_only_on
 from pp_inertia.converters.inputs.rows import Reading
-from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES, UNIT_TABLES
+from pp_inertia.core.columns import BRANCH_TABLES, CAPITAL_COLUMNS, ELEMENT_TABLES, UNIT_TABLES, columns_of
 from pp_inertia.core.problems import Problems
 
 NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "load_dc", "source_dc")
@@ -55,9 +55,10 @@ def screen(net: pandapowerNet, problems: Problems, notes: list[str]) -> None:
 def note_candidates(reading: Reading, sizing: bool) -> None:
     """Check their columns, which only sizing uses."""
     for et in ("gen", "sgen", "storage", "dcline"):
-        if {"capital_cost_eur_per_year", "divisible"} & set(reading.net[et].columns):
+        if {*CAPITAL_COLUMNS, "divisible"} & set(reading.net[et].columns):
             rows = reading.elements(et)
-            candidate, divisible = ~np.isnan(rows.number("capital_cost_eur_per_year")), rows.flag("divisible")
+            costs = [rows.number(name) for name in CAPITAL_COLUMNS if name in columns_of(et)]
+            candidate, divisible = ~np.isnan(costs).all(axis=0), rows.flag("divisible")
             rows.note(
                 divisible & ~candidate, "divisible, but no capital_cost_eur_per_year, so not a candidate"
             )

@@ -13,14 +13,15 @@ _SHAPE = ("response_delay_s", "response_trigger_hz", "response_duration_s")
 
 
 def trip_fields(rows: Rows) -> dict[str, Any]:
-    """A group that is named by a number is the same whether its column holds 1 or 1.0."""
-    groups = [name.removesuffix(".0") for name in rows.text("trip_group").tolist()]
+    """A group is the same in any letter case, and whether its column holds 1 or 1.0."""
+    names = [name.removesuffix(".0") for name in rows.text("trip_group").tolist()]
+    groups = [rows.reading.groups.setdefault(" ".join(name.casefold().split()), name) for name in names]
     return {"trip_share": rows.number("trip_share"), "trip_group": np.array(groups, dtype=str)}
 
 
 def security_fields(rows: Rows, ramp_s: float = 1.0) -> dict[str, Any]:
     """The fields of a `Resource` that concern losses. `ramp_s` is the default of ``response_ramp_s``."""
-    shaped = rows.in_use(*_SHAPE, "response_ramp_s", "response_cost_eur_per_mw_h")
+    shaped = rows.in_use(*_SHAPE, "response_ramp_s", "response_cost_eur_per_mw_h", "response_block")
     rows.note(shaped & ~rows.given("response_max_mw"), "no response_max_mw, so it sells no response")
     most = rows.varying("response_max_mw")
     if most.any() and not rows.in_service().all():
@@ -29,6 +30,7 @@ def security_fields(rows: Rows, ramp_s: float = 1.0) -> dict[str, Any]:
         **trip_fields(rows),
         **{name: rows.number(name) for name in (*_SHAPE, "deadband_hz")},
         "response_max_mw": most,
+        "response_block": rows.flag("response_block"),
         "response_ramp_s": np.nan_to_num(rows.number("response_ramp_s"), nan=ramp_s),
         "response_cost_eur_per_mw_h": rows.varying("response_cost_eur_per_mw_h"),
         "droop": np.nan_to_num(rows.number("droop")),

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
-from pp_inertia.converters.inputs.rows import Rows, exceeds
+from pp_inertia.converters.inputs.machines import DEFAULT_DROOP, GOVERNOR, read_governors
+from pp_inertia.converters.inputs.rows import Rows, exceeds, unless_varying
 from pp_inertia.converters.inputs.security import security_fields
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.resources import Storage
+
+_OF_MACHINES = ("min_charge_mw", "min_discharge_mw", "startup_cost_eur")
 
 
 def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
     """That which is scheduled, and that whose power is given."""
     limits = np.isfinite(rows.timed("min_p_mw")) & np.isfinite(rows.timed("max_p_mw"))
-    complete, free = limits.all(axis=0) & np.isfinite(rows.number("max_e_mwh")), rows.flag("controllable")
+    complete, free = (limits & np.isfinite(rows.timed("max_e_mwh"))).all(axis=0), rows.flag("controllable")
     rows.note(~complete, "held at p_mw·scaling; to be scheduled it needs min_p_mw, max_p_mw and max_e_mwh")
     filled = "controllable is False, which pandapower may have filled in, so it is held at p_mw·scaling"
     rows.note(complete & ~free, filled)
@@ -24,6 +27,7 @@ def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
     scheduled = complete & free & ~follows
     rows.note(scheduled & rows.profiled("p_mw"), "scheduled, so the p_mw profile is not used")
     rows.note(~scheduled & costs.given(rows), "not scheduled, so its cost is left out")
+    rows.note(~scheduled & rows.in_use("h_s"), "not scheduled, so it has no inertia")
     return rows.where(scheduled), rows.where(~scheduled)
 
 
@@ -49,6 +53,7 @@ def read_storage(rows: Rows, costs: Costs) -> Storage:
         **costs.fields(rows, -charge, discharge),
         **_levels(rows),
         **one_way,
+        **_machines(rows, charge, discharge),
         **{name: rows.number(name) for name in ("h_max_s", "ramp_up_mw_per_h", "ramp_down_mw_per_h")},
         **{name: rows.varying(name) for name in ("inflow_mw", "discharge_cost_eur_per_mwh")},
     }
@@ -62,17 +67,57 @@ def read_storage(rows: Rows, costs: Costs) -> Storage:
     )
 
 
-def _levels(rows: Rows) -> dict[str, Floats]:
-    e_min, e_max, soc = rows.number("min_e_mwh"), rows.number("max_e_mwh"), rows.number("soc_percent")
+def _machines(rows: Rows, charge: Floats, discharge: Floats) -> dict[str, Any]:
+    """The fields of storage that is a synchronous machine. The rest answers at once, as a converter does."""
+    h_s, base, chooses = rows.number("h_s"), rows.number("h_base_mva"), rows.number("h_max_s") > 0
+    stated = rows.in_use(*_OF_MACHINES, "condenser_mw", *GOVERNOR)
+    turns = ((h_s > 0) | ((h_s == 0) & stated)) & ~chooses
+    rows.note(chooses & (h_s > 0), "h_max_s makes it a converter, so h_s is not used")
+    rows.note(stated & ~turns, "not a machine with h_s, so the columns of one are not used")
+    fields = {name: rows.number(name) * turns for name in _OF_MACHINES}
+    for name, most, limit in (
+        ("min_charge_mw", charge, "max_p_mw"),
+        ("min_discharge_mw", discharge, "−min_p_mw"),
+    ):
+        most = most.max(axis=0)
+        rows.refuse(
+            exceeds(fields[name], most) & (most > 0), name, fields[name], f"at most {limit} ({{}})", most
+        )
+    inertia = np.where(turns, h_s * np.where(np.isnan(base), discharge, base), 0)
+    rows.note(
+        turns & (h_s > 0) & np.isnan(base) & ~discharge.any(axis=0), "no inertia, as it has no h_base_mva"
+    )
+    droop = np.where(rows.given("droop"), rows.number("droop"), DEFAULT_DROOP * turns)
+    governors = read_governors(rows, droop * turns, inertia.max(axis=0), discharge.max(axis=0))
+    return {
+        "synchronous": turns,
+        "inertia_mws": unless_varying(inertia),
+        "startup_eur": fields.pop("startup_cost_eur"),
+        "condenser_mw": np.where(turns, rows.number("condenser_mw"), np.nan),
+        "droop": droop,
+        **fields,
+        **{name: np.where(turns, governors[name], float(name == "km")) for name in GOVERNOR},
+    }
+
+
+def _levels(rows: Rows) -> dict[str, Any]:
+    """Percentages are of the table's ``max_e_mwh``, or with none there, of the most in its profile."""
+    e_min, e_max, soc = rows.timed("min_e_mwh"), rows.timed("max_e_mwh"), rows.number("soc_percent")
     rows.refuse(e_min > e_max, "min_e_mwh", e_min, "at most max_e_mwh ({})", e_max)
-    energy = np.where(np.isnan(soc), (e_min + e_max) / 2, soc / 100 * e_max)
-    too_low = exceeds(e_min, energy, e_max) & (e_min <= e_max)
-    least = 100 * e_min / np.where(e_max > 0, e_max, 1)
-    rows.refuse(too_low, "soc_percent", soc, "at least {}, which is min_e_mwh", least)
-    rows.note(np.isnan(soc), "no soc_percent, assumed half-way between min_e_mwh and max_e_mwh")
-    energy, end = np.maximum(energy, e_min), rows.number("end_soc_percent") / 100 * e_max
+    size, cyclic, varies = rows.number("max_e_mwh"), rows.flag("cyclic"), rows.profiled("min_e_mwh")
+    size = np.where(np.isfinite(size) & (size > 0), size, e_max.max(axis=0))
+    energy = np.where(np.isnan(soc), (e_min[0] + e_max[0]) / 2, soc / 100 * size)
+    too_low = exceeds(e_min[0], energy, size) & (e_min[0] <= e_max[0]) & ~cyclic & ~varies
+    percent = 100 / np.where(size > 0, size, 1)
+    rows.refuse(too_low, "soc_percent", soc, "at least {}, which is min_e_mwh", e_min[0] * percent)
+    rows.note(np.isnan(soc) & ~cyclic, "no soc_percent, assumed half-way between min_e_mwh and max_e_mwh")
+    rows.note(~np.isnan(soc) & cyclic, "cyclic, so it chooses its first level and soc_percent is not used")
+    energy, end_soc = np.where(varies, energy, np.maximum(energy, e_min[0])), rows.number("end_soc_percent")
+    end, expected = end_soc / 100 * size, "at most {}, which is max_e_mwh in the last step"
+    rows.refuse(exceeds(end, e_max[-1], size), "end_soc_percent", end_soc, expected, e_max[-1] * percent)
     as_for_opf = rows.given("controllable") & (rows.reading.n_steps == 1) & ~rows.in_use("inflow_mw")
     idle = np.isnan(end) & (as_for_opf | _never_filled(rows))
     rows.note(idle, "no end_soc_percent, so unlike in rundcopp it must end as full and cannot discharge")
-    final = np.where(np.isnan(end), energy, np.maximum(end, e_min))
-    return {"e_min": e_min, "e_max": e_max, "e_initial": energy, "e_final": final}
+    final = np.clip(np.where(np.isnan(end), energy * ~cyclic, end), e_min[-1], e_max[-1])
+    limits = {"e_min": unless_varying(e_min), "e_max": unless_varying(e_max)}
+    return {**limits, "e_initial": energy, "e_final": final, "cyclic": cyclic}

@@ -19,6 +19,7 @@ _AS_GIVEN = (
     "ramp_down_mw_per_h",
     "co2_t_per_mwh",
     "reserve_max_mw",
+    "condenser_mw",
 )
 
 
@@ -43,6 +44,7 @@ def read_units(rows: Rows, costs: Costs) -> Units:
     fields: dict[str, Any] = {
         **rows.identity(),
         **given,
+        "fast_start": rows.flag("fast_start"),
         **security_fields(rows, ramp_s=10.0),
         **read_dynamics(rows, np.where(held & np.isfinite(size), size, p_max)),
         **_costs(rows, costs, p_min, p_max),

@@ -10,6 +10,11 @@ UNIT_TABLES = ("gen", "ext_grid", "sgen")
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "shunt", "asymmetric_load", "asymmetric_sgen")
 ELEMENT_TABLES = (*UNIT_TABLES, "storage", "dcline", *DEMAND_TABLES)
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
+CAPITAL_COLUMNS = (
+    "capital_cost_eur_per_year",
+    "capital_cost_eur_per_mw_year",
+    "capital_cost_eur_per_mwh_year",
+)
 POLY_COLUMNS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 
 _SIGNED = {"low": -inf}
@@ -20,6 +25,8 @@ _NO_LIMIT = {"default": inf, "unlimited": True}
 _LIMIT = {"low": -inf, "unlimited": True, "profile": True, "ours": False}
 _NEEDED = {"required": True, "low": -inf}
 _VARYING = {"default": 0.0, "profile": True}
+_LOADING = {"unlimited": True, "profile": True, "ours": False}
+_ANY_BRANCH = " ".join(BRANCH_TABLES)
 _EFFICIENCY = {"high": 1, "above_low": True, "unset": "`efficiency`"}
 
 # fmt: off
@@ -35,6 +42,8 @@ COLUMNS: tuple[Column, ...] = (
         ("committable", "", "The unit may be switched on and off; makes an sgen a unit",
          {**_FLAG, "unset": "True; `ext_grid`: False"}),
         ("must_run", "", "Online whenever in service", {**_FLAG, "unset": "False"}),
+        ("fast_start", "", "May be started in real time", {**_FLAG, **_ZERO}),
+        ("condenser_mw", "MW", "What it draws to turn without generating", {"unset": "it cannot"}),
         ("h_s", "s", "The inertia constant H",
          {"high": 1000, "unset": "by `type`, else 5; `ext_grid` and renewables: 0"}),
         ("h_base_mva", "MVA", "The base of `h_s`", {"unset": "`max_p_mw`; renewables: the available power"}),
@@ -56,13 +65,17 @@ COLUMNS: tuple[Column, ...] = (
         ("initial_p_mw", "MW", "Output before the first step", {**_SIGNED, "unset": "no ramp into step 0"}),
         ("reserve_max_mw", "MW", "The most spinning reserve it may hold", _NO_LIMIT),
         ("co2_t_per_mwh", "t/MWh", "The emissions for each MWh of output", {**_ZERO, **_SIGNED}),
+    ),
+    *column_group(
+        "governors", "gen ext_grid sgen storage",
         ("t_reheat_s", "s", "The governor's reheat time constant",
          {"default": 8.0, **_POSITIVE, "unset": "8; hydro: Kundur's rule"}),
         ("f_hp", "", "The share of the governor's answer that comes at once",
          {"default": 0.3, "high": 1, "unset": "0.3; hydro: Kundur's rule"}),
         ("km", "", "The mechanical power gain", {"default": 0.95, "high": 1}),
         ("t_governor_s", "s", "The governor's own lag", _ZERO),
-        ("t_water_s", "s", "The water starting time, which makes it a hydro governor", {**_ZERO, "high": 10}),
+        ("t_water_s", "s", "The water starting time, which makes it a hydro governor",
+         {**_ZERO, "high": 100}),
     ),
     *column_group(
         "renewables", "sgen",
@@ -76,6 +89,7 @@ COLUMNS: tuple[Column, ...] = (
         ("h_error_std_s", "s", "Its standard deviation", {**_ZERO, "profile": True}),
         ("h_max_s", "s", "The most inertia it may choose to offer by holding power back",
          {**_ZERO, "high": 1000}),
+        ("min_scr", "", "The fault level that it needs at its bus, in MVA for each MW", _ZERO),
     ),
     *column_group(
         "storage", "storage",
@@ -83,11 +97,12 @@ COLUMNS: tuple[Column, ...] = (
          {**_FLAG, "default": 1.0, "ours": False}),
         ("max_p_mw", "MW", "The most charging power", _LIMIT),
         ("min_p_mw", "MW", "The most discharging power, as a negative number", _LIMIT),
-        ("max_e_mwh", "MWh", "The most stored energy", {"ours": False, "unlimited": True}),
-        ("min_e_mwh", "MWh", "The least stored energy", {**_ZERO, "ours": False}),
+        ("max_e_mwh", "MWh", "The most stored energy", {"ours": False, "unlimited": True, "profile": True}),
+        ("min_e_mwh", "MWh", "The least stored energy", {**_VARYING, "ours": False}),
         ("soc_percent", "%", "The energy at the start, of `max_e_mwh`",
          {"high": 100, "ours": False, "unset": "half-way between the limits"}),
         ("end_soc_percent", "%", "The least energy at the end", {"high": 100, "unset": "as at the start"}),
+        ("cyclic", "", "It chooses its first level, and ends at it", {**_FLAG, **_ZERO}),
         ("efficiency", "", "One-way efficiency", {"default": 1.0, "high": 1, **_POSITIVE}),
         ("charge_efficiency", "", "The share of the power drawn that is stored", _EFFICIENCY),
         ("discharge_efficiency", "", "The share of the energy taken that reaches the grid", _EFFICIENCY),
@@ -99,6 +114,12 @@ COLUMNS: tuple[Column, ...] = (
         ("ramp_up_mw_per_h", "MW/h", "The fastest rise in discharge less charge", _NO_LIMIT),
         ("ramp_down_mw_per_h", "MW/h", "The fastest fall in it", _NO_LIMIT),
         ("h_max_s", "s", "The most inertia it can offer, on its discharging power", {**_ZERO, "high": 1000}),
+        ("h_s", "s", "The inertia constant, which makes it a synchronous machine", {"high": 1000}),
+        ("h_base_mva", "MVA", "The base of `h_s`", {"unset": "its discharging power"}),
+        ("min_charge_mw", "MW", "The least power of such a machine while it pumps", _ZERO),
+        ("min_discharge_mw", "MW", "The least while it generates", _ZERO),
+        ("condenser_mw", "MW", "What it draws to turn while it does neither", {"unset": "it cannot"}),
+        ("startup_cost_eur", "€", "The cost of its start", _ZERO),
     ),
     *column_group(
         "dcline", "dcline",
@@ -122,18 +143,42 @@ COLUMNS: tuple[Column, ...] = (
          {"high": 1, "unset": "1; loads, fixed injections and unrated grids: 0 unless in a group"}),
         ("trip_group", "", "Elements with one name trip together", {"kind": "text"}),
         ("response_max_mw", "MW", "The most frequency response it may sell", _VARYING),
+        ("response_block", "", "The response is armed whole or not at all", {**_FLAG, **_ZERO}),
         ("response_delay_s", "s", "The wait before the response starts", _ZERO),
         ("response_ramp_s", "s", "The time in which it then rises in full", {"unset": "1; units: 10"}),
         ("response_trigger_hz", "Hz", "The drop in frequency that starts its clock", {**_ZERO, "high": 10}),
         ("response_duration_s", "s", "How long storage must be able to keep it up", {"default": 900.0}),
         ("response_cost_eur_per_mw_h", "€/MW/h", "The cost of holding it", _VARYING),
         ("droop", "", "The droop R of a governor or converter; 0 for none",
-         {"high": 1, "unset": "0; units other than `ext_grid`: 0.05"}),
+         {"high": 1, "unset": "0; machines other than `ext_grid`: 0.05"}),
         ("deadband_hz", "Hz", "The deviation within which the droop does not act", {**_ZERO, "high": 10}),
+    ),
+    *column_group(
+        "branches", "line trafo trafo3w impedance",
+        ("max_loading_percent", "%", "The limit; 0 for none",
+         {"tables": "line trafo trafo3w", **_LOADING, "unset": "no limit"}),
+        ("max_loading_percent_nminus1", "%", "The limit after an outage",
+         {**_LOADING, "unset": "`emergency_rating` times the limit"}),
+        ("overload_cost_eur_per_mwh", "€/MWh", "The price of an overload; 1e9 forbids it",
+         {**_POSITIVE, "unlimited": True, "unset": "`penalty_overload_eur_per_mwh`"}),
+        ("trip_share", "", "0 if it never trips", {"tables": _ANY_BRANCH, "high": 1, "default": 1.0}),
+        ("trip_group", "", "Branches with one name trip together", {"tables": _ANY_BRANCH, "kind": "text"}),
+    ),
+    *column_group(
+        "strength", "",
+        ("min_fault_level_mva", "MVA", "The least fault level", {"tables": "bus", **_VARYING}),
+        ("xdss_pu", "", "The subtransient reactance on `sn_mva`; a converter that has one forms the grid",
+         {"tables": "gen sgen storage", **_SIGNED, "ours": False, "unset": "machines: 0.2"}),
+        ("s_sc_min_mva", "MVA", "The fault level that it gives",
+         {"tables": "ext_grid", **_SIGNED, "unlimited": True, "ours": False,
+          "unset": "as a machine; with no rating, 10 kA"}),
     ),
     *column_group(
         "candidates", "gen sgen storage dcline",
         ("capital_cost_eur_per_year", "€/a", "Makes it a candidate, at this cost in full size", {}),
+        ("capital_cost_eur_per_mw_year", "€/MW/a", "Makes the power of storage a choice, up to its size",
+         {"tables": "storage"}),
+        ("capital_cost_eur_per_mwh_year", "€/MWh/a", "The same for its energy", {"tables": "storage"}),
         ("divisible", "", "Any share of it may be built", {**_FLAG, **_ZERO}),
     ),
     *column_group(
@@ -154,13 +199,13 @@ COLUMNS: tuple[Column, ...] = (
         ("scaling", "", "A factor on the power",
          {"tables": "load sgen gen storage motor asymmetric_load asymmetric_sgen", "required": True,
           "profile": True}),
-        ("sn_mva", "MVA", "Stands in for a missing `max_p_mw`", {"tables": "gen sgen"}),
+        ("sn_mva", "MVA", "The base of `xdss_pu`; stands in for a unit's missing `max_p_mw`",
+         {"tables": "gen sgen"}),
+        ("sn_mva", "MVA", "The base of `xdss_pu`", {"tables": "storage", **_SIGNED}),
         ("type", "", "Tells PV and wind, and a typical `h_s`", {"kind": "text", "tables": "gen sgen"}),
         ("controllable", "", "Lets an sgen be dispatched up to `max_p_mw`",
          {**_FLAG, **_ZERO, "tables": "sgen"}),
         ("slack", "", "A slack gen with no rating is unlimited", {**_FLAG, **_ZERO, "tables": "gen"}),
-        ("max_loading_percent", "%", "The branch limit; 0 for none",
-         {"tables": "line trafo trafo3w", "unlimited": True, "unset": "no limit", "profile": True}),
         ("in_service", "", "Whether the branch is there",
          {**_FLAG, "tables": "line trafo trafo3w impedance", "required": True, "profile": True}),
         ours=False,
@@ -180,6 +225,8 @@ COLUMNS: tuple[Column, ...] = (
         ("efficiency_percent", "%", "", {"tables": "motor", **_POSITIVE}),
         ("length_km", "km", "", {"tables": "line"}),
         ("x_ohm_per_km", "Ω/km", "", {"tables": "line", **_SIGNED}),
+        ("r_ohm_per_km", "Ω/km", "", {"tables": "line", "required": False, **_SIGNED}),
+        ("rft_pu", "", "", {"tables": "impedance", "required": False, **_SIGNED}),
         ("max_i_ka", "kA", "", {"tables": "line", "required": False, "unlimited": True}),
         ("parallel df", "", "", {"tables": "line trafo", **_POSITIVE}),
         ("sn_mva", "MVA", "", {"tables": "trafo impedance", **_POSITIVE}),

@@ -82,7 +82,7 @@ class Options:
     error_std_mw: PerStep | None = _option(None, "per_step", "S, its deviation; if unset, from the plants")
     error_correlation: float = _option(0.0, "number", "The correlation between plants' errors", high=1)
     curtailed_reserve: bool = _option(
-        True, "flag", "Let renewables make up forecast errors by being curtailed less"
+        True, "flag", "Let renewables make up errors by being curtailed less; never in the paper's model"
     )
     epsilon_branch: float | None = _option(
         None,
@@ -188,3 +188,7 @@ class Options:
     progress: bool | None = _option(
         None, "flag", "Show the progress of long solves; if unset, in a terminal or notebook"
     )
+
+    def __post_init__(self) -> None:
+        if self.formulation == "paper":
+            object.__setattr__(self, "curtailed_reserve", False)

@@ -12,6 +12,7 @@ from pp_inertia.core.columns import COLUMNS, ELEMENT_TABLES
 from pp_inertia.core.option_checks import FIELDS, RULES, allowed
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"
+USUAL_TABLES = {"units": 3, "branches": 4, "candidates": 4}
 PAGES = ("inputs.md", "options.md")
 
 
@@ -34,7 +35,7 @@ def column_table(group):
     for column in (column for column in COLUMNS if column.group == group):
         name = f"`{column.name}`" + ("" if column.ours or group == "pandapower" else "†")
         tables = "all elements" if column.tables == ELEMENT_TABLES else ", ".join(column.tables)
-        if group == "pandapower" or (group == "units" and len(column.tables) < 3):
+        if group in ("pandapower", "strength") or len(column.tables) < USUAL_TABLES.get(group, 0):
             name += f" ({tables})"
         values = column.allowed + ("; may vary" if column.profile else "")
         rows.append([name, column.unit, values, default_of(column), column.meaning])

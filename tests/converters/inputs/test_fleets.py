@@ -219,7 +219,7 @@ def test_an_old_pandapower_net_brings_no_warning_of_pandapowers():
         ("gen", "marginal_cost", "'cp1_eur_per_mw' in net.poly_cost (in €/MWh)"),
         ("storage", "efficiency_percent", "'efficiency' (a fraction)"),
         ("storage", "self-discharge_percent_per_day", "'standing_loss_percent_per_h' (in %/h)"),
-        ("storage", "h_s", "'h_max_s' (in s)"),
+        ("storage", "virtual_inertia", "'h_max_s' (in s)"),
         ("load", "response_delay_ms", "'response_delay_s' (in s)"),
     ],
 )
