@@ -1,7 +1,6 @@
 """The cases of a study: each net under each variant, read and checked before anything is solved."""
 
 import copy
-import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -13,11 +12,12 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.core.arguments import whole_number as whole_number
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.pricing.registry import check_schemes
-from pp_inertia.studies.failure import Failure, attempt
+from pp_inertia.studies.runners import Failure, attempt
 
 Tables = dict[str, pd.DataFrame]
 
@@ -32,12 +32,6 @@ class Entry:
     profiles: Any
     case: Case | None
     outcome: Tables | Failure | None
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
-        raise InputError(f"`{name}` is {value!r}; expected a whole number ≥ {least}.")
-    return int(float(value))
 
 
 def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[Entry]:

@@ -18,8 +18,7 @@ from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.model.extra.terms import terms_of
 from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.pricing.registry import _BUILT_IN
-from pp_inertia.studies.codec import digest
-from pp_inertia.studies.store import Key
+from pp_inertia.studies.store import Key, digest
 
 # The case holds these as arrays or limits, of which a window sees only its own steps.
 _IN_CASE = (
@@ -96,8 +95,11 @@ def _only_reported(case: Case) -> Iterator[str]:
         yield "options.zenith_max_hz"
     if secure <= {"n-1"}:
         yield from ("splits", "requirements.reference_loss_mw")
-        if not (secure and len(case.links)):
-            yield from ("*.trip_share", "*.trip_group", "options.contingencies")
+        link_trips = bool(secure and len(case.links))
+        tripping = RESOURCES if link_trips else ("*",)
+        yield from (f"{who}.trip_{name}" for who in tripping for name in ("share", "group"))
+        if not link_trips:
+            yield "options.contingencies"
     bought = options.extra_constraints or any("response" in limit.terms for limit in case.limits)
     if secure <= {"n-1", "rocof"} and not options.rocof_window_s and not bought:
         yield from ("options.load_damping", "units.droop", "links.droop", "*.deadband_hz", "*.f_hp", "*.km")

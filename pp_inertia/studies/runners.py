@@ -1,18 +1,99 @@
-"""Where work is done: in this process, on a pool of processes or on a Dask cluster."""
+"""Do work in this process, on a pool of processes or on a Dask cluster, and follow its progress."""
 
+import logging
+import multiprocessing
+import os
 import queue
+import signal
+import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import cloudpickle
+import loky
+import pandas as pd
+from tqdm import tqdm
 
 from pp_inertia import __version__
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InputError
-from pp_inertia.studies.failure import Failure, attempt
+from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, Part, SolverError, worded
+
+logger = logging.getLogger(__name__)
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """An error as plain data, which can cross between processes and be stored."""
+
+    status: str  # "infeasible", "invalid" (the input is at fault) or "failed"
+    parts: tuple[Part, ...]
+    shortfalls: pd.DataFrame | None = None
+
+    @property
+    def message(self) -> str:
+        return worded(self.parts)
+
+    @staticmethod
+    def of(error: BaseException) -> "Failure":
+        if isinstance(error, InfeasibleError):
+            return Failure("infeasible", error.parts, error.shortfalls)
+        if isinstance(error, IaucError):
+            return Failure("invalid" if isinstance(error, InputError) else "failed", error.parts)
+        return Failure("failed", (f"{type(error).__name__}: {error}",))
+
+    def error(self) -> IaucError:
+        if self.status == "infeasible":
+            return InfeasibleError(self.parts, self.shortfalls)
+        return (InputError if self.status == "invalid" else SolverError)(self.parts)
+
+
+def attempt(work: Callable[[], Value]) -> Value | Failure:
+    """What `work` returns, or why it did not."""
+    try:
+        return work()
+    except Exception as error:
+        logger.debug("A case has failed.", exc_info=True)
+        return Failure.of(error)
+
+
+class Progress:
+    """A progress bar with the time left."""
+
+    def __init__(self, total: int | None, unit: str, shown: bool | None) -> None:
+        if shown is None:
+            shown = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        layout = "{percentage:3.0f}%|{bar}| {n}/{total} {unit}, {elapsed} spent, {remaining} left{postfix}"
+        if total is None:
+            layout = "{n} {unit}, {elapsed} spent{postfix}"
+        self._bar = (
+            tqdm(total=total, unit=unit, bar_format=layout, smoothing=0, miniters=0) if shown else None
+        )
+
+    def advance(self, count: int = 1, *, worked: bool = True) -> None:
+        """What took no work, having been stored, is left out of the estimate of the time left."""
+        if self._bar is not None:
+            self._bar.initial += 0 if worked else count
+            self._bar.update(count)
+
+    def say(self, stage: str) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(stage)
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
 
 POLL_S = 0.5  # an endless wait would not see Ctrl-C on Windows
 DIED = Failure("failed", ("Its worker process died at each try. The usual cause is a lack of memory.",))
@@ -151,3 +232,84 @@ class Cluster(Remote):
 
 def do_parcel(parcel: bytes) -> Any:
     return attempt(lambda: cloudpickle.loads(parcel)())
+
+
+_TRIES = 2
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def choose_runner(workers: Any, client: Any, tasks: int) -> Runner:
+    """For the arguments of `run_study`, and so many tasks that are worth a process each."""
+    if workers is not None and client is not None:
+        raise InputError("Give `workers` or `client`, not both: a cluster has workers of its own.")
+    if client is not None:
+        return Cluster(client)
+    most = int(loky.cpu_count()) if workers is None else whole_number("workers", workers, 1)
+    if multiprocessing.current_process().daemon:  # it may not start processes, and is likely one of many
+        runner = Runner()
+        runner.threads = 1
+        return runner
+    return Runner() if most == 1 or (workers is None and tasks <= 1) else Pool(max(1, min(most, tasks)))
+
+
+class Pool(Remote):
+    """Local processes. loky starts them without importing the user's script, which therefore needs no
+    ``__main__`` guard. Each has an executor of its own: a death breaks a whole executor, and should cost
+    only its own task."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__()
+        self.width = workers
+        self._executors: dict[Any, Any] = {}  # each with the future that it is busy with, or None
+
+    def has_room(self) -> bool:
+        return len(self.running) < self.width
+
+    def submit(self, parcel: bytes, urgent: bool) -> Any:
+        executor = next((idle for idle, future in self._executors.items() if future is None), None)
+        if executor is None:
+            limits = dict.fromkeys(_THREAD_LIMITS, "1")
+            executor = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=limits)
+            self._executors[executor] = None
+        try:
+            self._executors[executor] = executor.submit(do_parcel, parcel)
+        except BrokenProcessPool:  # it died while idle
+            self._dismiss(executor)
+            return self.submit(parcel, urgent)
+        return self._executors[executor]
+
+    def collect(self, future: Any, task: Task) -> None:
+        executor = next(worker for worker, busy_with in self._executors.items() if busy_with is future)
+        self._executors[executor] = None
+        error = future.exception()
+        if not isinstance(error, BrokenProcessPool):
+            task.then(future.result() if error is None else Failure.of(error))
+            return
+        self._dismiss(executor)
+        task.deaths += 1
+        if task.deaths < _TRIES:
+            self.add(task)
+        else:
+            task.then(DIED)
+
+    def __exit__(self, *_: object) -> None:
+        for executor in sorted(self._executors, key=lambda worker: self._executors[worker] is None):
+            self._dismiss(executor)
+
+    def _dismiss(self, executor: Any) -> None:
+        """An idle worker ends by itself, so that what it has printed or written is not lost."""
+        executor.shutdown(kill_workers=self._executors.pop(executor) is not None)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(POLL_S)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leave behind
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -8,15 +8,14 @@ import pytest
 
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.studies.pool import Pool
-from pp_inertia.studies.runners import Task
+from pp_inertia.studies.runners import Pool, Task
 from tests import nets
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 TWO_ENDLESS_TASKS = """
     import os, time
-    from pp_inertia.studies.pool import Pool
+    from pp_inertia.studies.runners import Pool
     from pp_inertia.studies.runners import Task
 
     pool = Pool(2)

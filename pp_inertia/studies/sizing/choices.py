@@ -18,9 +18,7 @@ from pp_inertia.core.errors import InfeasibleError
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.solve.clock import OutOfTime, relative_gap
 from pp_inertia.solve.outcome import Infeasible
-from pp_inertia.studies.failure import Failure
-from pp_inertia.studies.progress import Progress
-from pp_inertia.studies.runners import Runner
+from pp_inertia.studies.runners import Failure, Progress, Runner
 from pp_inertia.studies.sizing.problem import Problem
 
 logger = logging.getLogger(__name__)

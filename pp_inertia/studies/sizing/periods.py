@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
-from pp_inertia.studies.entries import whole_number
 
 YEAR_H = 8760.0
 _COLUMNS = ["start", "end", "weight", "kind"]

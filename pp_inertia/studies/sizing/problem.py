@@ -15,9 +15,9 @@ from pp_inertia.core.option_checks import per_step_lengths
 from pp_inertia.core.problems import listing
 from pp_inertia.core.requirements import derive_requirements
 from pp_inertia.studies.budgets import budgets, pace, with_budgets
-from pp_inertia.studies.renumber import with_whole_steps
 from pp_inertia.studies.sizing.candidates import CAPITAL, TABLES, find_candidates, resized
 from pp_inertia.studies.sizing.periods import choose_periods
+from pp_inertia.studies.windows import with_whole_steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,16 +18,14 @@ from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.solve.clock import OutOfTime
 from pp_inertia.studies.entries import snapshot
-from pp_inertia.studies.failure import Failure
-from pp_inertia.studies.pool import choose_runner
-from pp_inertia.studies.progress import Progress
-from pp_inertia.studies.renumber import renumbered
+from pp_inertia.studies.runners import Failure, Progress, choose_runner
 from pp_inertia.studies.sizing import tables
 from pp_inertia.studies.sizing.candidates import find_candidates, ordinary, resized
 from pp_inertia.studies.sizing.choices import Choice, Choices
 from pp_inertia.studies.sizing.problem import Problem
 from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.sizing.search import apart, search
+from pp_inertia.studies.windows import renumbered
 
 __all__ = ["apply_sizing", "run_sizing"]
 

@@ -12,9 +12,8 @@ import numpy as np
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.solve.clock import OutOfTime
-from pp_inertia.studies.sizing.benders import Cut, bounds_apart
+from pp_inertia.studies.sizing.bounds import Cut, bounds_apart, bounds_jointly
 from pp_inertia.studies.sizing.choices import Choices
-from pp_inertia.studies.sizing.joint import bounds_jointly
 from pp_inertia.studies.sizing.problem import Box, Problem
 
 JOINT_DECISIONS = 1500  # up to so many steps times units, all periods are one programme
