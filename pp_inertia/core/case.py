@@ -1,8 +1,8 @@
 """The problem as frozen arrays, free of pandapower's tables.
 
-Each array says by its type whether it runs over steps, and then it is (steps, elements). Power is in MW and positive into the grid,
-money in the net's currency. A *node* is a bus of the DC model: buses joined by closed switches
-share one, and a three-winding transformer adds one. Only energised islands have nodes.
+Each array says by its type whether it runs over steps, and then it is (steps, elements). Power is in MW and
+positive into the grid, money in the net's currency. A *node* is a bus of the DC model: buses joined by closed
+switches share one, and a three-winding transformer adds one. Only energised islands have nodes.
 
 The *providers* are all resources side by side, in the order of `RESOURCES`. A link is there twice, as its
 two terminals. Whatever does not depend on the kind of element works on (steps, providers) arrays.

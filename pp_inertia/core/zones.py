@@ -1,4 +1,4 @@
-"""Zones: sets of nodes in a step, over which things are summed. Islands are zones, and so are a split's sides."""
+"""Zones: sets of nodes in a step, over which things are summed, such as islands and the sides of splits."""
 
 from dataclasses import dataclass
 from typing import Any

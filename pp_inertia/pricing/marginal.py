@@ -4,7 +4,11 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.build import build
-from pp_inertia.pricing.duals import dual_prices
+from pp_inertia.model.program import Program
+from pp_inertia.model.system import System
+from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.convex import duals_at
+from pp_inertia.solve.mixed import solve_exactly
 
 
 def marginal_prices(case: Case, schedule: Schedule) -> Prices:
@@ -18,3 +22,9 @@ def marginal_prices(case: Case, schedule: Schedule) -> Prices:
     for binaries, values in model.resources.choices(case, schedule):
         model.program.fix(binaries, values)
     return dual_prices(case, schedule, model.program, model.system)
+
+
+def dual_prices(case: Case, schedule: Schedule, program: Program, system: System) -> Prices:
+    system.start_from(schedule)
+    x = solve_exactly(program, case.options)
+    return system.prices(duals_at(program, x, system.perturbations(), Clock()))

@@ -11,7 +11,7 @@ from pp_inertia.core.errors import InputError, SolverError
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.core.threads import out_of_turn
-from pp_inertia.model.security.headroom import RESPONSE_LEVELS
+from pp_inertia.model.security.fleet import RESPONSE_LEVELS
 from pp_inertia.pricing.convex_hull import convex_hull_prices
 from pp_inertia.pricing.marginal import marginal_prices
 from pp_inertia.pricing.one_step import approximate_hull_prices, average_incremental_prices

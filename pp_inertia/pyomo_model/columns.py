@@ -1,5 +1,6 @@
 """The programme's columns as Pyomo variables: the named quantities where they can, others by family."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,14 +11,67 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.case import RESOURCES
 from pp_inertia.model.build import Model
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.extra.quantities import holders, quantities
-from pp_inertia.model.extra.view import places
+from pp_inertia.model.extra.reading import places
+from pp_inertia.model.extra.rows import holders, quantities
 from pp_inertia.model.families import families
-from pp_inertia.pyomo_model.labels import Label, family_keys
 from pp_inertia.pyomo_model.network import extremes
+
+Label = tuple[Any, ...]
+
+
+def element_sets(model: Model, outage_pairs: list[tuple[int, int]]) -> dict[str, list[Label]]:
+    """By the name that `families` has for it, each set's labels in the order of the case."""
+    case, grid = model.case, model.case.grid
+    sets: dict[str, list[Label]] = {
+        name: list(zip(getattr(case, name).et.tolist(), getattr(case, name).element.tolist(), strict=True))
+        for name in RESOURCES
+    }
+    links = case.links.element.tolist()
+    sets["terminals"] = [(f"dcline_{end}", k) for end in ("from", "to") for k in links]
+    sets["providers"] = [label for name in RESOURCES for label in sets[name]]
+    sets["links"] = [("dcline", k) for k in links]
+    buses = dict(sorted(zip(grid.bus_node.tolist(), grid.bus.tolist(), strict=True), reverse=True))
+    sets["nodes"] = [(buses.get(node, f"inner{node}"),) for node in range(grid.n_nodes)]
+    sets["islands"] = [(k,) for k in range(grid.n_islands)]
+    elements = list(zip(grid.et.tolist(), grid.element.tolist(), strict=True))
+    sides = _occurrences(elements)
+    sets["branches"] = [
+        (f"{et}_{('hv', 'mv', 'lv')[side]}" if et == "trafo3w" else et, k)
+        for (et, k), side in zip(elements, sides, strict=True)
+    ]
+    lost = elements + sets["links"]
+    sets["outages"] = [(*sets["branches"][branch], *lost[outage]) for branch, outage in outage_pairs]
+    frequency = model.system.frequency
+    sets["losses"] = [(name,) for name in frequency.trips.losses.name.tolist()] if frequency else []
+    return sets
+
+
+def family_keys(labels: list[Label], parts: list[tuple[tuple[int, ...], Ints]]) -> list[Label]:
+    """For each part's shape and cells, ``(*label, step)``; ``(*label, count, step)`` if that repeats."""
+    fits = all(shape[1:] == (len(labels),) for shape, _ in parts)
+    keys = []
+    for shape, cells in parts:
+        steps, places = np.divmod(cells, shape[1])
+        own = labels if fits else [(k,) for k in range(shape[1])]
+        keys += [(*own[place], step) for step, place in zip(steps.tolist(), places.tolist(), strict=True)]
+    if len(set(keys)) == len(keys):
+        return keys
+    return [(*key[:-1], count, key[-1]) for key, count in zip(keys, _occurrences(keys), strict=True)]
+
+
+def _occurrences(keys: list[Any]) -> list[int]:
+    """How often each key has come before."""
+    seen: Counter[Any] = Counter()
+    counts = []
+    for key in keys:
+        counts.append(seen[key])
+        seen[key] += 1
+    return counts
+
 
 _REPLACED = "above_minimum"  # these columns give way to p_mw, though they differ by Pmin·on
 

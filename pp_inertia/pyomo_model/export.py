@@ -1,8 +1,12 @@
 """From a net to a Pyomo model."""
 
 import copy
+import os
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import SumExpression
@@ -14,15 +18,62 @@ from pp_inertia.converters.inputs.record import INPUTS, record_run
 from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
-from pp_inertia.model.build import build
-from pp_inertia.model.extra.reading import Reading
-from pp_inertia.model.extra.view import ADDED, new_view
-from pp_inertia.model.security.headroom import LIMITS, secured_signs
+from pp_inertia.model.build import Model, build
+from pp_inertia.model.extra.reading import ADDED, Reading, new_view
+from pp_inertia.model.security.fleet import LIMITS, secured_signs
 from pp_inertia.pricing.registry import check_schemes
-from pp_inertia.pyomo_model.columns import add_named
+from pp_inertia.pyomo_model.columns import Columns, add_named
 from pp_inertia.pyomo_model.components import fill
-from pp_inertia.pyomo_model.handover import ATTRIBUTE, Handover, Origin
-from pp_inertia.pyomo_model.writing import CommitmentModel
+
+
+class CommitmentModel(pyo.ConcreteModel):
+    def write(
+        self,
+        filename: Any = None,
+        format: Any = None,
+        solver_capability: Any = None,
+        io_options: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> tuple[str, int]:
+        """As Pyomo's, but the file has the model's names unless `io_options` say otherwise."""
+        options, path = (
+            dict(io_options or {}),
+            os.fspath(filename) if isinstance(filename, Path) else filename,
+        )
+        kind = str(format or Path(str(path or ".lp")).suffix).lower()
+        if solver_capability is None and "labeler" not in options and kind.endswith(("lp", "mps")):
+            options.setdefault("symbolic_solver_labels", True)  # not where a solver's interface is asking
+        name, symbols = super().write(path, format, solver_capability, options, **more)
+        if "lp" in kind and isinstance(name, str):
+            # Pyomo writes a square as "x ^ 2", which SCIP's reader refuses. All readers take "x ^2".
+            Path(name).write_bytes(Path(name).read_bytes().replace(b" ^ 2", b" ^2"))
+        return name, symbols
+
+
+ATTRIBUTE = "_pp_inertia"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The part that holds nothing of Pyomo's, and that a clone of the model shares."""
+
+    model: Model
+    profiles: Any
+    inputs: pd.DataFrame  # the fingerprint of the net
+    had_function: bool
+
+    def __deepcopy__(self, memo: Any) -> "Origin":
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Handover:
+    origin: Origin
+    columns: Columns
+    ours: list[Any]  # the components that `to_pyomo` added to those of `extra_constraints`
+    operating_cost: Any
+    operating_expr: Any  # what that component held at first
+    bounds: list[tuple[float | None, float | None]]  # of the named quantities, but for the user's own
 
 
 @in_turn

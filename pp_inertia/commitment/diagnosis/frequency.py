@@ -10,8 +10,15 @@ from pp_inertia.core.shortfalls import Shortfall, quantity
 from pp_inertia.frequency.planes import tolerable_loss
 from pp_inertia.frequency.responders import Shapes
 from pp_inertia.frequency.swing import Swing
-from pp_inertia.model.security.fleet import FALL, RISE, Fleet, island_load, limit_hz, rises_count
-from pp_inertia.model.security.headroom import RESPONSE_LEVELS
+from pp_inertia.model.security.fleet import (
+    FALL,
+    RESPONSE_LEVELS,
+    RISE,
+    Fleet,
+    island_load,
+    limit_hz,
+    rises_count,
+)
 from pp_inertia.model.security.limits import LEAST_H_S, FrequencyLimits
 from pp_inertia.model.security.nadir import MARGIN
 from pp_inertia.model.security.trips import Trips

@@ -91,8 +91,10 @@ def terms_of(case: Case) -> Terms | None:
     function: Any = case.options.extra_constraints
     if function is None or isinstance(function, Terms):
         return function
-    from pp_inertia.model.extra.reading import Reading  # Pyomo is slow to import
-    from pp_inertia.model.extra.view import new_view
+    from pp_inertia.model.extra.reading import (
+        Reading,  # Pyomo is slow to import
+        new_view,
+    )
 
     model = new_view(case, getattr(function, "first_step", 0))
     function(model)

@@ -18,7 +18,7 @@ from pp_inertia.model.resources.renewables import add_injections, add_renewables
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.resources.storage import StorageVars, add_storage
 from pp_inertia.model.resources.units import UnitVars
-from pp_inertia.model.security.headroom import add_headroom, secured_signs
+from pp_inertia.model.security.fleet import add_headroom, secured_signs
 
 
 @dataclass(frozen=True, eq=False)

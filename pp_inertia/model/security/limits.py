@@ -13,13 +13,19 @@ from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Duals, Program, Rows
 from pp_inertia.model.resources.fleet import Resources
 from pp_inertia.model.security.contingencies import needs_inertia
-from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_at, fleet_of, rises_count
-from pp_inertia.model.security.headroom import LIMITS, secured_signs
-from pp_inertia.model.security.loss_prices import loss_prices
+from pp_inertia.model.security.fleet import (
+    FALL,
+    LIMITS,
+    RISE,
+    Fleet,
+    fleet_at,
+    fleet_of,
+    rises_count,
+    secured_signs,
+)
 from pp_inertia.model.security.mixing import MixingCuts
 from pp_inertia.model.security.nadir import NadirLimit
-from pp_inertia.model.security.support import Support
-from pp_inertia.model.security.tangents import NEAR, LossRows, Tangents
+from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents, loss_prices
 from pp_inertia.model.security.trips import Trips
 
 LEAST_H_S = 1e-3  # on its load: the inertia that counts as some, for an island that needs any

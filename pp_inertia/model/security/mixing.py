@@ -18,8 +18,7 @@ from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Program, Rows
 from pp_inertia.model.security.fleet import power_range
-from pp_inertia.model.security.support import GAIN, INERTIA, ROOM, Support
-from pp_inertia.model.security.tangents import LossRows, Tangents, with_constant
+from pp_inertia.model.security.tangents import GAIN, INERTIA, ROOM, LossRows, Support, Tangents, with_constant
 
 _LOOKED_AT = 24  # the largest losses under each plane
 _WORTHWHILE = 2e-3  # the least violation, as a share of the support

@@ -12,10 +12,8 @@ import numpy as np
 from pp_inertia.core.arrays import Floats
 from pp_inertia.frequency.planes import tolerable_loss
 from pp_inertia.model.program import Rows
-from pp_inertia.model.security.fleet import Fleet, limit_hz
-from pp_inertia.model.security.headroom import RESPONSE_LEVELS, full_response_mw, secured_signs
-from pp_inertia.model.security.support import Support
-from pp_inertia.model.security.tangents import NEAR, LossRows, Tangents
+from pp_inertia.model.security.fleet import RESPONSE_LEVELS, Fleet, full_response_mw, limit_hz, secured_signs
+from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents
 
 # Each plane is lowered by a share, so that finitely many of them suffice. With no governor they are exact.
 MARGIN, EXACT_MARGIN = 1e-3, 3e-5

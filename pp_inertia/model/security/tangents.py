@@ -5,17 +5,80 @@ governor its gain and each segment of its headroom. A *term* is what one provide
 providers share a class, so a row needs only the island's sum of it, less what the loss itself takes away.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.model.expr import Expr
+from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.core.prices import Prices
+from pp_inertia.frequency.planes import Planes
+from pp_inertia.model.expr import Expr, beside
 from pp_inertia.model.program import Duals, Program, Rows
-from pp_inertia.model.security.contingencies import provider_islands
-from pp_inertia.model.security.fleet import Fleet
-from pp_inertia.model.security.support import BIDS, Support
+from pp_inertia.model.security.contingencies import OWN, provider_islands
+from pp_inertia.model.security.fleet import FALL, RESPONSE_LEVELS, RISE, Fleet, secured_signs, split_room
+from pp_inertia.model.security.trips import Trips
+
+INERTIA, BIDS, RESPONSE, GAIN, ROOM = range(5)  # the quantities; the segments of room follow from ROOM on
+
+
+class Support:
+    """`quantities` are (steps, providers), in the order above, and `firm` is each island's inertia."""
+
+    def __init__(self, program: Program, trips: Trips, quantities: list[Expr], firm: Expr) -> None:
+        self.trips, case, who = trips, trips.case, trips.responders
+        self._signs, swinging = secured_signs(case.options), who.governors.swinging[who.kind]
+        answers = np.full(len(who.sellers), FALL in self._signs)
+        # For each quantity: its providers, the kind of each, and how many kinds there are.
+        parts = [(some, np.zeros_like(some), 1) for some in map(_not_zero, quantities[:RESPONSE])]
+        parts.append((who.sellers[answers], who.shape[answers], len(who.shapes)))
+        parts.append((who.governed[swinging], who.kind[swinging], len(who.governors)))
+        parts += [(who.governed, who.kind, len(who.governors))] * (len(quantities) - ROOM)
+        providers, kinds, counts = zip(*parts, strict=True)
+        self.quantity = np.repeat(np.arange(len(parts)), list(map(len, providers)))
+        self.provider, self.n_classes = np.concatenate(providers), sum(counts)
+        self.kind = np.concatenate(kinds) + np.cumsum([0, *counts])[self.quantity]
+        self.terms = beside([own.take(some) for own, some in zip(quantities, providers, strict=True)])
+        self.pool = provider_islands(case)[:, self.provider] * self.n_classes + self.kind  # of each term
+        width = case.grid.n_islands * self.n_classes
+        sums = (self.terms * (self.quantity != INERTIA)).sum_by(self.pool, width)
+        self.pooled = _shortened(program, sums) + firm.sum_by(np.arange(0, width, self.n_classes), width)
+
+    def terms_of(self, fleet: Fleet) -> Floats:
+        """(steps, terms), with each governor's room filling its segments from the first."""
+        own = [fleet.inertia_mws, fleet.bid_mw, fleet.response_mw, fleet.online * self.trips.responders.gain]
+        quantities = np.concatenate(
+            [own, *(split_room(self.trips.case, fleet, sign) for sign in self._signs)]
+        )
+        return quantities[self.quantity, :, self.provider].T
+
+    def slopes_of(self, planes: Planes, sign: int) -> Floats:
+        """(planes, classes)."""
+        rooms = [planes.per_headroom.reshape(-1, len(planes.per_mws)) * (way == sign) for way in self._signs]
+        per_bid, per_response = planes.per_damping * self.trips.case.options.load_damping, planes.per_response
+        return np.vstack([planes.per_mws, per_bid, per_response * (sign == FALL), planes.per_gain, *rooms]).T
+
+    def by_provider(self, of_terms: Floats) -> Floats:
+        """(steps, terms) as (quantities, steps, providers)."""
+        values = np.zeros(
+            (ROOM + len(RESPONSE_LEVELS) * len(self._signs), len(of_terms), len(self.trips.case.providers))
+        )
+        values[self.quantity, :, self.provider] = of_terms.T
+        return values
+
+
+def _not_zero(value: Expr) -> Ints:
+    return np.union1d(np.flatnonzero(value.const.any(axis=0)), value.cell % value.shape[1])
+
+
+def _shortened(program: Program, sums: Expr) -> Expr:
+    """The same values, with a variable standing for each long sum."""
+    long = np.bincount(sums.cell, minlength=sums.const.size).reshape(sums.shape) > 3
+    variable = program.variables(np.where(long, -np.inf, 0.0), np.where(long, np.inf, 0.0), name="support_mw")
+    program.within(variable - sums, 0.0, 0.0, long, name="support")
+    return variable + sums * ~long
+
 
 NEAR = 0.9  # the share of a limit from which a loss gets its row ahead of need
 _FIRST = 0.7  # a loss below this share of the largest that breaks a plane waits for a later round
@@ -175,3 +238,30 @@ class LossRows:
 def with_constant(program: Program, value: Expr) -> sparse.csr_array:
     """A row for each cell, with its constant in a last column."""
     return sparse.hstack([value.matrix(program.n_cols), value.const.reshape(-1, 1)], format="csr")
+
+
+def loss_prices(support: Support, prices: Prices, pooled: Floats, own: Floats, size: Floats) -> Prices:
+    """Add to the islands' prices. The arrays are those of `LossRows.worth`, summed over the limits."""
+    case, losses = support.trips.case, support.trips.losses
+    pooled, own, size = (part.reshape(case.n_steps, -1) / case.step_h for part in (pooled, own, size))
+    paid = np.take_along_axis(pooled, support.pool, axis=1) * (support.quantity != INERTIA)
+    worth = support.by_provider(paid - own)  # none helps with its own loss
+
+    burden, itself, count = size[:, losses.loss] * losses.share, losses.source == OWN, len(case.providers)
+    drawn = sum_by(burden * ~itself, losses.source.clip(0), count)  # a link's response, from its other end
+    adjustments = prices.adjustments | {"inertia": worth[INERTIA], "response": worth[RESPONSE] - drawn}
+    caused = (
+        sum_by(burden * itself, losses.provider, count) if case.options.security_paid_by == "causer" else None
+    )
+    return dataclasses.replace(
+        prices, adjustments=adjustments, response=_rooms(support, worth[ROOM:]), loss=caused
+    )
+
+
+def _rooms(support: Support, worth: Floats) -> Floats | None:
+    """The levels upward come first, and the units. The others are there only if they can be paid."""
+    case, governed = support.trips.case, support.trips.responders.governed
+    if secured_signs(case.options) == [RISE]:
+        worth = np.pad(worth, ((len(RESPONSE_LEVELS), 0), (0, 0), (0, 0)))
+    only_units = (governed < len(case.units)).all()
+    return None if not len(worth) else worth[..., : len(case.units)] if only_units else worth
