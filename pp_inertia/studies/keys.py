@@ -76,15 +76,6 @@ def for_case(case: Case, solved: Commitment) -> Commitment:
     return dataclasses.replace(solved, schedule=widened)
 
 
-def _unused(case: Case) -> Iterator[str]:
-    """The inputs that nothing reads under the case's options. "*" stands for any resource."""
-    if not case.options.losses:
-        yield "grid.resistance"
-    if case.min_fault_level_mva is None and not case.renewables.min_scr.any():
-        yield "*.fault_mva"
-    yield "*.fast_start"
-
-
 def _only_reported(case: Case) -> Iterator[str]:
     """The inputs that can change the tables, but under the case's options not the schedule."""
     options, secure = case.options, set(case.options.secure)
@@ -118,10 +109,10 @@ def _without(inputs: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
 
 
 def _inputs(case: Case) -> dict[str, Any]:
-    """All that can change the tables, but for pricing and `extra_constraints`."""
+    """All that can change the tables, but for pricing and `extra_constraints`. Only real time starts fast."""
     options, required = case.options, case.requirements
     apart = (f"options.{name}" for name in (*_APART, "reference_loss_mw", "curtailed_reserve"))
-    inputs = _without(dict(inputs_of(case)), [*apart, *_unused(case)])
+    inputs = _without(dict(inputs_of(case)), [*apart, "units.fast_start"])
     # This option is neutral when it is off, as it was for the folders that exist.
     errors = required.error_mean_mw.any() or required.error_std_mw.any()
     curtails = errors and (case.renewables.p_min < case.renewables.p_max).any()

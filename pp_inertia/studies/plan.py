@@ -5,12 +5,13 @@ from functools import partial
 
 from pp_inertia.commitment import commit
 from pp_inertia.core.case import Case
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.pricing.registry import _BUILT_IN, _SCHEMES, Scheme, price, register
 from pp_inertia.stored import case_tables, completed
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.keys import essential, for_case, priced_key, schedule_inputs, schedule_key
-from pp_inertia.studies.runners import Failure, Progress, Runner, Task, attempt
+from pp_inertia.studies.runners import Failure, Runner, Task, attempt
 from pp_inertia.studies.store import Key, Store, digest
 
 Group = list[tuple[Entry, Case]]

@@ -14,6 +14,7 @@ from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
@@ -21,7 +22,6 @@ from pp_inertia.results.result import Result, make_result
 from pp_inertia.stored import replace_results, result_tables
 from pp_inertia.studies.carry import Part, Stitching
 from pp_inertia.studies.keys import priced_key, schedule_key
-from pp_inertia.studies.runners import Progress
 from pp_inertia.studies.store import Key, Store
 from pp_inertia.studies.windows import Window, held_by_window, solve_part, window_ends
 

@@ -1,11 +1,10 @@
-"""Do work in this process, on a pool of processes or on a Dask cluster, and follow its progress."""
+"""Do work in this process, on a pool of processes or on a Dask cluster."""
 
 import logging
 import multiprocessing
 import os
 import queue
 import signal
-import sys
 import threading
 import time
 from collections import deque
@@ -62,37 +61,6 @@ def attempt(work: Callable[[], Value]) -> Value | Failure:
     except Exception as error:
         logger.debug("A case has failed.", exc_info=True)
         return Failure.of(error)
-
-
-class Progress:
-    """A progress bar with the time left."""
-
-    def __init__(self, total: int | None, unit: str, shown: bool | None) -> None:
-        if shown is None:
-            shown = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        layout = "{percentage:3.0f}%|{bar}| {n}/{total} {unit}, {elapsed} spent, {remaining} left{postfix}"
-        if total is None:
-            layout = "{n} {unit}, {elapsed} spent{postfix}"
-        self._bar = (
-            tqdm(total=total, unit=unit, bar_format=layout, smoothing=0, miniters=0) if shown else None
-        )
-
-    def advance(self, count: int = 1, *, worked: bool = True) -> None:
-        """What took no work, having been stored, is left out of the estimate of the time left."""
-        if self._bar is not None:
-            self._bar.initial += 0 if worked else count
-            self._bar.update(count)
-
-    def say(self, stage: str) -> None:
-        if self._bar is not None:
-            self._bar.set_postfix_str(stage)
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
 
 
 POLL_S = 0.5  # an endless wait would not see Ctrl-C on Windows

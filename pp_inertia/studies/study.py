@@ -12,12 +12,13 @@ from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.record import record_run
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.threads import in_turn
 from pp_inertia.stored import replace_results
 from pp_inertia.studies.comparison import compare, describe
 from pp_inertia.studies.entries import Entry, read_entries
 from pp_inertia.studies.plan import Plan, share_solves
-from pp_inertia.studies.runners import Failure, Progress, choose_runner
+from pp_inertia.studies.runners import Failure, choose_runner
 from pp_inertia.studies.store import Store
 
 __all__ = ["Study", "run_study"]

@@ -15,10 +15,11 @@ from pp_inertia.commitment import commit
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.solve.clock import OutOfTime, relative_gap
 from pp_inertia.solve.outcome import Infeasible
-from pp_inertia.studies.runners import Failure, Progress, Runner
+from pp_inertia.studies.runners import Failure, Runner
 from pp_inertia.studies.sizing.problem import Problem
 
 logger = logging.getLogger(__name__)

@@ -14,11 +14,12 @@ from pp_inertia.converters.inputs.profiles import collect_profiles, set_profile
 from pp_inertia.converters.inputs.record import inputs_table
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.errors import IaucError, InfeasibleError, InputError, SolverError
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.solve.clock import OutOfTime
 from pp_inertia.studies.entries import snapshot
-from pp_inertia.studies.runners import Failure, Progress, choose_runner
+from pp_inertia.studies.runners import Failure, choose_runner
 from pp_inertia.studies.sizing import tables
 from pp_inertia.studies.sizing.candidates import find_candidates, ordinary, resized
 from pp_inertia.studies.sizing.choices import Choice, Choices
