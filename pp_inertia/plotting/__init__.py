@@ -2,13 +2,15 @@
 
 from pp_inertia.plotting.frequency_charts import frequency, nadir, rocof, zenith
 from pp_inertia.plotting.map_chart import grid_map
-from pp_inertia.plotting.market_charts import costs, limit, prices, settlement
+from pp_inertia.plotting.market_charts import changes, costs, limit, prices, settlement
 from pp_inertia.plotting.reserve_charts import inertia, response, tradeoff, violations
-from pp_inertia.plotting.schedule_charts import commitment, dispatch, storage
+from pp_inertia.plotting.schedule_charts import commitment, curtailment, dispatch, storage
 
 __all__ = [
+    "changes",
     "commitment",
     "costs",
+    "curtailment",
     "dispatch",
     "frequency",
     "grid_map",

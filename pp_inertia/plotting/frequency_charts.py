@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
+from pp_inertia.analysis.solved import Run
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look, drawable, step_axis
-from pp_inertia.plotting.subjects import Run, is_several, runs_of
+from pp_inertia.plotting.subjects import is_several, runs_of
 from pp_inertia.results.verdict import COLLAPSE
 
 
@@ -23,8 +24,8 @@ def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, 
     """The frequency after a loss, with its RoCoF and nadir. A study, or a dict of runs, gets a line for each.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label. Also what
-            `frequency_response` returned, or a dict of such.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
+            Also what `frequency_response` returned, or a dict of such.
         ax: The axes to draw on, which are returned. By default those of a new figure.
         step: By default that of the lowest nadir in any of the runs.
         event: `loss_mw`, `unit`, `loss`, `island` or `duration_s`, as for `frequency_response`.
@@ -118,7 +119,7 @@ def rocof(subject: Any, ax: Axes | None = None) -> Axes:
     """The steepest RoCoF that one loss causes in each step, on any island, against its limit.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
     """
 
@@ -136,7 +137,7 @@ def nadir(subject: Any, ax: Axes | None = None) -> Axes:
     A step in which the frequency would collapse gets a mark at the edge, and no number.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
     """
     return _by_step(runs_of(subject), ax, "Worst nadir (Hz)", lambda run: _extreme(run, FALL), "collapse")
@@ -147,7 +148,7 @@ def zenith(subject: Any, ax: Axes | None = None) -> Axes:
     """The highest frequency that one loss causes in each step, on any island, against its limit.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
     """
     runs = runs_of(subject)

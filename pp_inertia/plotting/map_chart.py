@@ -10,12 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Bools, Floats, side_by_side
 from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
-from pp_inertia.plotting.market_charts import node_prices
 from pp_inertia.plotting.style import Look, drawable
-from pp_inertia.plotting.subjects import Run, run_of
 
 _FULL = 1 - 1e-4
 _MOST_SPRUNG = 400  # nodes; a larger grid gets the faster spectral layout
@@ -41,7 +40,7 @@ def grid_map(
     run = run_of(subject)
     grid, links = run.case.grid, run.case.links
     scheme = run.scheme(scheme) if run.schemes or scheme is not None else None
-    price = np.zeros(run.case.demand_mw.shape) if scheme is None else node_prices(run, scheme)
+    price = np.zeros(run.case.demand_mw.shape) if scheme is None else run.node_prices(scheme)
     nodes = np.unique(grid.bus_node)
     loading, full = branch_loading(run)
     if step is None:

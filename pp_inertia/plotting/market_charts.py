@@ -1,4 +1,4 @@
-"""Prices, what a resource earns against what it costs, and what whole cases cost."""
+"""Prices, what a resource earns against what it costs, and what differs between cases."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import RESOURCES
 from pp_inertia.core.errors import InputError
@@ -17,11 +19,34 @@ from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, RESPONSE
 from pp_inertia.model.products.product import Product
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look, as_written, drawable, step_axis
-from pp_inertia.plotting.subjects import Run, common_currency, run_of, runs_of
+from pp_inertia.plotting.subjects import common_currency, runs_of
 
 Groups = dict[str, dict[str, tuple[Run, str]]]  # by group and kind of box: a run and its scheme
 
 _FILLS = (style.CYAN, style.ROSE, style.SAND, style.TEAL, style.PURPLE, style.OLIVE, style.PALE)
+_MOST_BARS = 10
+_QUANTITIES = {
+    "energy_mwh": "Output (MWh)",
+    "generation_mwh": "Output (MWh)",
+    "demand_mwh": "Demand (MWh)",
+    "import_mwh": "Net import (MWh)",
+    "unserved_mwh": "Unserved load (MWh)",
+    "curtailed_mwh": "Curtailment (MWh)",
+    "online_h": "Time online (h)",
+    "condensing_h": "Time as a condenser (h)",
+    "startups": "Start-ups",
+    "units_online": "Units online",
+    "inertia_mws": "Firm inertia (MW·s)",
+    "rocof_hz_per_s": "Worst RoCoF (Hz/s)",
+    "nadir_hz": "Worst nadir (Hz)",
+    "co2_t": "CO₂ (t)",
+    "cost_eur": "Cost (€)",
+    "revenue_eur": "Revenue (€)",
+    "uplift_eur": "Uplift (€)",
+    "profit_eur": "Profit (€)",
+    "load_pays_eur": "Consumers' bill (€)",
+    "price_eur_per_mwh": "Energy price (€/MWh)",
+}
 _INCOME = (style.CYAN, style.SAND, style.TEAL, style.OLIVE, style.GREEN)
 _BURDENS = (
     ("opportunity_eur", "forgone by deloading", style.GREY),
@@ -43,7 +68,7 @@ def prices(
     mean over the steps.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: Three axes, or one if `product` is given. The same is returned.
         product: Just one: "energy", "reserve", "inertia", "spinning", "reserve_down" or "response". A step's
             price of response is the mean over its providers, weighted by what they sell.
@@ -120,7 +145,7 @@ def price_by_step(run: Run, scheme: str, product: Product, island: int) -> Float
         rows = run.table("price").query("scheme == @scheme and island == @island")
         return rows.sort_values("step")[product.price_column].to_numpy(float)
     if product is ENERGY:
-        price, amounts, here = node_prices(run, scheme), case.demand_mw, case.grid.islands == island
+        price, amounts, here = run.node_prices(scheme), case.demand_mw, case.grid.islands == island
     else:
         rows = run.table("response_price").query("scheme == @scheme")
         wide = rows.pivot(index="step", columns=["et", "element"], values="price_eur_per_mw_h")
@@ -131,15 +156,6 @@ def price_by_step(run: Run, scheme: str, product: Product, island: int) -> Float
     weights = amounts.clip(0) * here
     weights = np.where(weights.any(axis=1, keepdims=True), weights, here)
     return (np.nan_to_num(price) * weights).sum(axis=1) / np.where(here.any(axis=1), weights.sum(axis=1), 1)
-
-
-def node_prices(run: Run, scheme: str) -> Floats:
-    """(steps, nodes); 0 at the hub of a three-winding transformer, which has no bus and no demand."""
-    grid, rows = run.case.grid, run.table("lmp")
-    by_bus = rows[rows["scheme"] == scheme].pivot(index="step", columns="bus", values="price_eur_per_mwh")
-    by_node = np.zeros(run.case.demand_mw.shape)
-    by_node[:, grid.bus_node] = by_bus[grid.bus].to_numpy(float)
-    return by_node
 
 
 def _boxes(ax: Axes, groups: Groups, product: Product, island: int | None) -> None:
@@ -314,29 +330,96 @@ def costs(subject: Any, ax: Axes | None = None) -> Axes:
     """The expected cost of each case of a study or a dict of runs, with its excess over the cheapest.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
     """
     runs = runs_of(subject)
     currency = drawable(common_currency(runs), "money")
     values = np.array([run.outcome["cost_eur"] for run in runs.values()], dtype=float)
-    ax = style.axes(ax, (8.5, 1.2 + 0.3 * len(runs)))
-    narrow = style.is_narrow(ax)  # each name then stands above its bar
-    bars = ax.barh(range(len(runs)), values, 0.35 if narrow else 0.7, color=style.CYAN)
     least = values.min()
     excess = [f" (+{value / least - 1:.2%})" if value > least > 0 else "" for value in values]
-    labels = [f"{value:,.0f}{more}" for value, more in zip(values, excess, strict=True)]
-    ax.bar_label(bars, labels, padding=4, fontsize="small")
-    ax.set_yticks(range(len(runs)), style.case_labels(runs))
+    figures = [f"{value:,.0f}{more}" for value, more in zip(values, excess, strict=True)]
+    return named_bars(ax, style.case_labels(runs), values, f"Expected cost ({currency})", figures)
+
+
+@in_turn
+def changes(subject: Any, ax: Axes | None = None, *, quantity: str = "cost_eur", by: str = "unit") -> Axes:
+    """Where a quantity changes most between two runs, or how it runs over the steps in both.
+
+    Args:
+        subject: What `compare` returned.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        quantity: A column of the comparison's table without its ending, such as "online_h" or "co2_t".
+        by: "unit" or "area" for bars of the ten largest changes, or "step" for a line before and one after.
+
+    Example:
+        >>> ppi.plotting.changes(ppi.compare(free, secured), quantity="load_pays_eur", by="area")
+    """
+    if not isinstance(subject, Comparison):
+        raise InputError(f"expected what `compare` returns, got {type(subject).__name__}")
+    if by not in ("unit", "area", "step"):
+        raise InputError(f"by is {by!r}, expected unit, area or step")
+    table = getattr(subject, f"{by}s")
+    if quantity not in (known := [name for name in _QUANTITIES if f"{name}_change" in table]):
+        raise InputError(f"quantity is {quantity!r}, expected one of {', '.join(known)}")
+    title = _QUANTITIES[quantity].replace("€", drawable(subject.after.currency, "money"))
+    if by == "step":
+        return both_by_step(ax, subject, quantity, title, list(subject.runs))
+    names = table["area"] if by == "area" else table["name"]
+    places = table["area"] if by == "area" else table["et"] + " " + table["element"].astype(str)
+    labels = [drawable(name, place, 44) for name, place in zip(names, places, strict=True)]
+    return largest_changes(ax, labels, table[f"{quantity}_change"].to_numpy(float), f"Change: {title}")
+
+
+def both_by_step(
+    ax: Axes | None, comparison: Comparison, quantity: str, title: str, labels: list[str]
+) -> Axes:
+    """Each run in its own steps. What adds up over time is scaled to the longer steps."""
+    ax, n_steps = style.axes(ax), comparison.finest.case.n_steps
+    for number, (label, run) in enumerate(zip(labels, comparison.runs.values(), strict=True)):
+        values = run.by_step(comparison.scheme)[quantity].to_numpy(float)
+        values = np.where(np.isfinite(values), values, np.nan)
+        if quantity in run.amounts or (quantity.endswith("_mwh") and "_per_" not in quantity):
+            values = values * comparison.step_h / run.case.step_h
+        look: Look = style.line_style(number) | {"linewidth": 1.8, "baseline": None, "label": label}
+        ax.stairs(values.round(6), np.linspace(-0.5, n_steps - 0.5, len(values) + 1), **look)
+    step_axis(ax, comparison.finest)
+    style.value_axis(ax, title)
+    style.legend(ax)
+    return ax
+
+
+def largest_changes(ax: Axes | None, labels: Sequence[str], change: Floats, title: str) -> Axes:
+    """Bars for those that change most either way, from the largest rise down."""
+    size = np.nan_to_num(np.abs(change))
+    shown = np.argsort(-size, kind="stable")[: min(_MOST_BARS, int((size >= 0.005).sum()))]
+    shown = shown[np.argsort(-change[shown], kind="stable")]
+    figures = [f"{value:+,.{0 if size.max() >= 100 else 2}f}".replace("-", "−") for value in change[shown]]
+    ax = named_bars(ax, [labels[position] for position in shown], change[shown], title, figures)
+    return ax if len(shown) else style.note(ax, "Nothing changes")
+
+
+def named_bars(
+    ax: Axes | None, names: Sequence[str], values: Floats, title: str, figures: Sequence[str]
+) -> Axes:
+    ax = style.axes(ax, (8.5, 1.2 + 0.3 * max(len(names), 2)))
+    narrow, places = style.is_narrow(ax), np.arange(len(names))  # each name then stands above its bar
+    colours = np.where(values < 0, style.ROSE, style.CYAN).tolist()
+    ax.barh(places, values, 0.35 if narrow else 0.7, color=colours or None)
+    for place, value, figure in zip(places, values, figures, strict=True):
+        ax.annotate(
+            figure, (max(value, 0), place), (4, 0), textcoords="offset points", va="center", size="small"
+        )
+    ax.set_yticks(places - 0.2 * narrow, names)
     if narrow:
         ax.tick_params(axis="y", length=0, pad=-3)
         for label in ax.get_yticklabels():
             label.set(horizontalalignment="left", verticalalignment="bottom")
-        ax.set_yticks(np.arange(len(runs)) - 0.2, style.case_labels(runs))
-    ax.set_ylim(len(runs) - 0.5, -0.7 if narrow else -0.5)
-    ax.margins(x=0.75 if narrow else 0.35)
+    low, high = values.min(initial=0), values.max(initial=0)
+    room = (high - low or 1) * max(map(len, figures), default=0) * (0.04 if narrow else 0.02)
+    ax.set(xlim=(1.02 * low, high + (room or 1)), ylim=(max(len(names), 1) - 0.5, -0.7 if narrow else -0.5))
     ax.grid(False)
     ax.locator_params(axis="x", nbins=2 if narrow else 4)
     style.plain_numbers(ax.xaxis)
-    as_written(ax.set_xlabel(f"Expected cost ({currency})"), *ax.get_yticklabels())
+    as_written(ax.set_xlabel(title), *ax.get_yticklabels())
     return ax

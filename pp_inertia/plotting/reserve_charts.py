@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo
 from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
+from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.threads import in_turn
 from pp_inertia.frequency.nadir import find_nadirs
@@ -17,7 +18,7 @@ from pp_inertia.model.security.trips import NO_LOSS, Trips
 from pp_inertia.plotting import style
 from pp_inertia.plotting.schedule_charts import Layer, plant_layers, stack
 from pp_inertia.plotting.style import Look, number_steps, step_axis
-from pp_inertia.plotting.subjects import Run, is_several, run_of, runs_of
+from pp_inertia.plotting.subjects import is_several, runs_of
 
 _KINDS = {
     "storage": ("storage", style.PURPLE),
@@ -36,7 +37,7 @@ def inertia(subject: Any, ax: Axes | None = None, *, compare: Any = None, island
     """Firm inertia by source against the requirement. A study, or a dict of runs, gets a line for each.
 
     Args:
-        subject: A solved net or its `Result`, a `Study`, or a dict of runs by label.
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
         compare: Another run, or a dict of them by label, drawn as lines over the sources.
         island: By default that with the most demand.
@@ -81,7 +82,7 @@ def _sources(run: Run, island: int) -> list[Layer]:
     given = schedule.sold["inertia"] * (case.island_of(case.providers) == island)
     return [
         Layer("synchronous units", style.CYAN, given[:, case.span("units")].sum(axis=1)),
-        *plant_layers(run, given[:, case.span("renewables")]),
+        *plant_layers([run], given[:, case.span("renewables")]),
         Layer("storage", style.PURPLE, given[:, case.span("storage")].sum(axis=1)),
         Layer("added resources", style.ROSE, given[:, case.span("injections")].sum(axis=1)),
     ]

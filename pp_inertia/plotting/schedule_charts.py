@@ -1,7 +1,7 @@
 """The schedule by step: who supplies the demand, which units are online, and how full storage is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,61 +12,57 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.threads import in_turn
-from pp_inertia.model.accounts import provider_mw
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look, as_written, drawable, step_axis
-from pp_inertia.plotting.subjects import Run, run_of
+from pp_inertia.plotting.subjects import is_several, runs_of
 
-_MOST_NAMED = 6
+_MOST_NAMED, _NOISE = 6, 1e-6
 _POINTS_A_NAME = 6.0  # the least height in which a row's name can be read
 _POINTS_IF_NARROW = 8.5  # since such a figure is likely to be shown on a phone
 _UNIT_COLOURS = (style.INDIGO, style.CYAN, style.ROSE, style.OLIVE, style.WINE)
 _PLANT_COLOURS = (style.SAND, style.TEAL, style.GREEN)
 
 
+@dataclass(frozen=True, eq=False)
+class Layer:
+    label: str
+    colour: str
+    values: Floats  # by step
+
+
 @in_turn
 def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
-    """Output by source against demand, over all islands. Charging and exports lie below zero.
+    """Output by source against demand, over all islands. Charging, exports and losses lie below zero.
 
     Demand includes what the loads that bid take.
 
     Args:
-        subject: A solved net, or its `Result`.
+        subject: A solved net or its `Result`. For a `Comparison`, the change in each source is drawn.
         ax: The axes to draw on, which are returned. By default those of a new figure.
 
     Example:
         >>> ppi.plotting.dispatch(net).figure.savefig("dispatch.png")
     """
+    if isinstance(subject, Comparison):
+        return _change_in_dispatch(subject, ax)
     run = run_of(subject)
-    case, schedule = run.case, run.schedule
-    power = provider_mw(case, schedule)
-    layers = [
-        *unit_layers(run, schedule.p_mw),
-        Layer(
-            "fixed injections",
-            style.GREY,
-            provider_mw(case, schedule)[:, case.span("injections")].sum(axis=1),
-        ),
-        *plant_layers(run, schedule.renewable_mw),
-        Layer("storage", style.PURPLE, (schedule.discharge_mw - schedule.charge_mw).sum(axis=1)),
-        Layer("HVDC losses", style.PALE, power[:, case.span("terminals")].sum(axis=1)),
-        Layer("unserved load", style.INK, schedule.unserved_mw.sum(axis=1)),
-        Layer("surplus", style.INK, -schedule.excess_mw.sum(axis=1)),
-    ]
+    case, layers = run.case, _supply([(run, 1)])
     supply = np.sum([layer.values.clip(0) for layer in layers], axis=0)
-    curtailed = (case.renewables.p_max - schedule.renewable_mw).sum(axis=1)
+    curtailed = run.amounts["curtailed_mwh"].sum(axis=1) / case.step_h
     divisor, unit = style.prefixed(supply.max(), "MW")
     ax, edges = style.axes(ax), style.edges(case.n_steps)
     stack(ax, layers, divisor)
-    if curtailed.max() > 1e-6 * supply.max():
+    if curtailed.max() > _NOISE * supply.max():
         look: Look = {"hatch": "////", "edgecolor": style.GREY, "facecolor": "none", "linewidth": 0}
         top = (supply + curtailed) / divisor
         ax.stairs(top, edges, baseline=supply / divisor, fill=True, label="curtailed", **look)
     demand = case.demand_mw.sum(axis=1) / divisor
-    if (bids := -power[:, case.span("loads")].sum(axis=1)).any():
+    if (bids := -_power_mw(run, "loads").sum(axis=1)).any():
         ax.stairs(demand, edges, baseline=None, color=style.INK, linestyle=":", label="fixed demand")
         demand = demand + bids / divisor
     ax.stairs(demand, edges, baseline=None, color=style.INK, linewidth=1.6, label="demand")
@@ -74,6 +70,90 @@ def dispatch(subject: Any, ax: Axes | None = None) -> Axes:
     step_axis(ax, run)
     style.value_axis(ax, f"Power ({unit})")
     style.legend(ax, reverse=True)
+    return ax
+
+
+def _change_in_dispatch(comparison: Comparison, ax: Axes | None) -> Axes:
+    finest = comparison.finest
+    layers = _supply([(comparison.after, 1), (comparison.before, -1)])
+    largest = max(np.abs(layer.values).max() for layer in layers)
+    ax, (divisor, unit) = style.axes(ax), style.prefixed(largest, "MW")
+    step_axis(ax, finest)
+    style.value_axis(ax, f"Change in output ({unit})")
+    if largest <= _NOISE * finest.case.base_mw:
+        return style.note(ax, "No kind of source changes its output")
+    stack(ax, layers, divisor)
+    ax.use_sticky_edges = False
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    style.legend(ax, reverse=True)
+    return ax
+
+
+def _power_mw(run: Run, group: str) -> Floats:
+    return run.amounts["energy_mwh"][:, run.case.span(group)] / run.case.step_h
+
+
+def _supply(signed: Sequence[tuple[Run, int]]) -> list[Layer]:
+    """The sum of some runs, each with its sign, in the shortest of their steps.
+
+    Units get a layer each if there are few, else one for each `type`; the cheapest come first.
+    """
+    runs = [run for run, _ in signed]
+    n_steps, few = (
+        max(run.case.n_steps for run in runs),
+        all(len(run.case.units) <= len(_UNIT_COLOURS) for run in runs),
+    )
+
+    def joined(read: Callable[[Run], Floats]) -> Floats:
+        return np.hstack(
+            [sign * read(run).repeat(n_steps // run.case.n_steps, axis=0) for run, sign in signed]
+        )
+
+    def total(read: Callable[[Run], Floats]) -> Floats:
+        return joined(read).sum(axis=1)
+
+    labels = [
+        np.array(unit_names(run) if few else _types(run, run.case.units, "units"), object)[merit_order(run)]
+        for run in runs
+    ]
+    of_units = joined(lambda run: _power_mw(run, "units")[:, merit_order(run)])
+    return [
+        *_grouped(np.concatenate(labels), of_units, _UNIT_COLOURS, "other units"),
+        Layer("fixed injections", style.GREY, total(lambda run: _power_mw(run, "injections"))),
+        *plant_layers(runs, joined(lambda run: _power_mw(run, "renewables"))),
+        Layer("storage", style.PURPLE, total(lambda run: _power_mw(run, "storage"))),
+        Layer("HVDC losses", style.PALE, total(lambda run: _power_mw(run, "terminals"))),
+        Layer("unserved load", style.INK, total(lambda run: run.schedule.unserved_mw)),
+        Layer("surplus", style.INK, total(lambda run: -run.schedule.excess_mw)),
+    ]
+
+
+@in_turn
+def curtailment(subject: Any, ax: Axes | None = None) -> Axes:
+    """What renewables could have produced and did not, by `type`. Several runs get a line each.
+
+    Args:
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+    """
+    runs = runs_of(subject)
+    curtailed = [
+        run.amounts["curtailed_mwh"][:, run.case.span("renewables")] / run.case.step_h
+        for run in runs.values()
+    ]
+    largest = max(power.sum(axis=1).max() for power in curtailed)
+    ax, (divisor, unit) = style.axes(ax, style.with_room_for(len(runs))), style.prefixed(largest, "MW")
+    step_axis(ax, *runs.values())
+    style.value_axis(ax, f"Curtailed power ({unit})")
+    if largest <= _NOISE * min(run.case.base_mw for run in runs.values()):
+        return style.note(ax, "Nothing is curtailed")
+    if is_several(subject):
+        for number, (label, power) in enumerate(zip(style.case_labels(runs), curtailed, strict=True)):
+            look: Look = style.line_style(number) | {"linewidth": 1.8, "label": label, "baseline": None}
+            ax.stairs(power.sum(axis=1) / divisor, style.edges(len(power)), **look)
+    else:
+        stack(ax, plant_layers(list(runs.values()), curtailed[0]), divisor)
+    style.legend(ax, reverse=not is_several(subject))
     return ax
 
 
@@ -184,13 +264,6 @@ def _count(ax: Axes, run: Run) -> None:
     ax.set_ylabel("Units\nonline")
 
 
-@dataclass(frozen=True, eq=False)
-class Layer:
-    label: str
-    colour: str
-    values: Floats  # by step
-
-
 def unit_names(run: Run) -> list[str]:
     units = run.case.units
     return [drawable(name, units.label(k)) for k, name in enumerate(run.texts(units, "name"))]
@@ -205,17 +278,11 @@ def merit_order(run: Run) -> np.ndarray:
     return np.argsort(np.where(units.p_max.max(axis=0) > 0, marginal, np.inf), kind="stable")
 
 
-def unit_layers(run: Run, values: Floats) -> list[Layer]:
-    """A layer for each unit if there are few, else for each `type`; the cheapest first."""
-    order, units = merit_order(run), run.case.units
-    few = len(units) <= len(_UNIT_COLOURS)
-    labels = np.array(unit_names(run) if few else _types(run, units, "units"), dtype=object)
-    return _grouped(labels[order], values[:, order], _UNIT_COLOURS, "other units")
-
-
-def plant_layers(run: Run, values: Floats) -> list[Layer]:
+def plant_layers(runs: Sequence[Run], values: Floats) -> list[Layer]:
     """A layer for each `type` of renewable; the sunny ones first, which makes them yellow."""
-    labels = np.array(_types(run, run.case.renewables, "renewables"), dtype=object)
+    labels = np.array(
+        [text for run in runs for text in _types(run, run.case.renewables, "renewables")], object
+    )
     sunny = np.array([any(word in label.lower() for word in ("pv", "solar")) for label in labels], bool)
     order = np.argsort(~sunny, kind="stable")
     colours = _PLANT_COLOURS if sunny.any() else _PLANT_COLOURS[1:]

@@ -14,9 +14,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from pp_inertia.analysis.solved import Run
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
-from pp_inertia.plotting.subjects import Run
 
 Look = dict[str, Any]  # keyword arguments for matplotlib
 

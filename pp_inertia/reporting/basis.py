@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pp_inertia.analysis.audit import validate
+from pp_inertia.analysis.solved import Run
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.option_checks import RULES
 from pp_inertia.core.options import Options
-from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Table, amount, count, number
 
 MODEL = (
@@ -62,14 +62,14 @@ def options_tables(runs: Mapping[str, Run]) -> list[Table]:
     main += ["h_min_s"] * ("h_min_s" in shared and "h_min_s" not in main and first["min_inertia_mws"] is None)
 
     def listed(title: str, names: list[str], folded: bool) -> Table:
-        rows = [[name, _shown(first[name]), RULES[name].meaning.replace("`", "")] for name in names]
+        rows = [[name, shown(first[name]), RULES[name].meaning.replace("`", "")] for name in names]
         return Table(title, ("Option", "Value", "Meaning"), rows, folded=folded)
 
     rest = [name for name in shared if name not in main]
     tables = [listed("Options", main, False), listed("Options left at their defaults", rest, True)]
     if varied:
         rows = [
-            [label, "; ".join(f"{name}: {_shown(given[name])}" for name in varied)]
+            [label, "; ".join(f"{name}: {shown(given[name])}" for name in varied)]
             for label, given in values.items()
         ]
         tables.insert(0, Table("Options that differ between the cases", ("Case", "Options"), rows))
@@ -81,12 +81,12 @@ def _options(run: Run) -> dict[str, Any]:
     return dataclasses.asdict(run.case.options) | {"extra_constraints": extra}
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if value is None or value == ():
         return "none" if value == () else "not set"
     if isinstance(value, tuple):
         words = isinstance(value[0], str)
-        return ", ".join(value) if words else f"by step, {_shown(min(value))} to {_shown(max(value))}"
+        return ", ".join(value) if words else f"by step, {shown(min(value))} to {shown(max(value))}"
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 

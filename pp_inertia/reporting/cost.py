@@ -3,40 +3,32 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.errors import IaucError
 from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.core.threads import out_of_turn
-from pp_inertia.plotting.subjects import Run, run_of
+from pp_inertia.pricing.registry import price
 from pp_inertia.reporting.parts import Answer, Table, amount, money, number
 from pp_inertia.reporting.payments import short_name
 from pp_inertia.reporting.security import verdict_cells
 from pp_inertia.stored import replace_results, result_tables
 
-_FREQUENCY_LIMITS = {"rocof", "nadir", "zenith"}
+_FREQUENCY_LIMITS = {"rocof", "nadir", "zenith", "settling"}
+_QUICK_SCHEMES = ("mp", "achp", "aip")
 # These change no schedule that ignores inertia.
 _IDLE = (
     *("h_min_s", "p_sys_mw", "min_inertia_mws", "penalty_inertia_eur_per_mws_h", "progress", "threads"),
     *PRICING_OPTIONS,
 )
-
-
-@dataclass(frozen=True)
-class Premium:
-    """The difference in cost as found, and the range in which the gaps of both solves leave the true one."""
-
-    baseline: Run
-    found: float
-    low: float
-    high: float
 
 
 def without_frequency_limits(options: Options) -> Options:
@@ -64,12 +56,12 @@ def buys_inertia(run: Run) -> bool:
 class Baselines:
     """The runs to compare with: those `at_hand`, and if `solve` is set new ones, each solved once."""
 
-    def __init__(self, at_hand: Iterable[Run], solve: bool) -> None:
+    def __init__(self, at_hand: Iterable[Run], solve: bool, priced: bool = False) -> None:
         usable = (run for run in at_hand if not buys_inertia(run) and not had_extra_constraints(run.net))
         self._known: dict[object, Run | str] = {_key(run): run for run in usable}
-        self._solve = solve
+        self._solve, self._priced = solve, priced
 
-    def premium(self, run: Run) -> Premium | str:
+    def premium(self, run: Run) -> Comparison | str:
         """Or the reason why there is none."""
         if had_extra_constraints(run.net):
             return "The run's extra constraints are not stored, so it cannot be repeated without inertia."
@@ -77,12 +69,21 @@ class Baselines:
             return "No bound is proven for this run, so a difference in cost could be the solver's doing."
         key = _key(run)
         if key not in self._known:
+            quick = [scheme for scheme in run.schemes if scheme in _QUICK_SCHEMES] * self._priced
             switched_off = "The solve to compare with was switched off."
             self._known[key] = (
-                _solved(run, ignoring_inertia(run.case.options)) if self._solve else switched_off
+                _solved(run, ignoring_inertia(run.case.options), quick[:1]) if self._solve else switched_off
             )
         baseline = self._known[key]
-        return baseline if isinstance(baseline, str) else _difference(run, baseline)
+        return (
+            baseline
+            if isinstance(baseline, str)
+            else Comparison(baseline, run, _shared_scheme(baseline, run))
+        )
+
+
+def _shared_scheme(baseline: Run, run: Run) -> str | None:
+    return next((scheme for scheme in run.schemes if scheme in baseline.schemes), None)
 
 
 def _key(run: Run) -> object:
@@ -99,28 +100,27 @@ def floor_alone(run: Run) -> Run | None:
     return solved if isinstance(solved, Run) else None
 
 
-def _solved(run: Run, changed: Options) -> Run | str:
-    options = dataclasses.asdict(changed) | {"pricing": (), "lost_opportunity": False}
+def _solved(run: Run, changed: Options, schemes: Sequence[str] = ()) -> Run | str:
+    options = dataclasses.asdict(changed) | {"pricing": tuple(schemes), "lost_opportunity": False}
     net, profiles = copy.deepcopy(run.net), call_profiles(run.net)
     try:
         case = read_case(net, profiles, options, warn=False)  # the run itself has warned
         with out_of_turn():
             commitment = commit(case)
-        replace_results(net, result_tables(net, profiles, case, commitment, {}))
+            prices = {scheme: price(case, commitment.schedule, scheme) for scheme in schemes}
+        replace_results(net, result_tables(net, profiles, case, commitment, prices))
         return run_of(net)
     except IaucError as error:
         return f"The solve to compare with failed: {error}"
 
 
-def _difference(run: Run, baseline: Run) -> Premium:
-    """Dropping a constraint cannot raise the least cost. The must-run rule's cost stands as it is."""
-    ours, theirs = run.outcome, baseline.outcome
-    least = ours["cost_eur"] if run.case.options.inertia == "rmr" else ours["bound_eur"]
-    low, high = least - theirs["cost_eur"], ours["cost_eur"] - theirs["bound_eur"]
-    return Premium(baseline, ours["cost_eur"] - theirs["cost_eur"], max(low, 0.0), max(high, 0.0))
+def premium_range(premium: Comparison) -> tuple[float, float]:
+    """Dropping a constraint cannot raise the least cost."""
+    low, high = premium.cost_range_eur
+    return max(low, 0.0), max(high, 0.0)
 
 
-def cost_answer(run: Run, premium: Premium | str | None, floor: Run | None) -> Answer:
+def cost_answer(run: Run, premium: Comparison | str | None, floor: Run | None) -> Answer:
     """`premium` is None for a run that bought no inertia."""
     currency, options, outcome = run.currency, run.case.options, run.outcome
     total = f"The schedule's expected cost is {money(outcome['cost_eur'], currency)}"
@@ -133,22 +133,24 @@ def cost_answer(run: Run, premium: Premium | str | None, floor: Run | None) -> A
         return Answer(question([run]), "Nothing. This run did not enforce it.", [total])
     if isinstance(premium, str):
         return Answer(question([run]), "Not worked out.", [premium, total])
-    without = premium.baseline.outcome["cost_eur"]
+    without = premium.before.outcome["cost_eur"]
     dropped = ["the inertia floor"] * (options.inertia != "none")
     dropped += ["the frequency limits"] * limits_frequency(run)
     sentences = [f"{total} Without {' and '.join(dropped)} it would be {money(without, currency)}."]
-    if short := int(premium.baseline.broken["inertia"].any(axis=1).sum()):
+    if short := int(premium.before.broken["inertia"].any(axis=1).sum()):
         sentences.append(f"Inertia would then fall short in {short} of {run.case.n_steps} steps.")
     if floor is not None:
-        extra = in_short(_difference(floor, premium.baseline), currency)
+        extra = in_short(Comparison(premium.before, floor), currency)
         verdict = "is secure too" if floor.outcome["secure"] else "is not secure"
         sentences.insert(0, f"An inertia floor alone costs {extra[0].lower()}{extra[1:]}, and {verdict}.")
-    low, high = money(premium.low, currency), money(premium.high, currency)
+    low, high = (money(end, currency) for end in premium_range(premium))
     if low != high:
         sentences.append(
             f"The solver stops just short of the optimum, so the true figure is from {low} to {high}."
         )
-    share = f", or {premium.found / without:.2%} more" if premium.low > 0 and without > 0 else ""
+    share = (
+        f", or {premium.cost_eur / without:.2%} more" if premium.cost_range_eur[0] > 0 and without > 0 else ""
+    )
     return Answer(question([run]), f"{in_short(premium, currency)}{share}.", sentences)
 
 
@@ -165,13 +167,14 @@ def comparison_table(runs: Mapping[str, Run]) -> Table:
     return Table(f"The same case under each rule ({run.currency})", header, rows, range(1, 5), note)
 
 
-def in_short(premium: Premium, currency: str) -> str:
-    if premium.high < 0.005:
+def in_short(premium: Comparison, currency: str) -> str:
+    low, high = premium_range(premium)
+    if high < 0.005:
         return "Nothing"
-    if premium.low < 0.005:
-        return f"At most {money(premium.high, currency)}"
-    exact = money(premium.low, currency) == money(premium.high, currency)
-    return "About " * (not exact) + money(premium.found, currency)
+    if low < 0.005:
+        return f"At most {money(high, currency)}"
+    exact = money(low, currency) == money(high, currency)
+    return "About " * (not exact) + money(premium.cost_eur, currency)
 
 
 def limit_tables(run: Run) -> list[Table]:

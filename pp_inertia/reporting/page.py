@@ -9,12 +9,15 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pp_inertia import __version__
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run, currency_of, run_of
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
-from pp_inertia.plotting.subjects import Run, currency_of, run_of, solved_cases
-from pp_inertia.reporting.parts import Answer
+from pp_inertia.plotting.subjects import solved_cases
+from pp_inertia.reporting.comparison_page import comparison_page
+from pp_inertia.reporting.parts import Answer, Page
 from pp_inertia.reporting.run_page import run_page
 from pp_inertia.reporting.sizing_page import is_only_sized, sizing_page, with_sizing
 from pp_inertia.reporting.study_page import study_page
@@ -31,10 +34,11 @@ def report(
     compare: bool = True,
     currency: str | None = None,
 ) -> Path:
-    """Write one HTML file that needs no network: the verdict, then charts, then assumptions and options.
+    """Write one HTML file that needs no network: the answers, pictures, details and assumptions.
 
     Args:
-        subject: A solved net, its `Result`, a `Study`, or a `Sizing` or its net. It is left as it is.
+        subject: A solved net, its `Result`, a `Study`, a `Sizing` or its net, or what `compare`
+            returned. It is left as it is.
         path: The file, which is replaced whole or not at all. It is returned.
         title: By default the net's name.
         compare: Solve the case again without frequency limits and inertia floor, and if it has both, with the
@@ -61,19 +65,22 @@ def write_report(
         target = Path(path).expanduser()
     except TypeError:
         raise InputError(f"path is {path!r}, expected the name of the HTML file") from None
-    page = _page(subject, compare, currency)
+    make = _page(subject, compare, currency)
     with replacing(path) as temporary:  # entered first, so that a bad path costs no solve
-        parts = page()
-        parts["title"] = title or parts["title"]
-        temporary.write_bytes(_render(parts).encode("utf-8", errors="replace"))
-    return target, [part.answer for part in parts["parts"]]
+        page = make()
+        text = _render(dataclasses.replace(page, title=title or page.title))
+        temporary.write_bytes(text.encode("utf-8", errors="replace"))
+    return target, [part.answer for part in page.parts if part.answer]
 
 
-def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], dict[str, Any]]:
+def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], Page]:
     """Checks the subject. The work is left to the function that it returns."""
     if isinstance(subject, Study):
         runs = {label: _in_currency(run, currency) for label, run in solved_cases(subject).items()}
         return partial(study_page, subject, runs, compare)
+    if isinstance(subject, Comparison):
+        before, after = (_in_currency(run, currency) for run in subject.runs.values())
+        return partial(comparison_page, dataclasses.replace(subject, before=before, after=after))
     if isinstance(subject, Sizing) or is_only_sized(subject):
         net = subject.net if isinstance(subject, Sizing) else subject
         return partial(sizing_page, net, currency or currency_of(net))
@@ -85,7 +92,7 @@ def _in_currency(run: Run, currency: str | None) -> Run:
     return dataclasses.replace(run, currency=currency) if currency else run
 
 
-def _render(parts: dict[str, Any]) -> str:
+def _render(page: Page) -> str:
     templates = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -93,4 +100,4 @@ def _render(parts: dict[str, Any]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("report.html").render(parts, version=__version__)
+    return templates.get_template("report.html").render(vars(page), version=__version__)

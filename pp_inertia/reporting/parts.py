@@ -5,7 +5,10 @@ import io
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -15,6 +18,7 @@ from pp_inertia.plotting.style import INK
 
 # At this width a phone shows the lettering at about its true size, and a page holds two side by side.
 _WIDTH_IN, _DPI = 4.4, 220
+_LONGEST_OPEN = 12  # rows
 _LETTERS_ON_A_PHONE, _NARROWEST_TEXT = 45, 13
 
 
@@ -30,14 +34,18 @@ class Answer:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of `figures` are set flush right. A `folded` table opens on a click and is not printed."""
+    """The columns of `figures` are set flush right. A folded table opens on a click and is not printed."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     figures: Sequence[int] = ()
     note: str = ""
-    folded: bool = False
+    folded: bool | None = None  # by default if it is long
+
+    @property
+    def is_folded(self) -> bool:
+        return len(self.rows) > _LONGEST_OPEN if self.folded is None else self.folded
 
     @property
     def is_wide(self) -> bool:
@@ -51,19 +59,6 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Part:
-    """An answer, and under `title` what it rests on."""
-
-    title: str
-    answer: Answer
-    tables: Sequence[Table] = ()
-
-    @property
-    def has_details(self) -> bool:
-        return bool(self.tables or self.answer.sentences[1:])
-
-
-@dataclass(frozen=True)
 class Chart:
     title: str
     caption: str
@@ -71,8 +66,49 @@ class Chart:
     tall: bool = False  # two others fit beside it
 
 
+@dataclass(frozen=True)
+class Part:
+    """A section. Its answer stands on the first screen, and here what the answer rests on."""
+
+    title: str
+    answer: Answer | None = None
+    blocks: Sequence[Table | Chart] = ()
+    remarks: Sequence[str] = ()
+
+    @property
+    def text(self) -> str:
+        return " ".join([*(self.answer.sentences[1:] if self.answer else ()), *self.remarks])
+
+    @property
+    def groups(self) -> list[tuple[bool, list[Table | Chart]]]:
+        """Charts that follow each other stand side by side. A table with no rows is left out."""
+        shown = [block for block in self.blocks if isinstance(block, Chart) or block.rows]
+        return [(drawn, list(group)) for drawn, group in groupby(shown, lambda one: isinstance(one, Chart))]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    extent: str
+    cautions: Sequence[str]
+    pictures: Sequence[Chart]  # right under the answers
+    parts: Sequence[Part]
+    model: Sequence[str]  # what it assumes
+    assumed: Sequence[str] = ()  # of the inputs
+    basis: Sequence[Table] = ()
+
+
+def title_of(net: Any, otherwise: str) -> str:
+    name = net.get("name")
+    return name if isinstance(name, str) and name.strip() else otherwise
+
+
 def chart(title: str, caption: str, height_in: float, draw: Callable[..., object], rows: int = 1) -> Chart:
     """`draw` gets the axes. A legend below them adds to the height."""
+    return Chart(title, caption, _picture(height_in, draw, rows), height_in > 5.5)
+
+
+def _picture(height_in: float, draw: Callable[..., object], rows: int) -> str:
     figure, picture = Figure((_WIDTH_IN, height_in), _DPI, layout="constrained"), io.BytesIO()
     canvas = FigureCanvasAgg(figure)
     draw(figure.subplots(rows))
@@ -80,7 +116,7 @@ def chart(title: str, caption: str, height_in: float, draw: Callable[..., object
     legends = [box.get_window_extent().height for ax in figure.axes if (box := ax.get_legend())]
     figure.set_figheight(height_in + sum(legends) / _DPI)
     canvas.print_png(picture, metadata={"Software": None})
-    return Chart(title, caption, base64.b64encode(picture.getvalue()).decode("ascii"), height_in > 5.5)
+    return base64.b64encode(picture.getvalue()).decode("ascii")
 
 
 def _ink_on_white(figure: Figure) -> None:
@@ -105,6 +141,11 @@ def amount(value: float) -> str:
     return number(value, 2 if 0.005 <= abs(value) < 100 else 0)
 
 
+def signed(value: float, digits: int | None = None) -> str:
+    text = amount(value) if digits is None else number(value, digits)
+    return "+" + text if value > 0 and text.strip("0.") else text
+
+
 def money(value: float, currency: str) -> str:
     """A sign goes before the amount, and a word after it."""
     text = amount(abs(value))
@@ -114,3 +155,18 @@ def money(value: float, currency: str) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}" + ("" if n == 1 else "es" if noun.endswith(("s", "ch")) else "s")
+
+
+def figures_table(
+    title: str,
+    first: str,
+    frame: pd.DataFrame,
+    note: str = "",
+    folded: bool | None = None,
+    *,
+    changes: bool = False,
+) -> Table:
+    """A row for each label of the index, with one number of decimals for the whole table."""
+    digits, written = 0 if frame.abs().max(axis=None) >= 1000 else 2, signed if changes else number
+    rows = [[str(label), *(written(value, digits) for value in row)] for label, row in frame.iterrows()]
+    return Table(title, [first, *frame.columns], rows, range(1, 1 + frame.shape[1]), note, folded)

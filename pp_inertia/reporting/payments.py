@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from pp_inertia.analysis.comparison import resource_names
+from pp_inertia.analysis.solved import Run
 from pp_inertia.model.products import LINES, services
 from pp_inertia.plotting.market_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
-from pp_inertia.plotting.subjects import Run
-from pp_inertia.reporting.parts import Answer, Table, amount, count, money, number
+from pp_inertia.reporting.parts import Answer, Table, amount, count, figures_table, money, number
 
 QUESTION = "Who pays?"
 UPLIFT = (
@@ -20,7 +21,7 @@ _MEANINGS = {
     "aip": "average incremental pricing",
     "chp": "convex hull pricing",
 }
-_GROUPS = {
+GROUPS = {
     "units": "Generating units",
     "renewables": "Renewables",
     "storage": "Storage",
@@ -49,10 +50,10 @@ def _income(table: pd.DataFrame) -> dict[str, str]:
     """The same with, after its line, each product that has a column of its own and has earned anything."""
     columns = {}
     for line in LINES:
-        apart = [own for own in services() if own.line == line and own.revenue_column]
+        apart = [product for product in services() if product.line == line and product.revenue_column]
         columns[f"{line}_eur"] = line.capitalize()
         columns |= _if_any(
-            table, {own.revenue_column: f"{own.name.capitalize()} (in {line})" for own in apart}
+            table, {one.revenue_column: f"{one.name.capitalize()} (in {line})" for one in apart}
         )
     return columns
 
@@ -64,9 +65,7 @@ def _if_any(table: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
 def named_accounts(run: Run) -> pd.DataFrame:
     """`who` tells resources apart even where they share a name."""
     table = accounts(run)
-    place = table["et"].astype(str) + " " + table["element"].astype(str)
-    who = [f"{name} ({key})" if name else key for name, key in zip(table["name"], place, strict=True)]
-    return table.assign(who=who, owed_eur=table[[*_lines(), "uplift_eur"]].sum(axis=1))
+    return table.assign(who=resource_names(table), owed_eur=table[[*_lines(), "uplift_eur"]].sum(axis=1))
 
 
 def owed_uplift(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
@@ -90,7 +89,7 @@ def who_pays(run: Run) -> Answer:
         "limit_rent_eur": "The operator's limits collect {} as rent.",
     }
     sentences += [
-        text.format(money(totals[own], currency)) for own, text in rents.items() if totals[own] >= _LEAST
+        text.format(money(totals[rent], currency)) for rent, text in rents.items() if totals[rent] >= _LEAST
     ]
     if len(owed):
         first = owed.iloc[0]
@@ -113,38 +112,30 @@ def payment_tables(run: Run) -> list[Table]:
     if not run.schemes:
         return []
     table, scheme = named_accounts(run), run.scheme()
-    own = table[table["scheme"] == scheme]
-    columns = _income(own) | {"uplift_eur": "Uplift", "owed_eur": "Owed in all", "cost_eur": "Own cost"}
-    columns |= _if_any(own, {"loss_charge_eur": "Loss charge"})
-    groups = own.groupby("group")[list(columns)].sum()
-    groups = groups.loc[[name for name in _GROUPS if name in groups.index and groups.loc[name].any()]]
+    paid = table[table["scheme"] == scheme]
+    columns = _income(paid) | {"uplift_eur": "Uplift", "owed_eur": "Owed in all", "cost_eur": "Own cost"}
+    columns |= _if_any(paid, {"loss_charge_eur": "Loss charge"})
+    groups = paid.groupby("group")[list(columns)].sum()
+    groups = groups.loc[[name for name in GROUPS if name in groups.index and groups.loc[name].any()]]
     groups.loc["All"] = groups.sum()
     unit = f"under {short_name(scheme)} ({run.currency})"
     bids = "A load that bids has negative amounts: what it pays, and what the energy is worth to it."
-    note = bids * bool((own.loc[own["group"] == "loads", "energy_eur"] < 0).any())
-    if (own["response_eur"].abs() >= _LEAST).any():
+    note = bids * bool((paid.loc[paid["group"] == "loads", "energy_eur"] < 0).any())
+    if (paid["response_eur"].abs() >= _LEAST).any():
         note = f"Reserve includes the pay for the headroom that governors hold. {note}".strip()
-    each = own.set_index("who")[list(columns)].rename(columns=columns)
-    tables = [
-        _amounts(
+    each = paid.set_index("who")[list(columns)].rename(columns=columns)
+    return [
+        figures_table(
             f"What suppliers are owed {unit}",
             "Suppliers",
-            groups.rename(index=_GROUPS, columns=columns),
+            groups.rename(index=GROUPS, columns=columns),
             note,
         ),
         _largest(run, table, "uplift_eur", "Who gets uplift", UPLIFT),
         _largest(run, table, "loss_charge_eur", "Who is charged for its loss", _CHARGES),
         _schemes(run),
-        _amounts(f"Every resource {unit}", "Resource", each, folded=True),
+        figures_table(f"Every resource {unit}", "Resource", each, folded=True),
     ]
-    return [one for one in tables if one.rows]
-
-
-def _amounts(title: str, first: str, frame: pd.DataFrame, note: str = "", folded: bool = False) -> Table:
-    """One number of decimals for the whole table."""
-    digits = 0 if frame.abs().max(axis=None) >= 1000 else 2
-    rows = [[str(label), *(number(value, digits) for value in row)] for label, row in frame.iterrows()]
-    return Table(title, [first, *frame.columns], rows, range(1, 1 + frame.shape[1]), note, folded)
 
 
 def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) -> Table:
@@ -157,7 +148,7 @@ def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) 
     if len(found) > _MOST_LISTED + 1:
         rest = found.iloc[_MOST_LISTED:]
         found = pd.concat([found.iloc[:_MOST_LISTED], rest.sum().to_frame(f"{len(rest)} others").T])
-    return _amounts(f"{title} ({run.currency})", "Resource", found.rename(columns=short_name), note)
+    return figures_table(f"{title} ({run.currency})", "Resource", found.rename(columns=short_name), note)
 
 
 def _schemes(run: Run) -> Table:

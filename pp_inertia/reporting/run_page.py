@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from pp_inertia import plotting
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run
 from pp_inertia.model.products import ENERGY
 from pp_inertia.model.security.fleet import zenith_counts
 from pp_inertia.plotting.market_charts import price_by_step, priced_products
 from pp_inertia.plotting.schedule_charts import height_for
-from pp_inertia.plotting.subjects import Run, runs_of
+from pp_inertia.plotting.subjects import runs_of
 from pp_inertia.reporting import basis
+from pp_inertia.reporting.changes import area_table, what_security_changes
 from pp_inertia.reporting.cost import (
     Baselines,
-    Premium,
     buys_inertia,
     comparison_table,
     cost_answer,
@@ -22,7 +24,7 @@ from pp_inertia.reporting.cost import (
     floor_alone,
     limit_tables,
 )
-from pp_inertia.reporting.parts import Chart, Part, chart
+from pp_inertia.reporting.parts import Chart, Page, Part, Table, amount, chart, title_of
 from pp_inertia.reporting.payments import payment_tables, who_pays
 from pp_inertia.reporting.security import checks_table, security
 
@@ -30,38 +32,34 @@ _MOST_ISLANDS = _MOST_LIMITS = 4
 _TALLEST_IN = 11.2  # fits a printed page
 
 
-def run_page(run: Run, compare: bool) -> dict[str, Any]:
-    premium = Baselines([], compare).premium(run) if buys_inertia(run) else None
-    baseline = premium.baseline if isinstance(premium, Premium) else None
+def run_page(run: Run, compare: bool) -> Page:
+    premium = Baselines([], compare, priced=True).premium(run) if buys_inertia(run) else None
+    baseline = premium.before if isinstance(premium, Comparison) else None
     floor = floor_alone(run) if baseline else None
     named = {"Ignoring frequency": baseline, "An inertia floor alone": floor, "This run": run}
     solved = {label: one for label, one in named.items() if one}
-    solves, assumed, name = basis.solver_table(solved), basis.assumed(run), run.net.get("name")
-    compared = [comparison_table(solved)] if baseline else []
-    return {
-        "title": name if isinstance(name, str) and name.strip() else "Unit commitment",
-        "extent": basis.extent(run),
-        "cautions": basis.cautions(solved, solves, assumed),
-        "parts": [
-            Part("Security", security(run), [checks_table(run)]),
-            Part(
-                "Cost",
-                cost_answer(run, premium, floor),
-                [*compared, *limit_tables(run), *emission_tables(run)],
-            ),
-            Part("Payments", who_pays(run), payment_tables(run)),
-        ],
-        "charts": [
-            *trip_charts({"this run": run, "inertia floor alone": floor} if floor else run),
-            *_response_charts(run),
-            *_inertia_charts(run, baseline),
-            *_schedule_charts(run),
-            *_market_charts(run),
-        ],
-        "assumed": assumed,
-        "model": basis.MODEL,
-        "basis": [*basis.options_tables({"": run}), solves],
-    }
+    solves, assumed = basis.solver_table(solved), basis.assumed(run)
+    trips = trip_charts({"this run": run, "inertia floor alone": floor} if floor else run)
+    held = [*trips[1:], *_inertia_charts(run, baseline), *_response_charts(run)]
+    changed, remarks = what_security_changes(premium) if isinstance(premium, Comparison) else ([], [])
+    costs = [*[comparison_table(solved)] * bool(baseline), *changed, *limit_tables(run), *_limit_charts(run)]
+    parts = [
+        Part("Security", security(run), [checks_table(run), *held]),
+        schedule_part(run),
+        Part("Cost", cost_answer(run, premium, floor), costs, remarks),
+        Part("Payments", who_pays(run), [*_market_charts(run), *payment_tables(run)]),
+        grid_part(run),
+    ]
+    return Page(
+        title_of(run.net, "Unit commitment"),
+        basis.extent(run),
+        basis.cautions(solved, solves, assumed),
+        [*trips[:1], dispatch_chart(run)],
+        parts,
+        basis.MODEL,
+        assumed,
+        [*basis.options_tables({"": run}), solves],
+    )
 
 
 def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
@@ -104,8 +102,8 @@ def trip_charts(subject: Run | dict[str, Run], of: str = "") -> list[Chart]:
     extremes = "How fast the frequency changes (RoCoF), and how far. The dashes are the limits."
     trace = "This is the step with the lowest nadir. The thin line is the slope at the first instant."
     return [
+        chart(f"Frequency after the worst loss{of}", trace, 3.2, partial(plotting.frequency, subject)),
         chart(f"The worst loss in each step{of}", extremes, 2.3 * len(figures), draw, rows=len(figures)),
-        chart(f"Frequency after the worst loss{of}", trace, 3.4, partial(plotting.frequency, subject)),
     ]
 
 
@@ -122,26 +120,36 @@ def _response_charts(run: Run) -> list[Chart]:
     ]
 
 
-def _schedule_charts(run: Run) -> list[Chart]:
-    height = min(height_for(len(run.case.units)), _TALLEST_IN)
-    charts = [
-        chart(
-            "Dispatch",
-            "Who supplies the demand. Charging and exports lie below zero.",
-            2.9,
-            partial(plotting.dispatch, run),
-        ),
-        chart(
-            "Units online and their output",
-            "The cheapest is on top. A costly unit at low output is often online for inertia or reserve.",
-            height,
-            partial(plotting.commitment, run),
-        ),
-    ]
-    if len(run.case.storage):
+def dispatch_chart(run: Run) -> Chart:
+    caption = "Who supplies the demand. Charging, exports and losses lie below zero."
+    return chart("Dispatch", caption, 3.0, partial(plotting.dispatch, run))
+
+
+def schedule_part(run: Run) -> Part:
+    case, charts, remarks = run.case, [], []
+    curtailed, available = run.amounts["curtailed_mwh"].sum(), case.step_h * case.renewables.p_max.sum()
+    if curtailed >= 0.005:
+        remarks.append(
+            f"{amount(curtailed)} MWh is curtailed, or {curtailed / available:.1%} of what renewables offer."
+        )
+        caption = "What renewables could have produced and did not."
+        charts.append(chart("Curtailment", caption, 2.6, partial(plotting.curtailment, run)))
+    elif len(case.renewables):
+        remarks.append("Nothing is curtailed.")
+    caption = "The cheapest is on top. A costly unit at low output is often online for inertia or reserve."
+    height = min(height_for(len(case.units)), _TALLEST_IN)
+    charts.append(chart("Units online and their output", caption, height, partial(plotting.commitment, run)))
+    if len(case.storage):
         caption = "Storage can offer inertia and reserve only with power and energy to spare."
         charts.append(chart("Storage", caption, 2.6, partial(plotting.storage, run)))
-    return charts
+    return Part("The schedule", None, [*charts, *_area_tables(run), *emission_tables(run)], remarks)
+
+
+def _area_tables(run: Run) -> list[Table]:
+    if len(run.areas[0]) < 2:
+        return []
+    scheme = next(iter(run.schemes), None)
+    return [area_table("By area", run.by_area(scheme).set_index("area"), run.currency, scheme)]
 
 
 def price_chart(subject: Run | dict[str, Run]) -> Chart:
@@ -149,8 +157,9 @@ def price_chart(subject: Run | dict[str, Run]) -> Chart:
     priced = [(run, scheme) for run in runs_of(subject).values() for scheme in run.schemes]
     names = [
         name
-        for name, own in priced_products().items()
-        if own is ENERGY or any(price_by_step(run, how, own, run.island(None)).any() for run, how in priced)
+        for name, product in priced_products().items()
+        if product is ENERGY
+        or any(price_by_step(run, how, product, run.island(None)).any() for run, how in priced)
     ]
 
     def draw(panels: Any) -> None:
@@ -164,32 +173,35 @@ def price_chart(subject: Run | dict[str, Run]) -> Chart:
     return chart("Prices", caption, 0.6 + 1.6 * len(names), draw, rows=len(names))
 
 
-def _market_charts(run: Run) -> list[Chart]:
-    charts = []
-    if run.schemes:
-        charts.append(price_chart(run))
-    limited = (
+def _limit_charts(run: Run) -> list[Chart]:
+    caption = (
         "The value must stay within the dashes. Bars show what one more unit of room would save in an hour."
     )
-    names = [own.name for own in run.case.limits if not own.over_horizon]
+    names = [limit.name for limit in run.case.limits if not limit.over_horizon]
     by_price = run.table("limit_price").groupby("name")["price_eur"].sum()
-    for name in sorted(names, key=lambda name: not by_price.get(name, 0))[:_MOST_LIMITS]:
-        charts.append(chart("A limit", limited, 3.0, partial(plotting.limit, run, name=name)))
-    if run.schemes and len(run.case.units):
+    names = sorted(names, key=lambda name: not by_price.get(name, 0))[:_MOST_LIMITS]
+    return [chart("A limit", caption, 3.0, partial(plotting.limit, run, name=name)) for name in names]
+
+
+def _market_charts(run: Run) -> list[Chart]:
+    if not run.schemes:
+        return []
+    charts = [price_chart(run)]
+    if len(run.case.units):
         caption = (
             "The unit with the most uplift under the first scheme: cost on the left, income on the right."
         )
         charts.append(chart("Cost against revenue", caption, 3.0, partial(plotting.settlement, run)))
-    if run.case.grid.n_nodes > 1:
-        caption = (
-            "Prices differ between buses where flows are limited. This is the step in which they differ most."
-        )
-        charts.append(
-            chart(
-                "The grid",
-                caption if run.schemes else "The most congested step.",
-                4.2,
-                partial(plotting.grid_map, run),
-            )
-        )
     return charts
+
+
+def grid_part(run: Run) -> Part:
+    if run.case.grid.n_nodes < 2:
+        return Part("The grid")
+    caption = (
+        "Prices differ between buses where flows are limited. This is the step in which they differ most."
+    )
+    caption = caption if run.schemes else "The most congested step."
+    return Part(
+        "The grid", None, [chart("Prices and congestion", caption, 4.2, partial(plotting.grid_map, run))]
+    )

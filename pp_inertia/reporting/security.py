@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pp_inertia.analysis.solved import Run
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.shortfalls import name_steps
 from pp_inertia.model.products import services
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
-from pp_inertia.plotting.subjects import Run
 from pp_inertia.reporting.parts import Answer, Table, amount, count, number
 from pp_inertia.results.security_summary import worst_row
 
@@ -146,3 +146,17 @@ def checks_table(run: Run) -> Table:
     note += " A collapse is a frequency that no protection would allow." * ("collapse" in (*lowest, *highest))
     cells = [[*row, results.get(name, "Holds")] for name, row in rows.items()]
     return Table("The checks", ("Check", "Limit", "Worst", "Result"), cells, (1, 2), note)
+
+
+def both_verdicts(runs: dict[str, Run]) -> Answer:
+    """Of two runs. The tone is that of the second."""
+    answers = {side: security(run) for side, run in runs.items()}
+    words = ["yes" if is_secure(run) else "no" for run in runs.values()]
+    headline = ", ".join(f"{side.lower()} {word}" for side, word in zip(runs, words, strict=True))
+    told = " ".join(f"{side}: {answer.headline}" for side, answer in answers.items())
+    return Answer(QUESTION, f"{headline.capitalize()}.", [told], list(answers.values())[-1].tone)
+
+
+def both_checks_table(runs: dict[str, Run]) -> Table:
+    rows = [[side, *verdict_cells(run)] for side, run in runs.items()]
+    return Table("The checks", ("Run", "RoCoF, Hz/s", "Nadir, Hz", "Secure"), rows, (1, 2))

@@ -1,6 +1,7 @@
 """The parts of the report on a sizing: what was built, what it saves, and whether it pays its way."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,19 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import as_written, drawable
-from pp_inertia.reporting.parts import Answer, Chart, Part, Table, amount, chart, count, money, number
+from pp_inertia.reporting.parts import (
+    Answer,
+    Chart,
+    Page,
+    Part,
+    Table,
+    amount,
+    chart,
+    count,
+    money,
+    number,
+    title_of,
+)
 from pp_inertia.reporting.payments import long_name
 from pp_inertia.studies.entries import Tables
 from pp_inertia.studies.sizing import words
@@ -49,32 +62,23 @@ def is_only_sized(net: Any) -> bool:
     return stored_table(net, OPTIONS, ()).empty or bool(stale_inputs(net))
 
 
-def sizing_page(net: Any, currency: str) -> dict[str, Any]:
+def sizing_page(net: Any, currency: str) -> Page:
     if stale := stale_sizing(net):
         raise InputError(f"The sizing is stale. Changed since: {listing(stale)}. Call `run_sizing` again.")
-    found, name = stored_sizing(net), net.get("name")
+    found = stored_sizing(net)
     parts, charts = _parts(net, found, currency)
-    return {
-        "title": name if isinstance(name, str) and name.strip() else "What to build",
-        "extent": f"{count(len(found[SIZING]), 'candidate')} · {count(len(found[PERIOD]), 'period')}",
-        "cautions": []
-        if found[RUN]["status"].iloc[0] == "optimal"
-        else ["The gap is wider than was asked for."],
-        "parts": parts,
-        "charts": charts,
-        "assumed": [],
-        "model": _MODEL,
-        "basis": [],
-    }
+    extent = f"{count(len(found[SIZING]), 'candidate')} · {count(len(found[PERIOD]), 'period')}"
+    cautions = ["The gap is wider than was asked for."] * (found[RUN]["status"].iloc[0] != "optimal")
+    return Page(title_of(net, "What to build"), extent, cautions, charts, parts, _MODEL)
 
 
-def with_sizing(page: dict[str, Any], net: Any, currency: str) -> dict[str, Any]:
+def with_sizing(page: Page, net: Any, currency: str) -> Page:
     """The page of a run, with the sizing that its net came from, if that still holds."""
     if not has_sizing(net) or stale_sizing(net):
         return page
-    parts, charts = _parts(net, stored_sizing(net), currency)
-    more: dict[str, Any] = {"parts": parts, "charts": charts, "model": _MODEL}
-    return page | {key: [*page[key], *added] for key, added in more.items()}
+    (*parts, last), charts = _parts(net, stored_sizing(net), currency)
+    last = replace(last, blocks=[*charts, *last.blocks])
+    return replace(page, parts=[*page.parts, *parts, last], model=[*page.model, *_MODEL])
 
 
 def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Chart]]:
@@ -138,7 +142,7 @@ def _periods(periods: pd.DataFrame, currency: str) -> Table:
         for _, row in periods.iterrows()
     ]
     header = ("From", "Steps", "Chosen as", "Weight", f"Cost ({currency})", "Secure")
-    return Table("The periods that stand for the year", header, rows, (1, 3, 4), folded=len(rows) > 20)
+    return Table("The periods that stand for the year", header, rows, (1, 3, 4))
 
 
 def _accounts(revenue: pd.DataFrame, currency: str) -> list[Table]:
@@ -151,7 +155,7 @@ def _accounts(revenue: pd.DataFrame, currency: str) -> list[Table]:
             [(row["name"], *(amount(row[f"{name}_eur"]) for name in names)) for _, row in rows.iterrows()],
             range(1, len(names) + 1),
             note,
-            folded=place > 0,
+            folded=place > 0 or None,
         )
         for place, (scheme, rows) in enumerate(revenue.groupby("scheme", sort=False))
     ]

@@ -2,28 +2,29 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from pp_inertia import plotting
+from pp_inertia.analysis.comparison import Comparison
+from pp_inertia.analysis.solved import Run
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
 from pp_inertia.plotting.market_charts import arrange
-from pp_inertia.plotting.subjects import Run, study_labels
+from pp_inertia.plotting.subjects import study_labels
 from pp_inertia.reporting import basis, payments
-from pp_inertia.reporting.cost import Baselines, Premium, buys_inertia, in_short, question
-from pp_inertia.reporting.parts import Answer, Chart, Part, Table, amount, chart, count, money
+from pp_inertia.reporting.cost import Baselines, buys_inertia, in_short, premium_range, question
+from pp_inertia.reporting.parts import Answer, Chart, Page, Part, Table, amount, chart, count, money
 from pp_inertia.reporting.run_page import price_chart, trip_charts
 from pp_inertia.reporting.security import FREQUENCY, any_loss, failures, is_secure, verdict_cells
 from pp_inertia.studies.study import Study
 
 _MOST_LINES, _MOST_BOXES, _MOST_BARS = 5, 6, 20  # in one chart
 _MOST_GROUPS = 8  # charts of one kind
-Premiums = Mapping[str, Premium | str]
+Premiums = Mapping[str, Comparison | str]
 
 
-def study_page(study: Study, runs: dict[str, Run], compare: bool) -> dict[str, Any]:
+def study_page(study: Study, runs: dict[str, Run], compare: bool) -> Page:
     cases = study.cases.assign(label=study_labels(study))
     if len({run.currency for run in runs.values()}) > 1:
         raise InputError(
@@ -48,16 +49,17 @@ def study_page(study: Study, runs: dict[str, Run], compare: bool) -> dict[str, A
     if len(groups) > _MOST_GROUPS or len(runs) > _MOST_GROUPS * _MOST_BOXES:
         cautions.append("The tables hold every case, but the charts only the first ones.")
     variants = count(cases["variant"].nunique(), "variant")
-    return {
-        "title": "Unit commitment study",
-        "extent": f"{count(len(cases), 'case')} · {count(len(nets), 'net')} · {variants}",
-        "cautions": cautions,
-        "parts": _verdict(cases, runs, premiums),
-        "charts": _overview(runs) + [one for of, part in groups[:_MOST_GROUPS] for one in _by_step(part, of)],
-        "assumed": assumed,
-        "model": basis.MODEL,
-        "basis": [*basis.options_tables(runs), solves] if runs else [],
-    }
+    by_step = [one for of, batch in groups[:_MOST_GROUPS] for one in _by_step(batch, of)]
+    return Page(
+        "Unit commitment study",
+        f"{count(len(cases), 'case')} · {count(len(nets), 'net')} · {variants}",
+        cautions,
+        _overview(runs),
+        [*_verdict(cases, runs, premiums), Part("Inertia and frequency", blocks=by_step)],
+        basis.MODEL,
+        assumed,
+        [*basis.options_tables(runs), solves] if runs else [],
+    )
 
 
 def _batches(runs: dict[str, Run], size: int) -> list[dict[str, Run]]:
@@ -126,7 +128,7 @@ def _security(cases: pd.DataFrame, runs: Mapping[str, Run]) -> Answer:
 
 
 def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
-    known = {label: premium for label, premium in premiums.items() if isinstance(premium, Premium)}
+    known = {label: premium for label, premium in premiums.items() if isinstance(premium, Comparison)}
     reasons = list(dict.fromkeys(premium for premium in premiums.values() if isinstance(premium, str)))
     if not known:
         return Answer(
@@ -134,7 +136,7 @@ def _cost(runs: Mapping[str, Run], premiums: Premiums) -> Answer:
             "Not worked out." if premiums else "Nothing. No case enforced it.",
             reasons,
         )
-    least, most = (pick(known, key=lambda label: known[label].found) for pick in (min, max))
+    least, most = (pick(known, key=lambda label: known[label].cost_eur) for pick in (min, max))
     currency = runs[most].currency
     low, high = (in_short(known[label], currency) for label in (least, most))
     sentences = [
@@ -189,11 +191,11 @@ def _verdict(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -
     return [secure, Part("Cost", _cost(runs, premiums)), Part("Payments", _owed(runs), tables)]
 
 
-def _case_cells(run: Run, premium: Premium | str | None) -> list[str]:
+def _case_cells(run: Run, premium: Comparison | str | None) -> list[str]:
     extra = ["–", "–"]
-    if isinstance(premium, Premium):
-        low, high = amount(premium.low), amount(premium.high)
-        extra = [amount(max(premium.found, 0)), "exact" if low == high else f"{low} to {high}"]
+    if isinstance(premium, Comparison):
+        low, high = map(amount, premium_range(premium))
+        extra = [amount(max(premium.cost_eur, 0)), "exact" if low == high else f"{low} to {high}"]
     return [amount(run.outcome["cost_eur"]), *extra, *verdict_cells(run)]
 
 

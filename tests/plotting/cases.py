@@ -6,6 +6,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_inertia as ppi
+from pp_inertia.analysis.comparison import compare
 from tests import nets
 
 ODD_NAMES = ["$x_{1$ & $\\nosuch$", "<script>alert(1)</script>", "당진 화력 1호기"]
@@ -112,6 +113,30 @@ def varying():
     ppi.set_profile(net, "poly_cost", "cp1_eur_per_mw", pd.DataFrame({0: [10.0, 100.0]}))
     ppi.set_profile(net, "line", "max_loading_percent", pd.DataFrame({0: [100.0, 30.0]}))
     return solved(net, inertia="none", pricing="mp", co2_price_eur_per_t=[1, 2], min_inertia_mws=[100, 200])
+
+
+def two_areas(limit_mw):
+    """The north has 80 MW of wind and coal at 20. The south needs 100 MW and then 40, and has gas at 50."""
+    net = nets.one_bus([10.0, 10.0])
+    nets.add_line(net, 0, pp.create_bus(net, 110.0), limit_mw)
+    nets.add_load(net, 1, [100.0, 40.0])
+    nets.add_plant(net, [80.0, 80.0])
+    nets.add_unit(net, 0, 100, 20, c=1, h_s=5, co2_t_per_mwh=1.0)
+    nets.add_unit(net, 0, 100, 50, c=1, bus=1, h_s=4, co2_t_per_mwh=0.4)
+    net.bus["area"], net.gen["name"] = ["north", "south"], ["coal", "gas"]
+    return net
+
+
+@cache
+def narrow():
+    """A line of 30 MW: 40 MW of wind is curtailed, and gas gives 70 and 10 MW for 4002."""
+    return solved(two_areas(30), inertia="none", pricing="mp")
+
+
+@cache
+def widened():
+    """With 200 MW, coal gives 30 MW in the first step for 601, and 30 MW is curtailed in the second."""
+    return compare(narrow(), solved(two_areas(200), inertia="none", pricing=("achp", "mp")))
 
 
 AWKWARD = [lone_unit, islands, odd_names, no_units, varying]

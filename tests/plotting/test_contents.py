@@ -238,3 +238,32 @@ def test_costs_and_line_limits_may_vary_by_step(ax):
         "A",
     ]
     assert plotting.grid_map(cases.varying()).get_title("left").startswith("1 branch at the limit in step 1")
+
+
+def test_curtailment_is_stacked_for_one_run_and_a_line_for_each_of_two(ax):
+    assert thickness(drawn(plotting.curtailment(cases.narrow(), ax), "wind")) == approx([40, 40])
+    assert drawn(plotting.curtailment(cases.widened()), "after").get_data().values == approx([0, 30])
+
+
+def test_the_change_in_dispatch_has_each_source_with_its_sign(ax):
+    plotting.dispatch(cases.widened(), ax)
+    changes = [thickness(drawn(ax, label)) for label in ("coal", "wind", "gas")]
+    assert np.array(changes) == approx(np.array([[30, 0], [40, 10], [-70, -10]]))
+
+
+def test_changes_are_drawn_by_unit_area_and_step(ax):
+    plotting.changes(cases.widened(), ax, quantity="co2_t")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["coal", "gas"]
+    assert [bar.get_width() for bar in ax.patches] == approx([30, -32])
+    by_area = plotting.changes(cases.widened(), quantity="curtailed_mwh", by="area")
+    assert [bar.get_width() for bar in by_area.patches] == approx([-50])
+    assert drawn(plotting.changes(cases.widened(), by="step"), "before").get_data().values == approx(
+        [3501, 501]
+    )
+    for subject, arguments, message in [
+        (cases.narrow(), {}, "what compare returns"),
+        (cases.widened(), {"by": "bus"}, "by is 'bus'"),
+        (cases.widened(), {"quantity": "nadir_hz"}, "expected one of energy_mwh"),
+    ]:
+        with pytest.raises(ppi.InputError, match=message):
+            plotting.changes(subject, **arguments)

@@ -15,7 +15,8 @@ from tests import nets
 from tests.plotting import cases
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
-every_figure = pytest.mark.parametrize("name", plotting.__all__)
+OF_ONE_RUN = [name for name in plotting.__all__ if name != "changes"]
+every_figure = pytest.mark.parametrize("name", OF_ONE_RUN)
 
 
 def one_axes(name):
@@ -36,8 +37,8 @@ def test_an_awkward_net_is_drawn_on_the_given_axes_with_units(name, case, ax):
 def test_figures_make_their_own_axes_and_leave_the_settings_alone():
     result = ppi.run_iauc(nets.two_units())
     backend, before = mpl.get_backend(), dict(mpl.rcParams)
-    figures = {np.ravel(getattr(plotting, name)(result))[0].figure for name in plotting.__all__}
-    assert len(figures) == len(plotting.__all__)
+    figures = {np.ravel(getattr(plotting, name)(result))[0].figure for name in OF_ONE_RUN}
+    assert len(figures) == len(OF_ONE_RUN)
     assert (mpl.get_backend(), dict(mpl.rcParams)) == (backend, before)
 
 

@@ -4,8 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.reporting import run_page, study_page
-from pp_inertia.reporting.parts import Chart
+from pp_inertia.reporting import parts
 
 
 class Page(HTMLParser):
@@ -49,6 +48,5 @@ def page(tmp_path):
 @pytest.fixture
 def words(page, monkeypatch):
     """As `page`, without the time it takes to draw."""
-    for module in (run_page, study_page):
-        monkeypatch.setattr(module, "chart", lambda title, caption, *_, **__: Chart(title, caption, ""))
+    monkeypatch.setattr(parts, "_picture", lambda *_: "")
     return page

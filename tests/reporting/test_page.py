@@ -16,14 +16,22 @@ from tests import nets
 from tests.plotting import cases
 
 
-@pytest.mark.parametrize("case", [*cases.AWKWARD, cases.ruled, cases.study], ids=lambda case: case.__name__)
+@pytest.mark.parametrize(
+    "case", [*cases.AWKWARD, cases.ruled, cases.study, cases.widened], ids=lambda case: case.__name__
+)
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_page_is_self_contained_and_in_order(page, case):
     subject = case()
     with mpl.style.context("dark_background"):
         read = page(subject)
         assert mpl.rcParams["figure.facecolor"] == "black"
-    assert [found["id"] for tag, found in read.tags if tag == "section"] == ["verdict", "charts", "basis"]
+    assert [found["id"] for tag, found in read.tags if tag == "section"] == [
+        "verdict",
+        "charts",
+        "details",
+        "basis",
+    ]
+    assert [tag for tag, _ in read.tags if tag in ("img", "table")][:2] == ["img", "img"]
     assert not {"script", "iframe", "b"} & {tag for tag, _ in read.tags}
     sources = [found[key] for _, found in read.tags for key in ("src", "href") if key in found]
     assert all(source.startswith("data:") for source in sources)

@@ -176,3 +176,30 @@ def test_a_study_solves_each_missing_comparison_once(words, monkeypatch):
 def test_a_study_with_nothing_solved_says_why(page):
     study = ppi.run_study({"net": nets.two_units()}, workers=1, min_inertia_mws=5000)
     assert "No schedule was found for “net”" in page(study).text
+
+
+def test_a_run_has_its_curtailment_and_a_table_by_area(words):
+    page = words(cases.narrow())
+    assert "80.00 MWh is curtailed, or 50.0% of what renewables offer." in page.text
+    assert page.row("north")[:4] == ["20", "80", "−60", "80"]  # demand, output, import, curtailed
+    assert page.row("south")[-2:] == ["50", "7,002"]
+
+
+def test_the_cost_of_security_says_who_pays_and_what_runs(words):
+    """The price stays at 20, so consumers bear B's uplift."""
+    page = words(cases.two_units())
+    assert "consumers pay €400 more." in page.text
+    assert "Time online rises most for gen 1, by 1 h." in page.text
+
+
+def test_a_comparison_says_what_changes_where_and_when(words):
+    """Consumers paid 140·50 + 2 and now 110·20 + 1. The wind earns 80·20, and the line's 60·50 are gone."""
+    page = words(cases.widened())
+    assert page.headlines[1:] == ["€3,401 less, or 84.98%.", "Consumers pay €4,801 less."]
+    assert (
+        "suppliers earn €1,600 more after their costs; congestion and limits collect €3,000 less."
+        in page.text
+    )
+    assert "Curtailment falls by 50.00 MWh, most in area north and in step 0." in page.text
+    assert page.row("CO₂, t") == ["32", "30", "−2"]
+    assert page.row("gas (gen 1)")[:2] == ["−80", "−2"]
