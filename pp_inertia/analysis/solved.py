@@ -20,6 +20,7 @@ from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import emissions, node_injections, previous_status, provider_mw
 from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.security.fleet import FALL, limit_hz
+from pp_inertia.results.branches import outage_columns, schedule_flows
 from pp_inertia.results.result import Result
 from pp_inertia.results.verdict import broken_limits, collapses
 from pp_inertia.stored import in_present_format, stored_result, stored_tables
@@ -69,6 +70,10 @@ class Run:
             return f"in step {step}"
         return f"at {self.times[step]:%H:%M} on {self.times[step].day} {self.times[step]:%b}"
 
+    def moment(self, step: int) -> str:
+        """For a cell of a table."""
+        return f"{self.times[step].day} {self.times[step]:%b %H:%M}" if self.times else f"step {step}"
+
     @cached_property
     def rocof_hz_per_s(self) -> Floats:
         """A saved net has NaN where it had −inf."""
@@ -91,7 +96,12 @@ class Run:
     def loss_name(self, loss: str) -> str:
         """A loss as `worst_loss` has it, in the words of the user's net."""
         et, _, index = loss.partition(" ")
-        if et == "group" or not index.isdigit():
+        if (
+            not index.isdigit()
+            or not isinstance(table := self.net.get(et), pd.DataFrame)
+            or int(index) not in table.index
+            or et == "group"
+        ):
             return {"reference": "the reference loss", "link response": "the links' response"}.get(loss, loss)
         return self.texts(pd.DataFrame({"et": [et], "element": [int(index)]}), "name")[0] or loss
 
@@ -128,6 +138,25 @@ class Run:
         by_node = np.zeros(self.case.demand_mw.shape)
         by_node[:, grid.bus_node] = by_bus[grid.bus].to_numpy(float)
         return by_node
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        """A row for each branch, the most loaded first: its highest loading, and that after any outage.
+
+        `step` and `worst_outage` belong to the latter. Outages are screened here if the run left that out.
+        """
+        table = self.table("branch")
+        if len(table) and ("worst_outage" not in table or table["nminus1_loading_percent"].isna().all()):
+            screened = outage_columns(self.case, schedule_flows(self.case, self.schedule, screened=True))
+            table = table.assign(**{name: values.ravel() for name, values in screened.items()})
+        loadings = ["nminus1_loading_percent", "loading_percent"]
+        table = table.reindex(columns=["et", "element", "step", "worst_outage", "overload_mw", *loadings])
+        table = table.dropna(subset="loading_percent").fillna({"worst_outage": "", "overload_mw": 0.0})
+        table = table.sort_values(loadings, ascending=False, kind="stable")
+        highest = table.groupby(["et", "element"])[["loading_percent", "overload_mw"]].transform("max")
+        table = table.assign(**highest).drop_duplicates(["et", "element"])
+        table = table.iloc[np.argsort(-table[loadings].max(axis=1).to_numpy(float), kind="stable")]
+        return table.assign(name=self.texts(table, "name")).reset_index(drop=True)
 
     @cached_property
     def areas(self) -> tuple[list[str], Ints]:

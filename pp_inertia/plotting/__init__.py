@@ -1,7 +1,7 @@
 """Figures of a solved net. Each takes the net or its `Result` and ``ax=None``, and returns the axes."""
 
 from pp_inertia.plotting.frequency_charts import frequency, nadir, rocof, zenith
-from pp_inertia.plotting.map_chart import grid_map
+from pp_inertia.plotting.grid_charts import grid_map, loading
 from pp_inertia.plotting.market_charts import changes, costs, limit, prices, settlement
 from pp_inertia.plotting.reserve_charts import inertia, response, tradeoff, violations
 from pp_inertia.plotting.schedule_charts import commitment, curtailment, dispatch, storage
@@ -16,6 +16,7 @@ __all__ = [
     "grid_map",
     "inertia",
     "limit",
+    "loading",
     "nadir",
     "prices",
     "response",

@@ -7,10 +7,20 @@ import pandas as pd
 
 from pp_inertia import plotting
 from pp_inertia.analysis.comparison import SIDES, Comparison, resource_names
-from pp_inertia.reporting.parts import Chart, Table, amount, chart, figures_table, money, number, signed
+from pp_inertia.reporting.parts import (
+    LEAST,
+    MOST_ROWS,
+    Chart,
+    Table,
+    amount,
+    chart,
+    figures_table,
+    money,
+    number,
+    signed,
+)
 from pp_inertia.reporting.payments import GROUPS, long_name, short_name
 
-LEAST = 0.005
 _TOTALS = {
     "cost_eur": "Cost (€)",
     "penalty_eur": "of which penalties (€)",
@@ -66,7 +76,6 @@ _OF_STEPS = {
     "co2_t": "CO₂, t",
     "price_eur_per_mwh": "Price (€/MWh)",
 }
-_MOST_ROWS = 200
 
 
 def what_security_changes(premium: Comparison) -> tuple[list[Table | Chart], list[str]]:
@@ -209,9 +218,9 @@ def changed_units(
 ) -> Table:
     table = _changes(comparison.units, _OF_UNITS).set_axis(resource_names(comparison.units))
     table = table[(table.abs() >= LEAST).any(axis=1)]
-    shown = table.sort_values(["energy_mwh", "cost_eur"], key=abs, ascending=False).head(_MOST_ROWS)
-    note = f"These are the {_MOST_ROWS} of {len(table):,} whose output changes most." * (
-        len(table) > _MOST_ROWS
+    shown = table.sort_values(["energy_mwh", "cost_eur"], key=abs, ascending=False).head(MOST_ROWS)
+    note = f"These are the {MOST_ROWS} of {len(table):,} whose output changes most." * (
+        len(table) > MOST_ROWS
     )
     return _by_column(title, "Resource", shown, _in(_OF_UNITS, comparison.after.currency), note, True, folded)
 
@@ -221,10 +230,10 @@ def changed_steps(comparison: Comparison) -> Table:
     labels = steps["time"].str[:16].str.replace("T", " ") if "time" in steps else steps["step"]
     table = _changes(steps, _OF_STEPS).set_axis(pd.Index(labels))
     shown = table[
-        (steps["cost_eur_change"].abs().rank(method="first", ascending=False) <= _MOST_ROWS).to_numpy()
+        (steps["cost_eur_change"].abs().rank(method="first", ascending=False) <= MOST_ROWS).to_numpy()
     ]
     note = "The cost leaves out penalties."
-    note += f" These are the {_MOST_ROWS} steps in which it changes most." * (len(table) > _MOST_ROWS)
+    note += f" These are the {MOST_ROWS} steps in which it changes most." * (len(table) > MOST_ROWS)
     headings = _in(_OF_STEPS, comparison.after.currency)
     return _by_column("The change by step", "Step", shown, headings, note, True, folded=True)
 

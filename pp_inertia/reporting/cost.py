@@ -17,7 +17,7 @@ from pp_inertia.core.errors import IaucError
 from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.core.threads import out_of_turn
 from pp_inertia.pricing.registry import price
-from pp_inertia.reporting.parts import Answer, Table, amount, money, number
+from pp_inertia.reporting.parts import LEAST, Answer, Table, amount, money, number
 from pp_inertia.reporting.payments import short_name
 from pp_inertia.reporting.security import verdict_cells
 from pp_inertia.stored import replace_results, result_tables
@@ -126,7 +126,7 @@ def cost_answer(run: Run, premium: Comparison | str | None, floor: Run | None) -
     total = f"The schedule's expected cost is {money(outcome['cost_eur'], currency)}"
     total += (
         f", with {money(outcome['penalty_eur'], currency)} of penalties."
-        if outcome["penalty_eur"] >= 0.005
+        if outcome["penalty_eur"] >= LEAST
         else "."
     )
     if premium is None:
@@ -169,9 +169,9 @@ def comparison_table(runs: Mapping[str, Run]) -> Table:
 
 def in_short(premium: Comparison, currency: str) -> str:
     low, high = premium_range(premium)
-    if high < 0.005:
+    if high < LEAST:
         return "Nothing"
-    if low < 0.005:
+    if low < LEAST:
         return f"At most {money(high, currency)}"
     exact = money(low, currency) == money(high, currency)
     return "About " * (not exact) + money(premium.cost_eur, currency)

@@ -6,9 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pp_inertia import __version__
+from pp_inertia.analysis.ac import check_ac
 from pp_inertia.analysis.comparison import Comparison
 from pp_inertia.analysis.solved import Run, currency_of, run_of
 from pp_inertia.converters.files.atomic import replacing
@@ -17,6 +19,7 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting.subjects import solved_cases
 from pp_inertia.reporting.comparison_page import comparison_page
+from pp_inertia.reporting.grid import AC_COLUMNS
 from pp_inertia.reporting.parts import Answer, Page
 from pp_inertia.reporting.run_page import run_page
 from pp_inertia.reporting.sizing_page import is_only_sized, sizing_page, with_sizing
@@ -33,6 +36,7 @@ def report(
     title: str | None = None,
     compare: bool = True,
     currency: str | None = None,
+    ac: bool | pd.DataFrame = False,
 ) -> Path:
     """Write one HTML file that needs no network: the answers, pictures, details and assumptions.
 
@@ -44,16 +48,17 @@ def report(
         compare: Solve the case again without frequency limits and inertia floor, and if it has both, with the
             floor alone. That tells what security cost. False saves those solves.
         currency: What the `_eur` columns are in. By default ``net.currency``, else "€".
+        ac: For one run, True to check every step in AC, or the table that `check_ac` gave for it.
 
     Example:
         >>> ppi.run_iauc(net, secure=("rocof", "nadir"))
         >>> ppi.report(net, "monday.html", title="Monday, secured")
     """
-    return write_report(subject, path, title, compare, currency)[0]
+    return write_report(subject, path, title, compare, currency, ac)[0]
 
 
 def write_report(
-    subject: Any, path: FilePath, title: str | None, compare: bool, currency: str | None
+    subject: Any, path: FilePath, title: str | None, compare: bool, currency: str | None, ac: Any = False
 ) -> tuple[Path, list[Answer]]:
     """As `report`, and also returns the answers that the page opens with."""
     if not isinstance(compare, bool):
@@ -65,7 +70,7 @@ def write_report(
         target = Path(path).expanduser()
     except TypeError:
         raise InputError(f"path is {path!r}, expected the name of the HTML file") from None
-    make = _page(subject, compare, currency)
+    make = _page(subject, compare, currency, ac)
     with replacing(path) as temporary:  # entered first, so that a bad path costs no solve
         page = make()
         text = _render(dataclasses.replace(page, title=title or page.title))
@@ -73,8 +78,10 @@ def write_report(
     return target, [part.answer for part in page.parts if part.answer]
 
 
-def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], Page]:
+def _page(subject: Any, compare: bool, currency: str | None, ac: Any) -> Callable[[], Page]:
     """Checks the subject. The work is left to the function that it returns."""
+    if ac is not False and (isinstance(subject, Study | Comparison | Sizing) or is_only_sized(subject)):
+        raise InputError("`ac` is for the report on one solved net.")
     if isinstance(subject, Study):
         runs = {label: _in_currency(run, currency) for label, run in solved_cases(subject).items()}
         return partial(study_page, subject, runs, compare)
@@ -85,7 +92,22 @@ def _page(subject: Any, compare: bool, currency: str | None) -> Callable[[], Pag
         net = subject.net if isinstance(subject, Sizing) else subject
         return partial(sizing_page, net, currency or currency_of(net))
     run = _in_currency(run_of(subject), currency)
-    return lambda: with_sizing(run_page(run, compare), run.net, run.currency)
+    checked = _ac_check(run, ac)
+    return lambda: with_sizing(run_page(run, compare, checked()), run.net, run.currency)
+
+
+def _ac_check(run: Run, ac: Any) -> Callable[[], pd.DataFrame | None]:
+    if isinstance(ac, bool):
+        return lambda: check_ac(run.net) if ac else None
+    if not isinstance(ac, pd.DataFrame) or not set(AC_COLUMNS) <= set(ac):
+        raise InputError(
+            f"ac is a {type(ac).__name__}, expected True, False or the table that check_ac returns"
+        )
+    if ac["step"].tolist() != list(range(run.case.n_steps)):
+        raise InputError(
+            f"ac has {len(ac)} rows, expected one for each of the {run.case.n_steps} steps, in order"
+        )
+    return lambda: ac
 
 
 def _in_currency(run: Run, currency: str | None) -> Run:

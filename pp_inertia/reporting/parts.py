@@ -18,7 +18,8 @@ from pp_inertia.plotting.style import INK
 
 # At this width a phone shows the lettering at about its true size, and a page holds two side by side.
 _WIDTH_IN, _DPI = 4.4, 220
-_LONGEST_OPEN = 12  # rows
+_LONGEST_OPEN, MOST_ROWS = 12, 200
+LEAST = 0.005  # what is less shows as 0
 _LETTERS_ON_A_PHONE, _NARROWEST_TEXT = 45, 13
 
 
@@ -138,7 +139,7 @@ def number(value: float, digits: int = 0) -> str:
 
 def amount(value: float) -> str:
     """Whole, unless it is small."""
-    return number(value, 2 if 0.005 <= abs(value) < 100 else 0)
+    return number(value, 2 if LEAST <= abs(value) < 100 else 0)
 
 
 def signed(value: float, digits: int | None = None) -> str:
@@ -150,7 +151,7 @@ def money(value: float, currency: str) -> str:
     """A sign goes before the amount, and a word after it."""
     text = amount(abs(value))
     text = currency + text if len(currency) == 1 and not currency.isalpha() else f"{text}\u00a0{currency}"
-    return f"−{text}" if value <= -0.005 else text
+    return f"−{text}" if value <= -LEAST else text
 
 
 def count(n: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from pp_inertia.analysis.solved import Run
 from pp_inertia.model.products import LINES, services
 from pp_inertia.plotting.market_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
-from pp_inertia.reporting.parts import Answer, Table, amount, count, figures_table, money, number
+from pp_inertia.reporting.parts import LEAST, Answer, Table, amount, count, figures_table, money, number
 
 QUESTION = "Who pays?"
 UPLIFT = (
@@ -30,7 +30,7 @@ GROUPS = {
     "terminals": "HVDC links",
 }
 _FOR_FREQUENCY = {"inertia_eur": "inertia", "response_sold_eur": "frequency response"}
-_LEAST, _MOST_LISTED = 0.005, 10
+_MOST_LISTED = 10
 
 
 def short_name(scheme: str) -> str:
@@ -59,7 +59,7 @@ def _income(table: pd.DataFrame) -> dict[str, str]:
 
 
 def _if_any(table: pd.DataFrame, columns: dict[str, str]) -> dict[str, str]:
-    return {column: heading for column, heading in columns.items() if table[column].abs().max() >= _LEAST}
+    return {column: heading for column, heading in columns.items() if table[column].abs().max() >= LEAST}
 
 
 def named_accounts(run: Run) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def named_accounts(run: Run) -> pd.DataFrame:
 
 
 def owed_uplift(table: pd.DataFrame, scheme: str) -> pd.DataFrame:
-    owed = table[(table["scheme"] == scheme) & (table["uplift_eur"] >= _LEAST)]
+    owed = table[(table["scheme"] == scheme) & (table["uplift_eur"] >= LEAST)]
     return owed.sort_values("uplift_eur", ascending=False, kind="stable")
 
 
@@ -89,21 +89,21 @@ def who_pays(run: Run) -> Answer:
         "limit_rent_eur": "The operator's limits collect {} as rent.",
     }
     sentences += [
-        text.format(money(totals[rent], currency)) for rent, text in rents.items() if totals[rent] >= _LEAST
+        text.format(money(totals[rent], currency)) for rent, text in rents.items() if totals[rent] >= LEAST
     ]
     if len(owed):
         first = owed.iloc[0]
         most = f", the most to {first['who']}: {money(first['uplift_eur'], currency)}" * (len(owed) > 1)
         whom = count(len(owed), "resource") if most else first["who"]
         sentences.append(f"Uplift, a top-up where prices leave costs uncovered, goes to {whom}{most}.")
-    if (least := market["uplift_eur"].idxmin()) != scheme and totals["uplift_eur"] >= _LEAST:
+    if (least := market["uplift_eur"].idxmin()) != scheme and totals["uplift_eur"] >= LEAST:
         other = market.loc[least]
         sentences.append(
             f"The least uplift, {money(other['uplift_eur'], currency)}, comes with {long_name(least)};"
             f" consumers then pay {money(other['load_pays_eur'], currency)}."
         )
     headline = f"Consumers pay {money(totals['load_pays_eur'], currency)}"
-    if totals["loss_charge_eur"] >= _LEAST:
+    if totals["loss_charge_eur"] >= LEAST:
         headline += f", and plants that may trip pay {money(totals['loss_charge_eur'], currency)}"
     return Answer(QUESTION, f"{headline}.", sentences)
 
@@ -121,7 +121,7 @@ def payment_tables(run: Run) -> list[Table]:
     unit = f"under {short_name(scheme)} ({run.currency})"
     bids = "A load that bids has negative amounts: what it pays, and what the energy is worth to it."
     note = bids * bool((paid.loc[paid["group"] == "loads", "energy_eur"] < 0).any())
-    if (paid["response_eur"].abs() >= _LEAST).any():
+    if (paid["response_eur"].abs() >= LEAST).any():
         note = f"Reserve includes the pay for the headroom that governors hold. {note}".strip()
     each = paid.set_index("who")[list(columns)].rename(columns=columns)
     return [
@@ -143,7 +143,7 @@ def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) 
     found = table.pivot(index=["et", "element", "who"], columns="scheme", values=column)[run.schemes].fillna(
         0
     )
-    found = found.droplevel([0, 1])[found.max(axis=1).to_numpy() >= _LEAST]
+    found = found.droplevel([0, 1])[found.max(axis=1).to_numpy() >= LEAST]
     found = found.sort_values(run.schemes, ascending=False)
     if len(found) > _MOST_LISTED + 1:
         rest = found.iloc[_MOST_LISTED:]

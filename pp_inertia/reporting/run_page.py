@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia import plotting
 from pp_inertia.analysis.comparison import Comparison
@@ -24,15 +25,16 @@ from pp_inertia.reporting.cost import (
     floor_alone,
     limit_tables,
 )
-from pp_inertia.reporting.parts import Chart, Page, Part, Table, amount, chart, title_of
+from pp_inertia.reporting.grid import ac_part, grid_part
+from pp_inertia.reporting.parts import LEAST, Chart, Page, Part, Table, amount, chart, title_of
 from pp_inertia.reporting.payments import payment_tables, who_pays
-from pp_inertia.reporting.security import checks_table, security
+from pp_inertia.reporting.security import checks_table, security, with_ac
 
 _MOST_ISLANDS = _MOST_LIMITS = 4
 _TALLEST_IN = 11.2  # fits a printed page
 
 
-def run_page(run: Run, compare: bool) -> Page:
+def run_page(run: Run, compare: bool, ac: pd.DataFrame | None) -> Page:
     premium = Baselines([], compare, priced=True).premium(run) if buys_inertia(run) else None
     baseline = premium.before if isinstance(premium, Comparison) else None
     floor = floor_alone(run) if baseline else None
@@ -44,11 +46,12 @@ def run_page(run: Run, compare: bool) -> Page:
     changed, remarks = what_security_changes(premium) if isinstance(premium, Comparison) else ([], [])
     costs = [*[comparison_table(solved)] * bool(baseline), *changed, *limit_tables(run), *_limit_charts(run)]
     parts = [
-        Part("Security", security(run), [checks_table(run), *held]),
+        Part("Security", with_ac(security(run), ac), [checks_table(run), *held]),
         schedule_part(run),
         Part("Cost", cost_answer(run, premium, floor), costs, remarks),
         Part("Payments", who_pays(run), [*_market_charts(run), *payment_tables(run)]),
         grid_part(run),
+        ac_part(run, ac),
     ]
     return Page(
         title_of(run.net, "Unit commitment"),
@@ -128,7 +131,7 @@ def dispatch_chart(run: Run) -> Chart:
 def schedule_part(run: Run) -> Part:
     case, charts, remarks = run.case, [], []
     curtailed, available = run.amounts["curtailed_mwh"].sum(), case.step_h * case.renewables.p_max.sum()
-    if curtailed >= 0.005:
+    if curtailed >= LEAST:
         remarks.append(
             f"{amount(curtailed)} MWh is curtailed, or {curtailed / available:.1%} of what renewables offer."
         )
@@ -193,15 +196,3 @@ def _market_charts(run: Run) -> list[Chart]:
         )
         charts.append(chart("Cost against revenue", caption, 3.0, partial(plotting.settlement, run)))
     return charts
-
-
-def grid_part(run: Run) -> Part:
-    if run.case.grid.n_nodes < 2:
-        return Part("The grid")
-    caption = (
-        "Prices differ between buses where flows are limited. This is the step in which they differ most."
-    )
-    caption = caption if run.schemes else "The most congested step."
-    return Part(
-        "The grid", None, [chart("Prices and congestion", caption, 4.2, partial(plotting.grid_map, run))]
-    )

@@ -1,7 +1,9 @@
 """Is the schedule secure?"""
 
 import numpy as np
+import pandas as pd
 
+from pp_inertia.analysis.ac import ac_sentence
 from pp_inertia.analysis.solved import Run
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.shortfalls import name_steps
@@ -160,3 +162,15 @@ def both_verdicts(runs: dict[str, Run]) -> Answer:
 def both_checks_table(runs: dict[str, Run]) -> Table:
     rows = [[side, *verdict_cells(run)] for side, run in runs.items()]
     return Table("The checks", ("Run", "RoCoF, Hz/s", "Nadir, Hz", "Secure"), rows, (1, 2))
+
+
+def with_ac(answer: Answer, ac: pd.DataFrame | None) -> Answer:
+    """The verdict, with what a table of `check_ac` adds to it."""
+    if ac is None:
+        return answer
+    broken = bool(ac["breaks"].fillna("").astype(bool).any())
+    headline = f"{answer.headline} {'The AC check fails.' if broken else 'The AC check passes.'}"
+    first, *others = answer.sentences
+    return Answer(
+        QUESTION, headline, [f"{first} {ac_sentence(ac)}", *others], "bad" if broken else answer.tone
+    )

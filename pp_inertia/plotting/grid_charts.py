@@ -1,4 +1,4 @@
-"""A map of prices and congestion."""
+"""The grid: a map of prices and congestion, and the most loaded branches."""
 
 import itertools
 import json
@@ -14,9 +14,9 @@ from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Bools, Floats, side_by_side
 from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
-from pp_inertia.plotting.style import Look, drawable
+from pp_inertia.plotting.style import Look, as_written, drawable
 
-_FULL = 1 - 1e-4
+_FULL, _MOST_BRANCHES = 1 - 1e-4, 8
 _MOST_SPRUNG = 400  # nodes; a larger grid gets the faster spectral layout
 
 
@@ -42,14 +42,14 @@ def grid_map(
     scheme = run.scheme(scheme) if run.schemes or scheme is not None else None
     price = np.zeros(run.case.demand_mw.shape) if scheme is None else run.node_prices(scheme)
     nodes = np.unique(grid.bus_node)
-    loading, full = branch_loading(run)
+    percent, full = _branch_loading(run)
     if step is None:
         step = int(np.lexsort((-full.sum(axis=1), -np.ptp(price[:, nodes], axis=1).round(4)))[0])
     step = run.step(step)
     places, surveyed = node_positions(run)
     ax = style.axes(ax, (8.5, 6))
     ends = places[np.c_[np.r_[grid.from_node, links.from_node], np.r_[grid.to_node, links.to_node]]]
-    _branches(ax, ends, loading[step], full[step], np.arange(len(ends)) >= len(grid.et))
+    _branches(ax, ends, percent[step], full[step], np.arange(len(ends)) >= len(grid.et))
     x, y = places[nodes].T
     look: Look = {"s": np.clip(5000 / len(nodes), 5, 160), "zorder": 3, "linewidths": 0.4}
     if scheme is None:
@@ -73,19 +73,44 @@ def grid_map(
     return ax
 
 
-def branch_loading(run: Run) -> tuple[Floats, Bools]:
+@in_turn
+def loading(subject: Any, ax: Axes | None = None) -> Axes:
+    """The most loaded branches: their highest loading as scheduled, and after the worst outage of another.
+
+    Args:
+        subject: A solved net, or its `Result`.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+    """
+    rows = run_of(subject).branches.head(_MOST_BRANCHES)
+    ax, places = style.axes(ax), np.arange(len(rows))
+    ax.set_xlabel("Highest loading (% of rating)")
+    if rows.empty:
+        return style.note(ax, "No branch has a rating")
+    ax.barh(places, rows["nminus1_loading_percent"], 0.7, color=style.ROSE, label="after an outage")
+    ax.barh(places, rows["loading_percent"], 0.4, color=style.INDIGO, label="as scheduled")
+    ax.axvline(100, label="rating", **style.LIMIT)
+    keys = zip(rows["name"], rows["et"], rows["element"], strict=True)
+    ax.set_yticks(places, [drawable(name, f"{et} {element}", 16) for name, et, element in keys])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.grid(False)
+    as_written(*ax.get_yticklabels())
+    style.legend(ax)
+    return ax
+
+
+def _branch_loading(run: Run) -> tuple[Floats, Bools]:
     """Loading in per cent and whether it is at the limit, as (steps, branches and then links)."""
     grid, links = run.case.grid, run.case.links
     keys = [*zip(grid.et, grid.element, strict=True), *(("dcline", link) for link in links.element)]
     if not keys:
         return np.zeros((run.case.n_steps, 0)), np.zeros((run.case.n_steps, 0), dtype=bool)
     table = run.table("branch").pivot(index="step", columns=["et", "element"], values="loading_percent")
-    loading = np.nan_to_num(table.reindex(columns=keys).to_numpy(float))
+    percent = np.nan_to_num(table.reindex(columns=keys).to_numpy(float))
     allowed = 100 * grid.limit_mw / np.where(grid.rating_mw > 0, grid.rating_mw, np.nan)
-    return loading, loading >= _FULL * side_by_side([allowed, np.full(len(links), 100.0)])
+    return percent, percent >= _FULL * side_by_side([allowed, np.full(len(links), 100.0)])
 
 
-def _branches(ax: Axes, ends: Floats, loading: Floats, full: Bools, direct: Bools) -> None:
+def _branches(ax: Axes, ends: Floats, percent: Floats, full: Bools, direct: Bools) -> None:
     kinds = (
         ("branch, thicker if loaded", ~full & ~direct, "#AAAAAA", "-"),
         ("HVDC link", ~full & direct, style.GREY, ":"),
@@ -94,7 +119,7 @@ def _branches(ax: Axes, ends: Floats, loading: Floats, full: Bools, direct: Bool
     )
     for label, chosen, colour, dashes in kinds:
         if chosen.any():
-            widths = np.where(full, 4, 0.6 + 2 * loading.clip(0, 100) / 100)[chosen]
+            widths = np.where(full, 4, 0.6 + 2 * percent.clip(0, 100) / 100)[chosen]
             lines = LineCollection(list(ends[chosen]), colors=colour, linewidths=widths, linestyles=dashes)
             ax.add_collection(lines).set_label(label)
 
