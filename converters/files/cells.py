@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from pp_inertia.converters.inputs.columns import FLAG_WORDS
 from pp_inertia.core.columns import Column
 
 Cell = str | float  # trimmed text, "" if empty; a float only where a workbook holds a fraction
@@ -29,6 +30,14 @@ _UNIT = re.compile(
     rf"|(?:t|k?g|lbs?)(?: ?co2)?/[km]wh|k?(?:{_MONEY})/(?:a|yr|year)|m?hz"
 )
 _OTHER_SCALE = re.compile(rf"\b(?:[kg]?(?:w|va)2?[hs]?2?|ms|min|k?g|lbs?|mhz)\b|\bk(?:{_MONEY})|%")
+_MEASURE = re.compile(rf"(?:(?P<amount>{_MONEY}|ct|cent|t|k?g)/)?(?P<prefix>[kmg]?)(?P<base>wh?|var?)")
+_IN_TITLE = re.compile(
+    r"(?P<lead>(?:\b(?:in|en|units?|einheit|단위)[: ]+|[\[(] ?))?(?<![\w/])"
+    rf"(?P<unit>(?:(?:{_MONEY}|ct|cent|t|k?g) ?/ ?)?"
+    r"(?:(?P<spelt>(?-i:[kMG](?:Wh?|VA|[vV][aA]r))|(?<=[^\d] )[kmg]wh?$)|[kmg]?(?:wh?|var?)(?! ?\d\d?\b))"
+    r"|p\.?u\.?|per unit|%)(?![\w/])",
+    re.IGNORECASE,
+)
 _AT_BUS = re.compile(r"(?:bus|load|gen) (\d+) #(\w+) (mw|mvar)", re.IGNORECASE)
 
 
@@ -79,6 +88,29 @@ def unit_fault(stated: str, column: str) -> str | None:
     else:
         fits = not _OTHER_SCALE.search(unit)
     return None if fits else f"the values are in {stated}, which is not the unit of {column}; convert them"
+
+
+def units_in(title: str) -> list[str]:
+    """The units that a title gives its table, as "Load in kW" does, and not "500 kW sets" or "KW 12"."""
+    text = re.sub(r"(?<=\w)_(?=\w)", " ", unicodedata.normalize("NFKC", title))
+    return [
+        match["unit"]
+        for match in _IN_TITLE.finditer(text)
+        if match["lead"] or (match["spelt"] and not re.search(r"\d ?$", text[: match.start()]))
+    ]
+
+
+def measure(unit: str) -> tuple[str, float] | None:
+    """What a unit of power or energy, or an amount per such, measures; and its size against that with MW."""
+    if not (match := _MEASURE.fullmatch(fold(unit).replace(" ", ""))):
+        return None
+    amount, size = match["amount"], {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}[match["prefix"]]
+    if not amount:
+        return match["base"], size
+    kind = "t" if amount in ("t", "kg", "g") else "money"
+    return f"{kind}/{match['base']}", {"kg": 1e-3, "g": 1e-6, "ct": 0.01, "cent": 0.01}.get(
+        amount, 1.0
+    ) / size
 
 
 def nearest(label: str, choices: Iterable[str], *, cutoff: float = 0.6) -> str | None:
@@ -133,10 +165,7 @@ def why_not_a_number(cell: Cell, decimal: str) -> str:
 
 
 SAME_NUMBER = 1e-14  # a spreadsheet keeps 15 digits
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y", "on", "x", "wahr", "ja", "vrai", "예"), 1.0),
-    **dict.fromkeys(("0", "false", "no", "n", "off", "falsch", "nein", "faux", "아니오"), 0.0),
-}
+_FLAGS = {"1": True, "0": False, **FLAG_WORDS}
 _INFINITE = {sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 
 
@@ -144,18 +173,18 @@ class BadValue(Exception):
     """Why a cell is no value of its column."""
 
 
-def to_value(cell: Cell, spec: Column, decimal: str) -> float:
-    """A number, or a flag as 0 or 1. Its range is not checked."""
+def to_value(cell: Cell, spec: Column, decimal: str, scale: float = 1.0) -> float:
+    """A number, times `scale` unless it has its own unit; or a flag as 0 or 1. Its range is not checked."""
     if spec.kind == "flag" and cell != "" and not isinstance(cell, Uncomputed):
         if (flag := _FLAGS.get(fold(as_text(cell)))) is None:
             raise BadValue(f"expected {spec.allowed}, got {cell!r}")
-        return flag
+        return float(flag)
     number = to_number(cell, decimal)
     if number is None:
         amount, unit = split_quantity(cell)
         if unit and fold(unit) != fold(spec.unit):
             raise BadValue(f"expected {spec.unit or 'a plain number'}, got {cell!r}")
-        number = to_number(amount, decimal)
+        number, scale = to_number(amount, decimal), 1.0
     if number is None:
         number = _INFINITE.get(fold(as_text(cell)), math.nan)
         if math.isnan(number) or not spec.unlimited:
@@ -164,7 +193,7 @@ def to_value(cell: Cell, spec: Column, decimal: str) -> float:
         if not spec.unit.startswith("%"):
             raise BadValue(f"expected {spec.unit}, got the percentage {100 * number:g}%")
         return round(100 * number, 12)
-    return float(number)
+    return float(number) if scale == 1 else float(f"{number * scale:.15g}")
 
 
 def out_of_range(value: float, spec: Column) -> str:

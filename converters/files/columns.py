@@ -10,10 +10,11 @@ from pp_inertia.converters.files.cells import fold
 from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.inputs.frames import KEYS, Key, Profiles
 from pp_inertia.core.column_spec import Column
-from pp_inertia.core.columns import POLY_COLUMNS, UNIT_TABLES, columns_of
+from pp_inertia.core.columns import BRANCH_TABLES, POLY_COLUMNS, UNIT_TABLES, columns_of
 from pp_inertia.core.problems import listing
 
 COST_TABLES = (*UNIT_TABLES, "storage", "dcline", "load")
+GRID_TABLES = ("bus", *BRANCH_TABLES)
 COST_NAMES = POLY_COLUMNS[::-1]
 
 
@@ -25,6 +26,15 @@ def file_columns(et: str) -> dict[str, Column]:
     if et in UNIT_TABLES:
         costs["cp2_eur_per_mw2"] = replace(costs["cp2_eur_per_mw2"], low=0.0)
     return columns_of(et) | costs
+
+
+def study_columns(et: str) -> dict[str, Column]:
+    """Those that a study fills in: of a bus or a branch, not the ones that describe the grid itself."""
+    return {
+        name: spec
+        for name, spec in file_columns(et).items()
+        if et not in GRID_TABLES or spec.group not in ("", "pandapower")
+    }
 
 
 def with_costs(net: pandapowerNet, et: str) -> pd.DataFrame:
@@ -51,7 +61,7 @@ def cost_rows(reading: FileReading, source: str, et: str, name: str, elements: s
     if both := elements & set(net.pwl_cost["element"][net.pwl_cost["et"] == et]):
         why = f"{et} {listing(sorted(both))} has a pwl_cost, so leave {name} empty or drop that cost"
         reading.fault(source, why)
-    costs = reading.own("poly_cost")
+    costs = reading.editable("poly_cost")
     if new := sorted(elements - both - set(costs["element"][costs["et"] == et])):
         create_poly_costs(net, new, et, 0.0, check=False)
     costs = net.poly_cost

@@ -1,20 +1,20 @@
 """Split the text of a CSV file into cells, whatever separates them."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from pp_inertia.converters.files.table import Row, Sheet, check_cell_count, trimmed_row
+from pp_inertia.converters.files.cells import is_number, split_quantity
+from pp_inertia.converters.files.table import Row, Sheet, check_table_size, trimmed_row
 from pp_inertia.core.errors import InputError
 
 _SEPARATORS = "\t;|,"  # the comma last: it is also met inside numbers
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _FENCE = re.compile(r"^```\w*[ ]*$", re.MULTILINE)
-_NUMBER = re.compile(r"[-+−]?\d[\d.\s]*(,\d+\s*)?")
+_NUMBER = re.compile(r"[-+−]?\d[\d.\s]*(,\d+\s*)?|[-+−]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?\s*")
 _END = "\x1e"
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 100, 2_000_000
 
@@ -23,7 +23,8 @@ def split_text(text: str, path: str) -> Sheet:
     declared = _DECLARED.match(text)
     text = _FENCE.sub("", text[declared.end() :] if declared else text)
     separator = declared[1] if declared else _find_separator(text[:_SAMPLE_CHARACTERS])
-    check_cell_count(text.count("\n") + (text.count(separator) if separator else 0), path)
+    lines = text.count("\n")
+    check_table_size(lines, lines + (text.count(separator) if separator else 0), path)
     return Sheet(path, None, list(_rows(text, separator, path)), separator)
 
 
@@ -38,11 +39,15 @@ def _find_separator(sample: str) -> str | None:
             rows = list(islice(filter(None, _reader(sample, separator)), _SAMPLE_ROWS))
             if not (_is_one_column(rows) if separator == "," else _is_within_cells(rows)):
                 split[separator] = sum(len(row) > 1 for row in rows)
-                bare[separator] = sum(len(row) > 1 and any(map(_NUMBER.fullmatch, row)) for row in rows)
+                bare[separator] = sum(len(row) > 1 and any(map(_is_amount, row)) for row in rows)
     likely = [name for name in bare if bare[name] > max(bare.values()) / 2]
     return next(
         iter(likely), max((name for name in split if split[name]), key=split.__getitem__, default=None)
     )
+
+
+def _is_amount(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) or is_number(split_quantity(cell.strip())[0])
 
 
 def _is_one_column(rows: list[list[str]]) -> bool:
@@ -60,7 +65,8 @@ def _is_within_cells(rows: list[list[str]]) -> bool:
 
 
 def _reader(text: str, separator: str | None) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=separator or "\x1f", skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))  # StringIO would take 4 bytes a character
+    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
 
 
 def _rows(text: str, separator: str | None, path: str) -> Iterator[Row]:

@@ -82,10 +82,10 @@ class Elements:
             advice = f"write index={min(found)[1]}" + (f" or name={label}" if named and indexed else ", say")
         raise NoMatch(f"{label!r} could be {listing(f'{et} {i}' for et, i in sorted(found))}: {advice}")
 
-    def _find_at_bus(self, label: str, bus: str, own_id: str) -> Element:
+    def _find_at_bus(self, label: str, bus: str, psse_id: str) -> Element:
         """A case without ids, as MATPOWER's, has one load for all those at a bus."""
         there = self._at_buses.get(bus, {})
-        found = [element for element in there if there[element] == own_id] or [
+        found = [element for element in there if there[element] == psse_id] or [
             element for element in there if not there[element]
         ]
         if len(found) == 1:
@@ -106,8 +106,10 @@ class Elements:
         )
         for et in self.tables:
             table = self._net[et].reindex(columns=["bus", "psse_id"])
-            for index, bus, own_id in zip(table.index, table["bus"], as_texts(table["psse_id"]), strict=True):
-                found[numbers.get(bus, "")][et, int(index)] = fold(own_id)
+            for index, bus, psse_id in zip(
+                table.index, table["bus"], as_texts(table["psse_id"]), strict=True
+            ):
+                found[numbers.get(bus, "")][et, int(index)] = fold(psse_id)
         return found
 
     def _matches(self, label: str, by: str) -> list[Element]:

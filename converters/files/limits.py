@@ -1,23 +1,27 @@
-"""Read limits from a sheet: a row for each element of a limit, and one for each step of a varying bound."""
+"""Read limits and splits from sheets, with a row for each of their elements."""
 
 import dataclasses
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from math import inf
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.cells import (
     SAME_NUMBER,
     BadValue,
+    Cell,
+    Percent,
     as_text,
     fold,
     nearest,
     split_unit,
+    to_number,
     to_text,
     to_value,
     unit_fault,
@@ -26,7 +30,8 @@ from pp_inertia.converters.files.elements import Elements, NoMatch
 from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
 from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table, is_total
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.inputs.limit_table import QUANTITIES, TABLES, create_limit
+from pp_inertia.converters.inputs import splits
+from pp_inertia.converters.inputs.limit_table import QUANTITIES, TABLE, TABLES, create_limit, limit_names
 from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.core.column_spec import Column
 from pp_inertia.core.errors import InputError
@@ -42,28 +47,34 @@ HEADINGS = {
     "et": "The element's table, such as gen or line",
     "element": "Its name or index; several may be separated by semicolons",
     "weight": "Its factor in the sum; 1 if empty",
+    "in_service": "no turns the limit off",
     "step": "For a low or high that varies: the step, from 0, in which this row's holds",
 }
-_SYNONYMS = {"limit": "name", "table": "et", "elements": "element", "min": "low", "max": "high"}
-_NUMBERS = ("low", "high", "weight", "step")
+SPLIT_HEADINGS = {
+    "name": "The split's name. A row without one continues the split above",
+    "buses": "The name or index of a bus inside it; several may be separated by semicolons",
+    "rocof_max_hz_per_s": "The limit on RoCoF after it; the option's if empty",
+    "nadir_max_hz": "The most that the frequency may fall; the option's if empty",
+    "zenith_max_hz": "The most that it may rise; the option's if empty",
+    "in_service": "no turns the split off",
+}
+_SWITCHES = {"active": "in_service", "enabled": "in_service"}
 
 
 @dataclass
 class Rule:
-    """What the rows of one limit have said so far."""
+    """What the rows of one limit or split have said so far."""
 
     row: Row
     said: dict[tuple[str, float | None], Any] = field(default_factory=dict)  # by heading and step
     elements: dict[str, dict[int, float]] = field(default_factory=dict)
 
-    def arguments(self) -> dict[str, Any]:
-        """Those of `create_limit`."""
-        quantity, over = self.said.get(("quantity", None)), self.said.get(("over", None), "step")
-        bounds = {side: self._bound(side) for side in ("low", "high")}
-        return {"quantity": quantity, "elements": self.elements, **bounds, "over": over}
+    def say(self, heading: str, value: Any, step: float | None = None) -> None:
+        if (before := self.said.setdefault((heading, step), value)) != value:
+            raise BadValue(f"{heading} is {value!r}, but {before!r} in an earlier row of this name")
 
-    def _bound(self, side: str) -> Any:
-        values = {step: value for (heading, step), value in self.said.items() if heading == side}
+    def bound(self, side: str, scale: float) -> Any:
+        values = {step: value * scale for (heading, step), value in self.said.items() if heading == side}
         if values.keys() <= {None}:
             return values.get(None)
         if None in values:
@@ -73,89 +84,197 @@ class Rule:
         return tuple(values[step] for step in range(len(values)))
 
 
-def _heading(label: str) -> str:
-    word = fold(split_unit(label)[0])
-    return _SYNONYMS.get(word, word)
+class RuleSheet(ABC):
+    """A sheet of named rules, each in one row or more. A row without a name continues the rule above."""
 
+    kind: ClassVar[str]
+    stored_in: ClassVar[str]
+    tables: ClassVar[tuple[str, ...]]  # of its elements
+    headings: ClassVar[dict[str, str]]
+    needed: ClassVar[tuple[str, ...]]
+    numbers: ClassVar[tuple[str, ...]]
+    synonyms: ClassVar[dict[str, str]]
 
-class LimitSheet:
     def __init__(self, reading: FileReading, sheet: Sheet) -> None:
         self.reading = reading
-        self.table = table = find_table(sheet, lambda label: _heading(label) in HEADINGS, is_total)
-        self.columns = {h: c for c in table.columns if (h := _heading(table.label(c))) in HEADINGS}
-        self._within = {et: Elements(reading.net, [et], sheet.may_be_garbled) for et in TABLES}
-        self._within[""] = Elements(reading.net, TABLES, sheet.may_be_garbled)
+        self.table = table = find_table(sheet, lambda label: self._heading(label) in self.headings, is_total)
+        self.columns = {h: c for c in table.columns if (h := self._heading(table.label(c))) in self.headings}
+        self._within = {et: Elements(reading.net, [et], sheet.may_be_garbled) for et in self.tables}
+        self._within[""] = Elements(reading.net, self.tables, sheet.may_be_garbled)
 
-    def read(self, decimal: str | None, known: Collection[str]) -> dict[str, Rule]:
+    @abstractmethod
+    def _present(self) -> list[Any]:
+        """The net's rules, as dataclasses of the arguments of `_create`."""
+
+    @abstractmethod
+    def _create(self, arguments: dict[str, Any]) -> None: ...
+
+    @abstractmethod
+    def _arguments(self, rule: Rule) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _add(self, rule: Rule, cells: dict[str, Any]) -> None: ...
+
+    @abstractmethod
+    def _unit_fault(self, heading: str, unit: str) -> str | None: ...
+
+    def store(self, decimal: str | None) -> list[str]:
+        """Write those that differ from the net's, and return the names of the net's that the sheet lacks."""
+        reading, present = self.reading, {}
+        with suppress(InputError):  # the sheet may be what mends them
+            present = {rule.name: dataclasses.asdict(rule) for rule in self._present()}
+        rules = self._read(decimal, present)
+        reading.raise_faults()
+        for name, rule in rules.items():
+            try:
+                if not _same(arguments := {"name": name, **self._arguments(rule)}, present.get(name)):
+                    for et in self.tables:
+                        reading.editable(et)
+                    self._create(arguments)
+            except (BadValue, InputError) as fault:
+                whose = f"{self.kind} {name!r}: " * isinstance(fault, BadValue)
+                reading.fault(self.table.sheet.where(rule.row), f"{whose}{fault}")
+        reading.raise_faults()
+        if off := {name for name, rule in rules.items() if rule.said.get(("in_service", None)) is False}:
+            stored = reading.draft[self.stored_in] = reading.draft[self.stored_in].copy()
+            stored["in_service"] = stored["in_service"].mask(
+                [name in off for name in limit_names(stored)], False
+            )
+        return [name for name in present if name not in rules]
+
+    def _heading(self, label: str) -> str:
+        word = fold(split_unit(label)[0]).replace(" ", "_")
+        return {self.kind: "name", **_SWITCHES, **self.synonyms}.get(word, word)
+
+    def _read(self, decimal: str | None, known: Collection[str]) -> dict[str, Rule]:
         """Names that differ only in letter case or the like are one, unless they are `known` apart."""
         spellings = {fold(name): name for name in known}
         table, rules, name = self.table.checked(), dict[str, Rule](), ""
         self._check_headings()
-        decimal = find_decimal(table, [c for h, c in self.columns.items() if h in _NUMBERS], decimal)
+        decimal = find_decimal(table, [c for h, c in self.columns.items() if h in self.numbers], decimal)
         for row in table.rows:
-            cells = {}
+            cells: dict[str, Any] = {}
             for heading, column in self.columns.items():
                 try:
                     if row.at(column) != "":
-                        cells[heading] = _value(row, column, heading, decimal)
+                        cells[heading] = self._value(row.at(column), heading, decimal)
                 except BadValue as fault:
                     self.reading.fault(table.where(row, column), str(fault))
             try:
-                if not (name := cells.get("name", name)):  # type: ignore[assignment]
-                    raise BadValue("the first limit has no name")
+                if not (name := cells.get("name", name)):
+                    raise BadValue(f"the first {self.kind} has no name")
                 name = name if name in known else spellings.setdefault(fold(name), name)
-                self._add(rules.setdefault(name, Rule(row)), cells)
+                self._add(rule := rules.setdefault(name, Rule(row)), cells)
+                if "in_service" in cells:
+                    rule.say("in_service", cells["in_service"])
             except (BadValue, NoMatch) as fault:
                 self.reading.fault(table.sheet.where(row), str(fault))
         return rules
 
     def _check_headings(self) -> None:
-        table = self.table
-        if missing := [heading for heading in ("name", "quantity", "element") if heading not in self.columns]:
-            raise InputError(f"{table.sheet.where(table.header)}: limits need a column {missing[0]!r}")
+        table, reading = self.table, self.reading
+        if missing := [heading for heading in self.needed if heading not in self.columns]:
+            raise InputError(f"{table.sheet.where(table.header)}: {self.kind}s need a column {missing[0]!r}")
         for column in (column for column in table.columns if not table.is_empty(column)):
-            place, heading = table.where(table.header, column), _heading(table.label(column))
-            if heading in HEADINGS and self.columns[heading] != column:
-                self.reading.fault(place, f"{heading} has more than one column")
-            elif heading in ("low", "high") and all(
-                unit_fault(table.unit(column), like) for like in ("p_mw", "e_mwh")
-            ):
-                self.reading.fault(place, f"the values are in {table.unit(column)}; convert them to MW")
-            elif heading not in HEADINGS and (near := nearest(heading, HEADINGS, cutoff=0.7)):
-                self.reading.fault(place, f"there is no such column (did you mean {near!r}?)")
-            elif heading not in HEADINGS:
-                self.reading.notes.append(f"{place}: ignored, since it is not a column of limits")
+            place, heading = table.where(table.header, column), self._heading(table.label(column))
+            if heading not in self.headings:
+                if near := nearest(heading, self.headings, cutoff=0.7):
+                    reading.fault(place, f"there is no such column (did you mean {near!r}?)")
+                else:
+                    reading.notes.append(f"{place}: ignored, since it is not a column of {self.kind}s")
+            elif self.columns[heading] != column:
+                reading.fault(place, f"{heading} has more than one column")
+            elif why := self._unit_fault(heading, table.unit(column)):
+                reading.fault(place, why)
+
+    def _value(self, cell: Cell, heading: str, decimal: str) -> float | str:
+        if heading == "in_service":
+            return bool(to_value(cell, Column(heading, (), "", "", kind="flag"), decimal))
+        if heading not in self.numbers:
+            return to_text(cell)
+        if heading != "weight" and isinstance(to_number(cell, decimal), Percent):
+            shown = cell if isinstance(cell, str) else f"{100 * cell:g}%"
+            raise BadValue(f"expected an amount, got the percentage {shown}")
+        return to_value(cell, Column(heading, (), "", "", low=-math.inf, unlimited=True), decimal)
+
+    def _labels(self, text: str, et: str) -> list[str]:
+        if self._within[et].is_name(text):
+            return [text]
+        return [*filter(None, map(str.strip, re.split("[;,]", text)))]
+
+
+class LimitSheet(RuleSheet):
+    kind, stored_in, tables, headings = "limit", TABLE, TABLES, HEADINGS
+    needed, numbers = ("name", "quantity", "element"), ("low", "high", "weight", "step")
+    synonyms: ClassVar = {"table": "et", "elements": "element", "min": "low", "max": "high"}
+
+    def _present(self) -> list[Any]:
+        return stored_limits(self.reading.net)
+
+    def _create(self, arguments: dict[str, Any]) -> None:
+        create_limit(self.reading.draft, **arguments)
+
+    def _arguments(self, rule: Rule) -> dict[str, Any]:
+        quantity, over = rule.said.get(("quantity", None), ""), rule.said.get(("over", None), "step")
+        arguments = {"quantity": quantity or None, "elements": rule.elements, "over": over}
+        unit = ("MW" if over == "step" else "MWh") * quantity.endswith("_mw")
+        for side in ("low", "high"):
+            scale, note = (
+                self.table.title_scale(self.columns[side], unit) if side in self.columns else (1, None)
+            )
+            self.reading.notes += [note] if note and scale != 1 else []
+            arguments[side] = rule.bound(side, scale)
+        return arguments
+
+    def _unit_fault(self, heading: str, unit: str) -> str | None:
+        other = heading in ("low", "high") and all(unit_fault(unit, like) for like in ("p_mw", "e_mwh"))
+        return f"the values are in {unit}; convert them to MW" if other else None
 
     def _add(self, rule: Rule, cells: dict[str, Any]) -> None:
+        cells |= {
+            key: fold(cells[key]).replace(" ", "_") for key in cells.keys() & {"quantity", "over", "et"}
+        }
         for heading in cells.keys() & {"quantity", "over", "low", "high"}:
-            step = cells.get("step") if heading in _NUMBERS else None
-            if (before := rule.said.setdefault((heading, step), cells[heading])) != cells[heading]:
-                raise BadValue(
-                    f"{heading} is {cells[heading]!r}, but {before!r} in an earlier row of this limit"
-                )
+            rule.say(heading, cells[heading], cells.get("step") if heading in self.numbers else None)
         if (et := cells.get("et", "")) not in self._within:
             raise BadValue(f"there is no table {et!r} for limits{suggestion(et, TABLES)}")
-        if not (text := cells.get("element")):
-            if cells.keys() & {"et", "weight"}:
-                raise BadValue("it has a table or a weight, but no element")
-            return
-        within = self._within[et]
-        labels = [text] if within.is_name(text) else [*filter(None, map(str.strip, re.split("[;,]", text)))]
-        for label in labels:
-            table, index = within.find(label)
+        if "element" not in cells and cells.keys() & {"et", "weight"}:
+            raise BadValue("it has a table or a weight, but no element")
+        for label in self._labels(cells.get("element", ""), et):
+            table, index = self._within[et].find(label)
             if index in rule.elements.setdefault(table, {}):
                 raise BadValue(f"{table} {index} is already part of this limit")
             rule.elements[table][index] = cells.get("weight", 1.0)
 
 
-def _value(row: Row, column: int, heading: str, decimal: str) -> float | str:
-    cell = row.at(column)
-    if heading in _NUMBERS:
-        return to_value(cell, Column(heading, (), "", "", low=-inf, unlimited=True), decimal)
-    return to_text(cell) if heading in ("name", "element") else fold(as_text(cell)).replace(" ", "_")
+class SplitSheet(RuleSheet):
+    kind, stored_in, tables, headings = "split", splits.TABLE, ("bus",), SPLIT_HEADINGS
+    needed, numbers = ("name", "buses"), splits.LIMITS
+    synonyms: ClassVar = {"bus": "buses"}
 
+    def _present(self) -> list[Any]:
+        return splits.stored_splits(self.reading.net)
 
-LIMITS = "limits"
+    def _create(self, arguments: dict[str, Any]) -> None:
+        splits.create_split(self.reading.draft, **arguments)
+
+    def _arguments(self, rule: Rule) -> dict[str, Any]:
+        limits = {name: rule.said.get((name, None)) for name in self.numbers}
+        return {"buses": sorted(rule.elements.get("bus", ())), **limits}
+
+    def _unit_fault(self, heading: str, unit: str) -> str | None:
+        return unit_fault(unit, heading) if heading in self.numbers else None
+
+    @cached_property
+    def _numbering(self) -> str | None:
+        cells = (as_text(row.at(self.columns["buses"])) for row in self.table.rows)
+        return self._within["bus"].numbering(label for cell in cells for label in self._labels(cell, "bus"))
+
+    def _add(self, rule: Rule, cells: dict[str, Any]) -> None:
+        for heading in cells.keys() & set(self.numbers):
+            rule.say(heading, cells[heading])
+        for label in self._labels(cells.get("buses", ""), "bus"):
+            rule.elements.setdefault("bus", {})[self._within["bus"].find(label, self._numbering)[1]] = 1.0
 
 
 @in_turn
@@ -171,37 +290,38 @@ def read_limits(
 
     Its columns are `name`, `quantity`, `over`, `low` and `high` as in `create_limit`, then `et`, `element`
     (a name or an index) and `weight`. A bound that varies has a row for each `step`. A limit that the net
-    has under the same name is replaced. After an error the net is as it was.
+    has under the same name is replaced, and `in_service` may turn one off.
+
+    Parameters
+    ----------
+    net
+        The pandapower net. After an error it is as it was.
+    path
+        A CSV file or an .xlsx workbook.
+    sheet
+        The title or position of a workbook's sheet, if several could be meant.
+    encoding
+        The code page of a text file, if its names come out garbled.
+    decimal
+        `"."` or `","`, if the numbers do not show it.
     """
     with reading_into(net) as reading:
         names = Elements(net, TABLES).names.values()
-        sheets = open_sheets(path, sheet=sheet, prefer=is_limits, encoding=encoding, names=names)
+        sheets = open_sheets(
+            path,
+            sheet=sheet,
+            prefer=lambda title: rule_sheet(title) is LimitSheet,
+            encoding=encoding,
+            names=names,
+        )
         tables = [LimitSheet(reading, each) for each in sheets]
         likely = tables if len(tables) == 1 else [each for each in tables if "quantity" in each.columns]
-        store_limits(reading, only_one(likely, sheets[0], LIMITS), decimal)
+        only_one(likely, sheets[0], "limits").store(decimal)
 
 
-def is_limits(title: str) -> bool:
-    return fold(title) in (LIMITS, "limit")
-
-
-def store_limits(reading: FileReading, sheet: LimitSheet, decimal: str | None) -> list[str]:
-    """Write those that differ from the net's, and return the names of the net's that the sheet lacks."""
-    present = {}
-    with suppress(InputError):  # the sheet may be what mends them
-        present = {limit.name: dataclasses.asdict(limit) for limit in stored_limits(reading.net)}
-    rules = sheet.read(decimal, present)
-    reading.raise_faults()
-    for name, rule in rules.items():
-        place = sheet.table.sheet.where(rule.row)
-        try:
-            if not _same(arguments := {"name": name, **rule.arguments()}, present.get(name)):
-                for et in TABLES:
-                    reading.own(et)
-                create_limit(reading.draft, **arguments)
-        except (BadValue, InputError) as fault:
-            reading.fault(place, f"limit {name!r}: " * isinstance(fault, BadValue) + str(fault))
-    return [name for name in present if name not in rules]
+def rule_sheet(title: str) -> type[RuleSheet] | None:
+    """The reader of a sheet with a title such as ``limits`` or ``Split``."""
+    return {"limit": LimitSheet, "split": SplitSheet}.get(fold(title).removesuffix("s"))
 
 
 def _same(one: Any, other: Any) -> bool:

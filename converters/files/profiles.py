@@ -1,5 +1,6 @@
 """Read profiles from CSV files and Excel workbooks: a row per step and a column per element."""
 
+import copy
 import datetime as dt
 import re
 from collections.abc import Iterable
@@ -90,6 +91,7 @@ class Spelling:
     decimal: str | None = None
     dayfirst: bool | None = None
     zone: dt.tzinfo | None = None
+    gaps: bool = False  # between the times
 
 
 class ProfileTable:
@@ -119,7 +121,7 @@ class ProfileTable:
             return None
         if not roles:
             self._check_empty_rows(len(self.matched) or 1)
-        steps, note = read_timeline(table, roles, spelling.dayfirst, spelling.zone)
+        steps, note = read_timeline(table, roles, spelling.dayfirst, spelling.zone, gaps=spelling.gaps)
         self.reading.notes += [note] if note else []
         owners = {column: element for element, columns in sources.items() for column in columns}
         decimal = find_decimal(table, owners, spelling.decimal)
@@ -244,9 +246,12 @@ class ProfileTable:
     def _values(self, element: int, column: int, decimal: str) -> Floats | None:
         (et, variable), rows = self.key, self.table.rows
         spec, values = file_columns(et)[variable], np.empty(len(rows))
+        label, row = self.table.label(column), self.table.header
         try:
+            scale, note = self.table.title_scale(column, spec.unit, *[label] * (column not in self.matched))
+            self.reading.notes += [note] if note else []
             for step, row in enumerate(rows):
-                values[step] = to_value(row.at(column), spec, decimal)
+                values[step] = to_value(row.at(column), spec, decimal, scale)
             if (refused := spec.refuses(values)).any():
                 row = rows[refused.argmax()]
                 raise BadValue(out_of_range(values[refused.argmax()], spec))
@@ -274,13 +279,34 @@ def read_profile(
 ) -> None:
     """Store a CSV or Excel table on the net: a row per step, a column per element name or index.
 
-    Without `et` and `variable` they come from a sheet or file name such as ``load.p_mw``, and every sheet
-    so named is read. Timestamps give the step length. The other arguments settle what a file leaves open:
-    the `sheet` (title or position), its `encoding`, the `decimal` mark, whether 01/02/2024 has the day
-    first, and the `timezone` whose clock it keeps. After an error the net is as it was.
+    Timestamps give the step length.
 
-    `elements` says whose values a table of one column holds: an index or name, several, or `"all"`.
-    Several share a power in proportion to their present ones, and each take any other value as it is.
+    Parameters
+    ----------
+    net
+        The pandapower net. After an error it is as it was.
+    path
+        A CSV file or an .xlsx workbook.
+    et, variable
+        The table and its column. Without them they come from a sheet or file name such as ``load.p_mw``,
+        and every sheet so named is read.
+    elements
+        Whose values a table of one column holds: an index or name, several, or `"all"`. Several share a
+        power in proportion to their present ones, and each take any other value as it is.
+    sheet
+        The title or position of a workbook's sheet, if several could be meant.
+    encoding
+        The code page of a text file, if its names come out garbled.
+    decimal
+        `"."` or `","`, if the numbers do not show it.
+    dayfirst
+        Whether 01/02/2024 is in February, if the dates do not show it.
+    timezone
+        The zone whose clock the timestamps keep, such as `"Europe/Berlin"`.
+
+    Examples
+    --------
+    >>> read_profile(net, "demand.csv", "load", "p_mw")
     """
     spelling = Spelling(decimal, dayfirst, find_zone(timezone))
     if et is not None and (et, variable) not in FILE_KEYS and (variable is not None or et not in TABLES):
@@ -303,6 +329,40 @@ def read_profile(
         store_profiles(reading, [(table, table.read(spelling, elements=elements)) for table in tables])
 
 
+def read_frame(
+    net: pandapowerNet,
+    path: FilePath,
+    key: Key,
+    prefer: str = "",
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    timezone: str | dt.tzinfo | None = None,
+) -> pd.DataFrame:
+    """A table as `read_profile` reads it, but not stored, and with gaps allowed between its times.
+
+    Of a workbook's sheets, those with the word `prefer` in their titles come first.
+    """
+    spelling, names = (
+        Spelling(decimal, dayfirst, find_zone(timezone), gaps=True),
+        Elements(net, [key[0]]).names,
+    )
+    with reading_into(copy.copy(net)) as reading:
+        sheets = open_sheets(
+            path,
+            sheet=sheet,
+            prefer=lambda title: prefer in fold(title),
+            encoding=encoding,
+            names=names.values(),
+        )
+        sheets = [each for each in sheets if profile_key(each.title or "") in (key, None)] or sheets
+        frame = _untitled(reading, sheets, key, chosen=True).read(spelling)
+    assert frame is not None  # its faults have been raised
+    return frame
+
+
 def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.DataFrame | None]]) -> None:
     """The profiles of one file must agree in their steps, and give no element two."""
     read = [(table.key, table.table.sheet, frame) for table, frame in frames if frame is not None]
@@ -322,7 +382,7 @@ def store_profiles(reading: FileReading, frames: list[tuple[ProfileTable, pd.Dat
             rows = cost_rows(reading, sheet.source, et, variable, set(frame))
             et, frame = "poly_cost", frame[rows.tolist()].set_axis(rows.index, axis=1)
         if not frame.empty:
-            reading.own(et)
+            reading.editable(et)
             set_profile(reading.draft, et, variable, frame)
 
 

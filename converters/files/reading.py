@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.files.cells import fold
 from pp_inertia.converters.files.delimited import split_text
 from pp_inertia.converters.files.excel import is_workbook, read_sheets
-from pp_inertia.converters.files.table import Sheet
+from pp_inertia.converters.files.table import Sheet, check_table_size
 from pp_inertia.converters.files.text import FilePath, decode, is_unicode, read_bytes
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.errors import InputError, warn_user
@@ -48,8 +48,10 @@ def open_sheets(
     elif sheet is not None:
         raise InputError(f"{source}: sheet={sheet!r} was given, but this is a text file and not a workbook")
     else:
-        table = split_text(decode(data, source, encoding, names), source)
-        sheets = [replace(table, may_be_garbled=not is_unicode(data))]
+        check_table_size(data.count(b"\n"), 0, source)
+        legacy, text = not is_unicode(data), decode(data, source, encoding, names)
+        del data
+        sheets = [replace(split_text(text, source), may_be_garbled=legacy)]
     if not any(each.rows for each in sheets):
         raise InputError(f"{sheets[0].source if len(sheets) == 1 else source}: it is empty")
     return [each for each in sheets if each.rows]
@@ -69,7 +71,7 @@ _SHOWN = 10
 
 
 class FileReading:
-    """``draft`` is the net being changed. Call `own` before changing one of its tables."""
+    """``draft`` is the net being changed. Call `editable` before changing one of its tables."""
 
     def __init__(self, net: pandapowerNet) -> None:
         self.net, self.draft = net, copy.copy(net)
@@ -77,7 +79,7 @@ class FileReading:
         self._faults: list[str] = []
         self._problems: list[tuple[Any, ...]] = []
 
-    def own(self, table: str) -> pd.DataFrame:
+    def editable(self, table: str) -> pd.DataFrame:
         if self.draft[table] is self.net[table]:
             self.draft[table] = self.net[table].copy()
         return self.draft[table]

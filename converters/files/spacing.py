@@ -9,19 +9,10 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from pp_inertia.converters.inputs.clocks import UNDATED, Stamp
+from pp_inertia.converters.inputs.clocks import UNDATED, USUAL_ZONES, Stamp
 from pp_inertia.core.errors import InputError
 
 _DAY = dt.timedelta(days=1)
-# One zone for each common rule. A file that fits one exactly has a clock change and not a gap.
-_USUAL_ZONES = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Helsinki",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
 
 
 class Uneven(Exception):
@@ -60,10 +51,10 @@ def without_leap_days(readings: list[dt.datetime]) -> list[dt.datetime]:
     return closed
 
 
-def check_even(readings: list[dt.datetime], step: dt.timedelta) -> None:
+def check_even(readings: list[dt.datetime], step: dt.timedelta, *, gaps: bool = False) -> None:
     advances = [later - earlier for earlier, later in pairwise(readings)]
     for position, advance in enumerate(advances, 1):
-        if advance == step:
+        if advance == step or (gaps and advance > step):
             continue
         if not advance:
             raise Uneven(position, "repeats the step before")
@@ -71,6 +62,16 @@ def check_even(readings: list[dt.datetime], step: dt.timedelta) -> None:
             raise Uneven(position, "is earlier than the step before")
         gap = f"comes {_span(advance)} after the step before, but the steps are {_span(step)} long"
         raise Uneven(position, f"{gap}: a row is missing or out of order")
+
+
+def with_gaps(readings: list[dt.datetime], zone: dt.tzinfo | None) -> pd.DatetimeIndex:
+    """Readings in rising order. In a `zone`, those that the clock has shown before are its second ones."""
+    index = pd.DatetimeIndex(readings)
+    if zone is not None:
+        index = index.tz_localize(zone, ambiguous=~index.duplicated(), nonexistent="shift_forward")
+        readings = list(index.tz_convert("UTC"))
+    check_even(readings, usual_step(readings), gaps=True)
+    return index
 
 
 def instants(
@@ -86,9 +87,9 @@ def instants(
     try:
         check_even(readings, step)
     except Uneven:
-        for name in _USUAL_ZONES if zone is None else ():
-            if _in_zone(readings, step, ZoneInfo(name), counted) is not None:
-                return pd.date_range(readings[0], periods=len(readings), freq=step), name
+        for name in USUAL_ZONES if zone is None else ():
+            if (index := _in_zone(readings, step, ZoneInfo(name), counted)) is not None:
+                return index, name
         raise
     index = pd.DatetimeIndex(readings)
     if zone is None or step >= _DAY:

@@ -10,17 +10,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pp_inertia.converters.files.cells import (
+    BadValue,
     Cell,
     as_text,
     fold,
     is_unit,
+    measure,
     split_quantity,
     split_unit,
     to_number,
+    units_in,
 )
+from pp_inertia.converters.files.text import SPLIT_IT
 from pp_inertia.core.errors import InputError
 
-MAX_CELLS = 20_000_000
+MAX_ROWS, MAX_CELLS = 2_000_000, 20_000_000
 
 
 class Row(NamedTuple):
@@ -59,12 +63,12 @@ def trimmed_row(line: int, cells: list[Cell]) -> Row:
     return Row(line, cells)
 
 
-def check_cell_count(count: int, source: str) -> None:
-    if count > MAX_CELLS:
-        raise InputError(
-            f"{source}: the table has more than {MAX_CELLS:,} cells, which is the limit. "
-            "Split a long horizon into several files, and solve each in windows with `run_rolling`."
-        )
+def check_table_size(rows: int, cells: int, source: str) -> None:
+    for count, most, what in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
+        if count > most:
+            raise InputError(
+                f"{source}: the table has more than {most:,} {what}, which is the limit. {SPLIT_IT}"
+            )
 
 
 logger = logging.getLogger(__name__)
@@ -80,12 +84,16 @@ class Table:
     header: Row
     rows: list[Row]
     units_row: Row | None
+    titles: list[Row]  # above the header
 
     @cached_property
     def columns(self) -> list[int]:
         """Those that have a heading or hold something."""
-        width = max(len(row.cells) for row in [self.header, *self.rows])
-        return [column for column in range(width) if self.label(column) or not self.is_empty(column)]
+        return sorted(self._filled | {column for column, cell in enumerate(self.header.cells) if cell != ""})
+
+    @cached_property
+    def _filled(self) -> set[int]:
+        return {column for row in self.rows for column, cell in enumerate(row.cells) if cell != ""}
 
     def checked(self) -> "Table":
         """Refuse a table without rows, or one whose cells an unquoted separator may have shifted."""
@@ -109,8 +117,40 @@ class Table:
         below = as_text(self.units_row.at(column)).strip("[]()") if self.units_row else ""
         return below or split_unit(self.label(column))[1]
 
+    def title_scale(self, column: int, unit: str, *more: str, alone: bool = True) -> tuple[float, str | None]:
+        """The factor that brings a column to `unit` from that in the titles (and `more`), and a note.
+
+        A unit with the heading wins. Of a row with several units, a column has the one above it. Unless
+        the table holds this quantity `alone`, a unit of another kind is taken to be that of other columns.
+        """
+        if self.unit(column) or not (wanted := measure(unit)):
+            return 1.0, None
+        texts = [self.sheet.title or "", *more]
+        for row in self.titles:
+            cells = [cell for cell in map(as_text, row.cells) if units_in(cell) or is_unit(cell)]
+            texts += [as_text(row.at(column))] if len(cells) > 1 else cells
+        stated = {each: text for text in texts for each in units_in(f"[{text}]" if is_unit(text) else text)}
+        found = {each: measure(each) or ("share", 1.0) for each in stated}
+        alike = {size / wanted[1]: each for each, (kind, size) in found.items() if kind == wanted[0]}
+        if len(alike) > 1:
+            raise BadValue(f"the titles say {' and '.join(alike.values())}; put its unit after its heading")
+        for factor, each in alike.items():
+            note = f"{self.sheet.source}: {each} was converted to {unit}, since it says {stated[each]!r}"
+            return factor, note if factor != 1 else None
+        for each, (kind, size) in found.items():
+            if alone and ("/" in kind) == ("/" in wanted[0]):
+                if size != 1:
+                    raise BadValue(
+                        f"it says {stated[each]!r} above, but {unit} is needed; convert the values"
+                    )
+                return (
+                    1.0,
+                    f"{self.sheet.source}: it says {stated[each]!r}, but the values were read as {unit}",
+                )
+        return 1.0, None
+
     def is_empty(self, column: int) -> bool:
-        return all(row.at(column) == "" for row in self.rows)
+        return column not in self._filled
 
     def where(self, row: Row, column: int) -> str:
         return (
@@ -134,7 +174,7 @@ def find_table(sheet: Sheet, is_heading: Callable[[str], bool], is_name: Callabl
         rows and is_total(first := as_text(next(c for c in rows[-1].cells if c != ""))) and not is_name(first)
     ):
         logger.info("%s: skipped as a row of totals", sheet.where(rows.pop()))
-    return Table(sheet, header, rows, units_row)
+    return Table(sheet, header, rows, units_row, sheet.rows[:start])
 
 
 def _header_position(rows: list[Row], is_heading: Callable[[str], bool]) -> int:

@@ -14,18 +14,20 @@ from pp_inertia.converters.files.columns import (
     COST_NAMES,
     COST_TABLES,
     FILE_KEYS,
+    GRID_TABLES,
     costs_by_element,
     file_columns,
     profile_key,
+    study_columns,
     title_of,
     with_costs,
 )
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
-from pp_inertia.converters.files.limits import HEADINGS, LIMITS, LimitSheet, is_limits, store_limits
+from pp_inertia.converters.files.limits import LimitSheet, RuleSheet, SplitSheet, rule_sheet
 from pp_inertia.converters.files.profiles import ProfileTable, Spelling, store_profiles
-from pp_inertia.converters.files.reading import FileReading, open_sheets, reading_into
+from pp_inertia.converters.files.reading import open_sheets, reading_into
 from pp_inertia.converters.files.spacing import find_zone
-from pp_inertia.converters.files.table import check_cell_count
+from pp_inertia.converters.files.table import check_table_size
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.files.timeline import time_role
 from pp_inertia.converters.files.units import UnitTable, is_taken, store_unit_data, table_named
@@ -35,6 +37,7 @@ from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles
+from pp_inertia.converters.inputs.splits import stored_splits
 from pp_inertia.core.columns import Column
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing, suggestion
@@ -76,13 +79,14 @@ _INTRODUCTION = (
     "Steps are an hour long. For another length, head the first column 'time' and give it timestamps.",
     "For another profile, add a sheet named after its table and column, such as gen.in_service.",
     "The sheet limits holds rules such as an interface or a fuel budget, with a row for each element in one.",
+    "The sheet splits holds parts of the grid that may be cut off, with a row for each bus inside one.",
 )
 
 
 def unit_pages(net: pandapowerNet) -> list[Page]:
     pages = []
-    for et in (et for et in COST_TABLES if len(net[et])):
-        table, specs = with_costs(net, et), file_columns(et)
+    for et in (et for et in (*COST_TABLES, *GRID_TABLES) if len(net[et]) and et != "switch"):
+        table, specs = with_costs(net, et), study_columns(et)
         order = dict.fromkeys([*_FIRST.get(et, _USUALLY_FIRST), *specs])
         shown = [specs[name] for name in order if name in specs and name not in _LEFT_OUT]
         columns: dict[str, list[Value]] = {
@@ -107,7 +111,7 @@ def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str)
     shown = {key: net[key[0]].index if key in _ALWAYS_SHOWN else profiles[key].columns for key in keys}
     for elements in shown.values():
         check_page_size(steps + 1, len(elements) + 1, path)
-    check_cell_count(steps * sum(len(elements) + 1 for elements in shown.values()), path)
+    check_table_size(steps, steps * sum(len(elements) + 1 for elements in shown.values()), path)
     timed = [frame.index for frame in profiles.values() if isinstance(frame.index, pd.DatetimeIndex)]
     pages = []
     for (et, variable), indices in shown.items():
@@ -125,20 +129,33 @@ def limits_page(net: pandapowerNet) -> Page:
         bounds = {"low": limit.low, "high": limit.high}
         rule = {"quantity": limit.quantity, "over": limit.over}
         fixed = {side: bound for side, bound in bounds.items() if isinstance(bound, float)}
-        own: list[dict[str, Value]] = []
+        members: list[dict[str, Value]] = []
         for et, weights in limit.elements.items():
             elements = Elements(net, [et])
-            own += [
+            members += [
                 {"et": et, "element": _heading(elements, (et, k)), "weight": w} for k, w in weights.items()
             ]
-        own[0] |= rule | fixed
+        members[0] |= rule | fixed
         for side, bound in bounds.items():
-            own += [
+            members += [
                 {"step": t, side: value} for t, value in enumerate(bound if isinstance(bound, tuple) else ())
             ]
-        rows += [{"name": limit.name, **row} for row in own]
-    columns = {heading: [row.get(heading, "") for row in rows] for heading in HEADINGS}
-    return Page(LIMITS, columns, frozen=1, hints=HEADINGS)
+        rows += [{"name": limit.name, **row} for row in members]
+    return _rule_page(LimitSheet, rows)
+
+
+def splits_page(net: pandapowerNet) -> Page:
+    rows, buses = list[dict[str, Value]](), Elements(net, ["bus"])
+    for split in stored_splits(net):
+        members: list[dict[str, Value]] = [{"buses": _heading(buses, ("bus", bus))} for bus in split.buses]
+        members[0] |= {name: limit for name in SplitSheet.numbers if (limit := getattr(split, name))}
+        rows += [{"name": split.name, **row} for row in members]
+    return _rule_page(SplitSheet, rows)
+
+
+def _rule_page(sheet: type[RuleSheet], rows: list[dict[str, Value]]) -> Page:
+    columns = {heading: [row.get(heading, "") for row in rows] for heading in sheet.headings}
+    return Page(f"{sheet.kind}s", columns, frozen=1, hints=sheet.headings)
 
 
 def guide_page(unit_sheets: list[Page]) -> Page:
@@ -210,9 +227,16 @@ def _heading(elements: Elements, element: Element) -> str:
 
 @in_turn
 def write_template(net: pandapowerNet, path: FilePath, steps: int = 24) -> None:
-    """Write an .xlsx workbook of the net's elements, profiles and limits, for `read_workbook`.
+    """Write an .xlsx workbook of the net's elements, profiles, limits and splits, for `read_workbook`.
 
-    The profile sheets have `steps` empty rows, unless the net has profiles: then they show those.
+    Parameters
+    ----------
+    net
+        The pandapower net, which is not changed.
+    path
+        The workbook to write, whole or not at all.
+    steps
+        The number of empty rows in the profile sheets. A net that has profiles shows those instead.
     """
     if isinstance(steps, bool) or not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps must be a whole number of at least 1, not {steps!r}")
@@ -221,7 +245,9 @@ def write_template(net: pandapowerNet, path: FilePath, steps: int = 24) -> None:
     profiles, inputs = costs_by_element(net, collect_profiles(net)), without_step(net)
     units = unit_pages(inputs)
     series = profile_pages(inputs, profiles, steps, str(path))
-    write_bytes(path, workbook_bytes([guide_page(units), *units, *series, limits_page(inputs)]))
+    write_bytes(
+        path, workbook_bytes([guide_page(units), *units, *series, limits_page(inputs), splits_page(inputs)])
+    )
 
 
 @in_turn
@@ -233,10 +259,22 @@ def read_workbook(
     dayfirst: bool | None = None,
     timezone: str | None = None,
 ) -> None:
-    """Read every sheet of a filled-in template: those named like ``gen`` or ``load.p_mw``, and ``limits``.
+    """Read a filled-in template: ``limits``, ``splits``, and the likes of ``gen`` or ``load.p_mw``.
 
-    Empty cells of unit data and wholly empty profile columns leave the net's values. The arguments are
-    those of `read_profile`. After an error the net is as it was.
+    Empty cells of unit data and wholly empty profile columns leave the net's values.
+
+    Parameters
+    ----------
+    net
+        The pandapower net. After an error it is as it was.
+    path
+        The .xlsx workbook.
+    decimal
+        `"."` or `","`, if the numbers do not show it.
+    dayfirst
+        Whether 01/02/2024 is in February, if the dates do not show it.
+    timezone
+        The zone whose clock the timestamps keep, such as `"Europe/Berlin"`.
     """
     spelling = Spelling(decimal, dayfirst, find_zone(timezone))
     with reading_into(net) as reading:
@@ -251,12 +289,14 @@ def read_workbook(
             if key := profile_key(sheet.title or ""):
                 table = ProfileTable(reading, sheet, key)
                 frames.append((table, _news(table.read(spelling, skip_empty=True), present.get(key))))
-            elif is_limits(sheet.title or ""):
-                _read_limits(reading, LimitSheet(reading, sheet), decimal)
+            elif rules := rule_sheet(sheet.title or ""):
+                _read_rules(rules(reading, sheet), decimal)
+            elif (units := UnitTable(reading, sheet, table_named(sheet.title or ""))).is_aside:
+                reading.notes.append(f"{sheet.source}: not read, since it has none of our columns")
             else:
-                store_unit_data(reading, UnitTable(reading, sheet, table_named(sheet.title or "")), decimal)
+                store_unit_data(reading, units, decimal)
         store_profiles(reading, frames)
-        known = [*COST_TABLES, LIMITS, *map(title_of, FILE_KEYS)]
+        known = [*COST_TABLES, *GRID_TABLES, "limits", "splits", *map(title_of, FILE_KEYS)]
         reading.notes += [
             f"{path}: sheet {title!r} was not read, since its name is not known{suggestion(title, known)}"
             for title in sheets[0].titles
@@ -264,9 +304,11 @@ def read_workbook(
         ]
 
 
-def _read_limits(reading: FileReading, sheet: LimitSheet, decimal: str | None) -> None:
-    if sheet.table.rows and (kept := store_limits(reading, sheet, decimal)):
-        reading.notes.append(f"{sheet.table.sheet.source}: the net keeps its other limits, {listing(kept)}")
+def _read_rules(sheet: RuleSheet, decimal: str | None) -> None:
+    if sheet.table.rows and (kept := sheet.store(decimal)):
+        sheet.reading.notes.append(
+            f"{sheet.table.sheet.source}: the net keeps its other {sheet.kind}s, {listing(kept)}"
+        )
 
 
 def _news(frame: pd.DataFrame | None, present: pd.DataFrame | None) -> pd.DataFrame | None:

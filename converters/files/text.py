@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 FilePath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 500_000_000
+SPLIT_IT = "Split a long horizon into several files, and solve each in windows with `run_rolling`."
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +25,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_LINE = re.compile(rb"[^\r\n]+")
 _RARER_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp950", "mac-roman", "cp850")
 _SAMPLE = 65_536
 
@@ -43,8 +45,15 @@ def check_size(path: FilePath) -> None:
     if status.st_size > MAX_FILE_BYTES:
         raise InputError(
             f"{path}: the file has {status.st_size / 1e6:,.0f} MB and the limit is "
-            f"{MAX_FILE_BYTES / 1e6:,.0f} MB. Split a long horizon into several files, "
-            "and solve each in windows with `run_rolling`."
+            f"{MAX_FILE_BYTES / 1e6:,.0f} MB. {SPLIT_IT}"
+        )
+
+
+def check_unpacked(n_bytes: int, path: FilePath) -> None:
+    """Refuse a packed file whose content is larger than a plain file may be."""
+    if n_bytes > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: unpacked, it is over the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB. {SPLIT_IT}"
         )
 
 
@@ -84,7 +93,7 @@ def is_unicode(data: bytes) -> bool:
 
 
 def _code_page(data: bytes, path: FilePath, names: Iterable[str]) -> str:
-    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())
+    sample = b"\n".join(line for line in map(re.Match.group, _LINE.finditer(data)) if not line.isascii())
     usual = ["cp949", "cp1252"] if _looks_korean(_attempt(sample, "cp949") or "") else ["cp1252", "cp949"]
     wanted = {name.strip().casefold() for name in names if not name.isascii()}
     found = {}

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
@@ -16,12 +17,14 @@ from pp_inertia.converters.files.spacing import (
     instants,
     undated,
     usual_step,
+    with_gaps,
     without_leap_days,
 )
 from pp_inertia.converters.files.table import Row, Table
 from pp_inertia.converters.inputs.clocks import (
     Stamp,
     date_order,
+    local_times,
     parse_stamp,
     wall_clock,
     without_period_ends,
@@ -144,9 +147,13 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(
-    table: Table, roles: dict[int, str], dayfirst: bool | None, zone: dt.tzinfo | None
+    table: Table, roles: dict[int, str], dayfirst: bool | None, zone: dt.tzinfo | None, *, gaps: bool = False
 ) -> Timeline:
-    reader = _Reader(table, roles, zone)
+    """With `gaps`, dated rows need only be in order. A reading without gaps is still preferred."""
+    if gaps:
+        with suppress(InputError):
+            return read_timeline(table, roles, dayfirst, zone)
+    reader = _Reader(table, roles, zone, gaps)
     try:
         if dayfirst is None:
             cells = {as_text(row.at(c)): (row, c) for c in reader.stamped for row in reversed(table.rows)}
@@ -187,8 +194,8 @@ def _step_length(timeline: Timeline) -> dt.timedelta:
 
 
 class _Reader:
-    def __init__(self, table: Table, roles: dict[int, str], zone: dt.tzinfo | None) -> None:
-        self.table, self.zone = table, zone
+    def __init__(self, table: Table, roles: dict[int, str], zone: dt.tzinfo | None, gaps: bool) -> None:
+        self.table, self.zone, self.gaps = table, zone, gaps
         self.stamped = [column for column, role in roles.items() if holds_stamps(table, column, role)]
         self.numbered = {
             role: column for column, role in reversed(roles.items()) if column not in self.stamped
@@ -246,10 +253,13 @@ class _Reader:
         offsets = [stamp.offset for stamp in stamps if stamp.offset is not None]
         if len(offsets) == len(stamps):
             moments = [wall - offset for wall, offset in zip(walls, offsets, strict=True)]
-            check_even(moments, usual_step(moments))
-            return Timeline(
-                pd.DatetimeIndex(moments, tz="UTC").tz_convert(self.zone or dt.timezone(offsets[0]))
-            )
+            check_even(moments, usual_step(moments), gaps=self.gaps)
+            if self.zone:
+                return Timeline(pd.DatetimeIndex(moments, tz="UTC").tz_convert(self.zone))
+            steps, note = local_times(pd.DatetimeIndex(walls), pd.TimedeltaIndex(offsets))
+            return Timeline(steps, note and f"{self.table.sheet.source}: {note}. Give one with `timezone=`.")
+        if self.gaps:
+            return Timeline(with_gaps(walls, self.zone))
         if self.zone is None and (even := without_leap_days(walls)) != walls:
             instants(even, None, counted=counted)
             return Timeline(pd.DatetimeIndex(walls), f"{self.table.sheet.source}: it has no 29 February.")

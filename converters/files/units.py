@@ -23,13 +23,15 @@ from pp_inertia.converters.files.cells import (
 from pp_inertia.converters.files.columns import (
     COST_NAMES,
     COST_TABLES,
+    GRID_TABLES,
     file_columns,
     profile_key,
     set_cost,
+    study_columns,
     with_costs,
 )
 from pp_inertia.converters.files.elements import Element, Elements, NoMatch
-from pp_inertia.converters.files.limits import is_limits
+from pp_inertia.converters.files.limits import rule_sheet
 from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
 from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table
 from pp_inertia.converters.files.text import FilePath
@@ -56,7 +58,22 @@ class UnitTable:
     """With no ``et``, a column says each row's table, or its name is looked for in all, the loads last."""
 
     def __init__(self, reading: FileReading, sheet: Sheet, et: str | None) -> None:
-        self.reading, tables = reading, [et] if et else COST_TABLES
+        self.reading = reading
+        self._find(sheet, et, [et] if et else [*COST_TABLES])
+        named = {fold(self._key(row, "et")) for row in self.table.rows}
+        if not et and (grid := [name for name in GRID_TABLES if name in named]):
+            self._find(sheet, et, [*COST_TABLES, *grid])
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether it lists buses or branches without any of the columns that a study fills in."""
+        return all(
+            et in GRID_TABLES and study_columns(et).keys().isdisjoint(self.matched.values())
+            for et in self.specs
+        )
+
+    def _find(self, sheet: Sheet, et: str | None, tables: list[str]) -> None:
+        reading = self.reading
         self.elements = Elements(reading.net, [et] if et else COST_TABLES[:-1], sheet.may_be_garbled)
         self.within = {name: Elements(reading.net, [name], sheet.may_be_garbled) for name in tables}
         self.specs = {name: file_columns(name) for name in tables}
@@ -112,6 +129,9 @@ class UnitTable:
                     reading.fault(place, f"{name} has more than one column")
                 elif why := unit_fault(table.unit(column), name):
                     reading.fault(place, why)
+                elif self._title_disagrees(column, unit := self.known[name].unit):
+                    why = f"the heading means {unit}, but a title gives another unit"
+                    reading.fault(place, f"{why}; convert the values, and write [{unit}] after the heading")
             elif column in self.keys.values() or table.is_empty(column):
                 continue
             elif name not in theirs and nearest(name, self.known, cutoff=_SURELY_MISSPELT):
@@ -127,6 +147,12 @@ class UnitTable:
             reading.fault(
                 table.sheet.where(table.header), "no heading is an input column, such as h_s or max_p_mw"
             )
+
+    def _title_disagrees(self, column: int, unit: str) -> bool:
+        try:
+            return self.table.title_scale(column, unit, alone=False)[0] != 1
+        except BadValue:
+            return True
 
     def _meant(self, name: str, *, guess: bool = True) -> str | None:
         """With its unit, since the values may need converting as well."""
@@ -200,23 +226,43 @@ def read_unit_data(
 ) -> None:
     """Set input columns and ``poly_cost`` coefficients from a CSV or Excel table with a row per element.
 
-    A column ``name`` or ``index`` says which element. Without `et`, its table comes from a column ``et``,
-    from a sheet or file named like ``gen`` (every such sheet is read), or from the element's name. An empty
-    cell leaves the net's value. After an error the net is as it was.
+    A column ``name`` or ``index`` says which element. An empty cell leaves the net's value.
+
+    Parameters
+    ----------
+    net
+        The pandapower net. After an error it is as it was.
+    path
+        A CSV file or an .xlsx workbook.
+    et
+        The table, such as `"gen"`, `"line"` or `"bus"`. Without it, that comes from a column ``et``, from a
+        sheet or file so named (every such sheet is read), or from the element's name.
+    sheet
+        The title or position of a workbook's sheet, if several could be meant.
+    encoding
+        The code page of a text file, if its names come out garbled.
+    decimal
+        `"."` or `","`, if the numbers do not show it.
+
+    Examples
+    --------
+    >>> read_unit_data(net, "fleet.csv", "gen")
     """
-    if et is not None and et not in ELEMENT_TABLES:
-        raise InputError(
-            f"et={et!r} is not one of {', '.join(ELEMENT_TABLES)}{suggestion(et, ELEMENT_TABLES)}"
-        )
+    known = (*ELEMENT_TABLES, *GRID_TABLES)
+    if et is not None and et not in known:
+        raise InputError(f"et={et!r} is not one of {', '.join(known)}{suggestion(et, known)}")
 
     def wanted(name: str | None) -> str | None:
         table = table_named(name or "")
         return table if et in (None, table) else None
 
     with reading_into(net) as reading:
-        names = Elements(net, ELEMENT_TABLES).names.values()
+        names = Elements(net, known).names.values()
         sheets = open_sheets(path, sheet=sheet, prefer=wanted, encoding=encoding, names=names)
         tables = [UnitTable(reading, each, wanted(each.title)) for each in sheets if wanted(each.title)]
+        if tables and et is None and sheet is None:
+            tables = [each for each in tables if not each.is_aside]
+            sheets = sheets if tables else open_sheets(path, encoding=encoding)
         if not tables:
             table = et or table_named(re.sub(r"\.\w+$", "", sheets[0].names[-1]))
             free = [each for each in sheets if sheet is not None or not is_taken(each.title or "")]
@@ -230,11 +276,11 @@ def read_unit_data(
 def table_named(name: str) -> str | None:
     """The table that a title such as ``gen`` or ``Ext grid`` names."""
     table = fold(name).replace(" ", "_")
-    return table if table in COST_TABLES else None
+    return table if table in (*COST_TABLES, *GRID_TABLES) else None
 
 
 def is_taken(title: str) -> bool:
-    return bool(table_named(title) or profile_key(title) or is_limits(title))
+    return bool(table_named(title) or profile_key(title) or rule_sheet(title))
 
 
 def store_unit_data(reading: FileReading, table: UnitTable, decimal: str | None) -> None:
@@ -248,7 +294,7 @@ def store_unit_data(reading: FileReading, table: UnitTable, decimal: str | None)
         if name in COST_NAMES:
             set_cost(reading, table.table.sheet.source, et, name, changed)
         else:
-            reading.own(et)
+            reading.editable(et)
             set_column(reading.draft, et, name, changed)
 
 

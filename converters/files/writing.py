@@ -21,14 +21,22 @@ def write_csv(frame: pd.DataFrame, path: FilePath) -> None:
     Text that a spreadsheet would run as a formula gets a leading apostrophe. The index is written
     unless it is unnamed and holds only whole numbers.
     """
-    if frame.index.names != [None] or not (frame.empty or pd.api.types.is_integer_dtype(frame.index)):
-        frame = frame.reset_index(allow_duplicates=True)
+    frame = flattened(frame)
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
-    safe.columns = pd.Index([_as_text(_heading(label)) for label in frame.columns])
+    safe.columns = pd.Index([_as_text(label) for label in frame.columns])
     write_text(path, "\ufeff" + safe.to_csv(index=False, lineterminator="\r\n"))
+
+
+def flattened(frame: pd.DataFrame) -> pd.DataFrame:
+    """With one row of headings, and its index as columns unless that is unnamed and holds whole numbers."""
+    if frame.index.names != [None] or not (frame.empty or pd.api.types.is_integer_dtype(frame.index)):
+        frame = frame.reset_index(allow_duplicates=True)
+    frame = frame.copy(deep=False)
+    frame.columns = pd.Index([_heading(label) for label in frame.columns])
+    return frame
 
 
 def _heading(label: object) -> object:
@@ -42,7 +50,7 @@ def _as_text(value: object) -> object:
 
 Value = str | bool | float | dt.datetime
 
-_MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+MAX_PAGE_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 _WIDEST = 60
 _STYLES: dict[str, dict[str, Any]] = {
     "heading": {"bold": True, "bg_color": "#DDE6F0", "bottom": 1, "num_format": "@"},
@@ -62,10 +70,10 @@ class Page:
 
 
 def check_page_size(rows: int, columns: int, path: str) -> None:
-    if rows > _MAX_ROWS or columns > _MAX_COLUMNS:
+    if rows > MAX_PAGE_ROWS or columns > _MAX_COLUMNS:
         raise InputError(
             f"{path}: {rows:,} rows by {columns:,} columns do not fit in a worksheet, which has "
-            f"{_MAX_ROWS:,} by {_MAX_COLUMNS:,}. Give the profiles as CSV files to `read_profile`."
+            f"{MAX_PAGE_ROWS:,} by {_MAX_COLUMNS:,}. Give the profiles as CSV files to `read_profile`."
         )
 
 
@@ -80,7 +88,7 @@ def workbook_bytes(pages: list[Page]) -> bytes:
 
 def _write_page(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
     for row, line in enumerate(page.above):
-        sheet.write_string(row, 0, line)
+        _write_text(sheet, row, 0, line, None)
     top = len(page.above) + bool(page.above)
     last = top + max(map(len, page.columns.values()))
     for column, (heading, values) in enumerate(page.columns.items()):

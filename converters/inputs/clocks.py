@@ -8,9 +8,12 @@ from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
+
+from pp_inertia.core.errors import warn_user
 
 UNDATED = pd.Timestamp(0)  # times of day and durations count from here
 _EPOCHS = {"ms": (10**11, 10**13), "s": (10**8, 10**10)}  # 1973 to 2286, and far above any count of steps
@@ -32,6 +35,16 @@ _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([/.-])(\d\d?)\2\d\d")
 _EXCEL_EPOCH, _UNIX_EPOCH = dt.datetime(1899, 12, 30), dt.datetime(1970, 1, 1)
 _ZERO, _DAY = dt.timedelta(0), dt.timedelta(days=1)
+# One zone for each common rule. A file that fits one exactly has a clock change and not a gap.
+USUAL_ZONES = (
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Helsinki",
+    "America/New_York",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
+_ZONEINFO = "ZoneInfo/"
 
 
 class Stamp(NamedTuple):
@@ -145,6 +158,45 @@ def wall_clock(stamps: list[Stamp]) -> list[dt.datetime]:
     return [*walls[:1], *later]
 
 
+def local_times(walls: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> tuple[pd.DatetimeIndex, str | None]:
+    """Times with offsets from UTC, in a zone whose clock shows them all as written. Failing that, a note."""
+    moments, first = (walls - offsets).tz_localize("UTC"), dt.timezone(offsets[0])
+    changes = np.flatnonzero(offsets[1:] != offsets[:-1])
+    if not len(changes):
+        return moments.tz_convert(first), None
+    probes = [(moments[k].to_pydatetime(), offsets[k]) for k in (changes[0], changes[0] + 1)]
+    for zone in map(ZoneInfo, [*USUAL_ZONES, *sorted(available_timezones() - {"localtime"})]):
+        likely = all(moment.astimezone(zone).utcoffset() == offset for moment, offset in probes)
+        if likely and (moments.tz_convert(zone).tz_localize(None) == walls).all():
+            return moments.tz_convert(zone), None
+    note = (
+        f"the offsets follow no time zone, so the results, and `start` and `end` without one, are in {first}"
+    )
+    return moments.tz_convert(first), note
+
+
+def zone_name(times: pd.DatetimeIndex) -> str:
+    """A name by which `in_zone` restores the clock of `times`, or "" if they have no zone."""
+    if times.tz is None:
+        return ""
+    walls, utc = times.tz_localize(None), times.tz_convert("UTC").tz_localize(None)
+    if (in_zone(utc, str(times.tz)).tz_localize(None) == walls).all():
+        return str(times.tz)
+    zone = local_times(walls, walls - utc)[0].tz  # pandas' own zones have no summer time after 2037
+    return f"{_ZONEINFO}{zone}" if isinstance(zone, ZoneInfo) else str(zone)
+
+
+def in_zone(utc: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
+    """Times in UTC on the clock that `zone_name` named. They stay in UTC if that is not known here."""
+    if not name:
+        return utc
+    try:
+        zone = ZoneInfo(name.removeprefix(_ZONEINFO)) if name.startswith(_ZONEINFO) else name
+        return utc.tz_localize("UTC").tz_convert(zone)
+    except (KeyError, ValueError):
+        return utc.tz_localize("UTC")
+
+
 def step_index(index: pd.Index) -> pd.Index:
     """Timestamps, or else a count of the steps. A count in place of unreadable labels is named after them."""
     if isinstance(index, pd.RangeIndex) and index.step == 1:
@@ -229,7 +281,10 @@ def _from_stamps(labels: list[str], dayfirst: bool) -> pd.DatetimeIndex | None:
     walls, offsets = pd.DatetimeIndex(wall_clock(stamps)), [stamp.offset for stamp in stamps]
     if None in offsets:
         return walls
-    return (walls - pd.TimedeltaIndex(offsets)).tz_localize("UTC").tz_convert(dt.timezone(offsets[0]))
+    times, note = local_times(walls, pd.TimedeltaIndex(offsets))
+    if note:
+        warn_user(f"a profile's labels: {note}")
+    return times
 
 
 def _evener(readings: list[pd.DatetimeIndex]) -> pd.DatetimeIndex | None:

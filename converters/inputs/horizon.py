@@ -86,7 +86,7 @@ def _position(steps: pd.Index, moment: int | str, start: int, ends: bool) -> int
     if time.tz is not None and steps.tz is None:
         raise ValueError("a time with no zone, as those of the profiles have none")
     clock = steps if time.tz is not None else steps.tz_localize(None)
-    last = clock[-1] + (clock[-1] - clock[-2] if len(clock) > 1 else 24 * _HOUR)
+    last = clock[-1] + (steps[-1] - steps[-2] if len(clock) > 1 else 24 * _HOUR)
     if not clock[0] <= time <= last:
         raise ValueError(f"a time from {clock[0]} to {last}, which the profiles cover")
     return int(np.append(clock >= time, True).argmax())
@@ -110,15 +110,19 @@ def step_length(
     """The option if it is given, else what the timestamps say, else an hour."""
     first = max(min(horizon.start, len(horizon.steps) - 2), 0)
     window = slice(first, max(horizon.end, first + 2))
-    clocks = [(key, own[window]) for key, own in labels if isinstance(own, pd.DatetimeIndex) and len(own) > 1]
+    clocks = [
+        (key, rows[window]) for key, rows in labels if isinstance(rows, pd.DatetimeIndex) and len(rows) > 1
+    ]
     if not clocks:
-        unknown = {key: unread(own) for key, own in labels if unread(own) and given_h is None}
+        unknown = {key: unread(rows) for key, rows in labels if unread(rows) and given_h is None}
         for key, sample in unknown.items():
             text = f"the {sample} give no step length, so each row is taken as one hour; set `step_h`"
             notes.append(f"the profile of {' '.join(key)}: {text}")
         return given_h or 1.0
     first_key, first_clock = clocks[0]
     step_h = _usual_step(first_clock)
+    if len(first_clock) < 4 and first_clock.tz is None and _may_change(first_clock).any():
+        step_h = _usual_step(dict(labels)[first_key][max(first - 2, 0) : first + 5])  # not the clock's jump
     if given_h is not None:
         if not np.isclose(given_h, step_h, atol=0):
             notes.append(f"`step_h={given_h:g}` is used, though the timestamps are {step_h:g} h apart")
@@ -152,11 +156,15 @@ def _usual_step(clock: pd.DatetimeIndex) -> float:
     return float(gaps[counts.argmax()])
 
 
+def _may_change(clock: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray((clock.dayofweek == 6) & (clock.hour <= 4) & clock.month.isin([3, 4, 9, 10, 11]))
+
+
 def _first_uneven(clock: pd.DatetimeIndex, step_h: float) -> int | None:
     """Local time may jump by an hour early on a Sunday in spring or autumn, and a day be 23 or 25 h."""
-    error, at = np.abs(_gaps(clock) - step_h), clock[1:]
+    error = np.abs(_gaps(clock) - step_h)
     if clock.tz is None:
-        clock_change = (at.dayofweek == 6) & (at.hour <= 4) & at.month.isin([3, 4, 9, 10, 11])
+        clock_change = _may_change(clock[1:])
     else:
         clock_change = np.abs(_gaps(clock.tz_localize(None)) - step_h) < 1e-6
     even = ((error < 1e-6) | (clock_change & (np.abs(error - 1) < 1e-6))) & (step_h > 0)

@@ -23,9 +23,10 @@ from pp_inertia.cli.inputs import (
     load_one,
 )
 from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
-from pp_inertia.cli.output import NET, OutputFolder, results_folder, with_names, write_results
+from pp_inertia.cli.output import NET, OutputFolder, results_folder, write_folder
 from pp_inertia.cli.terminal import Exit, complain, say
 from pp_inertia.converters.files.atomic import replacing
+from pp_inertia.converters.files.results import with_names
 from pp_inertia.converters.files.template import write_template
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.size import check_scheduled
@@ -55,7 +56,7 @@ def run(arguments: Namespace) -> Exit:
     say(str(result))
     if folder:
         tables = {name: with_names(net, name, net[name]) for name in RESULT_TABLES}
-        write_results(folder, result, tables, arguments, net)
+        write_folder(folder, result, tables, arguments, net)
     return Exit.DONE
 
 
@@ -128,6 +129,8 @@ def _describe(case: Case, fleet: dict[str, int]) -> str:
         lines["Supply"] += f", {_span(response)} MW of response"
     if case.limits:
         lines["Limits"] = listing(limit.name for limit in case.limits)
+    if case.splits:
+        lines["Splits"] = listing(split.name for split in case.splits)
     table = "\n".join(f"{name + ':':<9}{text}" for name, text in lines.items())
     return f"{table}\nThe inputs are valid. Only a run shows whether a schedule exists."
 
@@ -167,7 +170,7 @@ def size(arguments: Namespace) -> Exit:
     if folder:
         tables = {name: with_names(net, name, table) for name, table in stored_sizing(net).items()}
         ppi.apply_sizing(net)
-        write_results(folder, sizing, tables, arguments, net)
+        write_folder(folder, sizing, tables, arguments, net)
     if failure:
         raise failure
     return Exit.DONE
@@ -206,14 +209,14 @@ def study(arguments: Namespace) -> Exit:
     unsolved = status.isin(_UNSOLVED)
     if folder and not unsolved.all():
         tables = {f"study_{name}": getattr(found, name) for name in _STUDY_TABLES}
-        write_results(folder, found, tables, arguments)
+        write_folder(folder, found, tables, arguments)
     if unsolved.any():
         complain("error", f"{unsolved.sum()} of {len(status)} cases could not be solved")
     return next((code for word, code in _UNSOLVED.items() if (status == word).any()), Exit.DONE)
 
 
 def _paper(arguments: Namespace, options: dict[str, Any]) -> Study:
-    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, *FILE_FLAGS, "vary"} - {"data", "day"}
+    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, *FILE_FLAGS, "split", "vary"} - {"data", "day"}
     if extra := [*map(flag, given(arguments, sorted(fixed))), *(n for n in arguments.nets if n != "paper")]:
         raise InputError(
             f"The paper's experiment takes no {extra[0]}. For your own, study ieee118 or kpg193."

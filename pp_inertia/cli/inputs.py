@@ -15,6 +15,7 @@ from pp_inertia.converters.files.limits import read_limits
 from pp_inertia.converters.files.template import read_workbook
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.formats.psse.dyr import read_dyr
+from pp_inertia.converters.inputs.splits import create_splits
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.problems import suggestion
@@ -51,6 +52,8 @@ def read_data(net: Any, arguments: Namespace) -> None:
         )
     for path, sheet, _, _ in map(_named, arguments.limits):
         read_limits(net, path, sheet=sheet, **cells)
+    for column in arguments.split:
+        create_splits(net, column)
 
 
 def _named(text: str) -> DataFile:
@@ -76,6 +79,7 @@ _SYSTEMS = {
 }
 SYSTEM_FLAGS = tuple(dict.fromkeys(name for names in _SYSTEMS.values() for name in names))
 FILE_FLAGS = ("f_hz", "ramps")
+_CASES = [name for name in vars(pandapower_cases) if re.match(r"case_?(\d|ieee|illinois)", name)]
 _KEYWORDS = {"data": "path", "data_version": "version"}
 
 
@@ -127,14 +131,15 @@ def _refuse_idle_flags(arguments: Namespace) -> None:
 
 
 def _is_path(source: str) -> bool:
-    return not _system(source) and (os.path.isfile(source) or not re.fullmatch(r"[\w-]*", source))
+    """A folder of results may well be named after the system that they are for."""
+    there = os.path.isfile(source) or (os.path.isdir(source) and source not in _CASES)
+    return not _system(source) and (there or not re.fullmatch(r"[\w-]*", source))
 
 
 def _pandapowers(source: str) -> Any:
-    cases = [name for name in vars(pandapower_cases) if re.match(r"case_?(\d|ieee|illinois)", name)]
-    if source in cases:
+    if source in _CASES:
         return getattr(pandapower_cases, source)()
-    hint = suggestion(source, [*_SYSTEMS, *cases]) or f" ({', '.join(_SYSTEMS)})"
+    hint = suggestion(source, [*_SYSTEMS, *_CASES]) or f" ({', '.join(_SYSTEMS)})"
     raise InputError(f"{source!r} is neither a file nor a built-in system{hint}")
 
 

@@ -24,7 +24,8 @@ exit codes:
 'pp-inertia COMMAND --help' lists a command's flags."""
 _NET = (
     "ieee118, kpg193, rts_gmlc, one of pandapower's cases such as case39, or a file: "
-    "pandapower JSON or Excel, MATPOWER, PSS/E, PowerModels or pglib-uc"
+    "pandapower JSON or Excel, MATPOWER, PSS/E, PowerModels, pglib-uc, "
+    "UnitCommitment.jl, or PyPSA (netCDF or a CSV folder)"
 )
 
 
@@ -138,6 +139,7 @@ def _output_flags(parser: argparse.ArgumentParser, what: str) -> None:
     add("--overwrite", action="store_true", help="Replace the files of an earlier run in that folder")
     add("--title", metavar="TEXT", help="The title of the report")
     add("--currency", metavar="TEXT", help="What the report calls the money (default: the net's, else EUR)")
+    add("--whole-workbook", action="store_true", help="Put the long tables into results.xlsx too")
     add("--no-compare", action="store_true", help="Skip the second solve that tells what inertia cost")
 
 
@@ -185,7 +187,11 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
     for name, form, meaning in (
         ("--dyr", "FILE", "PSS/E dynamic data: the machines' inertia and governors"),
         ("--workbook", "FILE", "A filled-in template"),
-        ("--units", "[TABLE=]FILE", "Unit data: a row per element. FILE#SHEET picks a sheet"),
+        (
+            "--units",
+            "[TABLE=]FILE",
+            "Data of units, buses or branches: a row for each. FILE#SHEET picks a sheet",
+        ),
         (
             "--profile",
             "[TABLE.COLUMN=]FILE",
@@ -193,6 +199,7 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
             "load.p_mw@North,South=region.csv or load.p_mw@all=total.csv",
         ),
         ("--limits", "FILE", "Rules such as an interface or a budget: a row per element of each"),
+        ("--split", "COLUMN", "A split for each value in this column of the buses, such as zone or area"),
     ):
         add(name, action="append", default=[], metavar=form, help=meaning)
     add("--encoding", metavar="NAME", help="The code page of CSV files, such as cp1250")

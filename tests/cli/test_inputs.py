@@ -88,3 +88,18 @@ def test_the_built_in_systems_take_their_arguments(cli, shared_data):
     assert "Steps:   48 of 1 h\nGrid:    60 Hz; buses 193" in korea.out
     rts = cli("check rts-gmlc --date 2020-07-06 --data", str(shared_data / "rts-gmlc"))
     assert "24 of 1 h, the first at 2020-07-06T00:00:00\nGrid:    60 Hz; buses 73" in rts.out
+
+
+def test_a_split_for_each_value_of_a_column(cli):
+    net = pp.from_json("grid.json")
+    pp.create_line_from_parameters(net, 0, pp.create_bus(net, net.bus.vn_kv[0]), 1, 0.1, 0.3, 0, 1)
+    net.bus["zone"] = ["north", "south"]
+    pp.to_json(net, "grid.json")
+    assert "Splits:  north, south" in cli("check grid.json --split zone").out
+    misspelt = cli("check grid.json --split zones")
+    assert (misspelt.code, "did you mean 'zone'" in misspelt.err) == (2, True)
+
+
+def test_a_folder_does_not_hide_the_case_that_it_is_named_after(cli):
+    Path("case9").mkdir()
+    assert "Demand:  315 MW" in cli("check case9").out

@@ -5,6 +5,7 @@ import pytest
 from pp_inertia import __version__
 from pp_inertia.cli.option_flags import given_options
 from pp_inertia.cli.parser import parse
+from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.options import Options
 
 
@@ -81,3 +82,18 @@ def test_a_mistake_is_named_before_anything_is_solved_or_written(cli, contents, 
     assert (ran.code, ran.out, ran.err[:7]) == (2, "", "error: ")
     assert message in ran.err
     assert contents() == before
+
+
+def test_options_of_the_grid_and_of_small_systems():
+    line = (
+        "run x --losses --no-curtailed-reserve --epsilon-branch 0.05 --rocof-window-s 0.5 --secure settling"
+    )
+    found = given_options(parse([*line.split(), "--penalty-overload-eur-per-mwh", "none"]))
+    assert check_options(found) == {
+        "losses": True,
+        "curtailed_reserve": False,
+        "epsilon_branch": 0.05,
+        "rocof_window_s": 0.5,
+        "secure": ("settling",),
+        "penalty_overload_eur_per_mwh": None,
+    }

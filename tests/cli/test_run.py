@@ -37,10 +37,11 @@ def test_names_stay_text(cli):
     net = pp.from_json("grid.json")
     net.gen["name"], net.bus["name"] = ["=1+1", "<script>x</script>"], "@서울"
     pp.to_json(net, "grid.json")
-    assert cli("run grid.json --p-sys-mw 200 --out out").code == 0
+    assert cli("run grid.json --p-sys-mw 200 --pricing mp --no-compare --out out").code == 0
     assert table("gen")["name"].tolist() == ["'=1+1", "<script>x</script>"]
     assert set(table("settlement").query("et == 'gen'")["name"]) == {"'=1+1", "<script>x</script>"}
     assert set(table("lmp")["name"]) == {"'@서울"}
+    assert pd.read_excel("out/results.xlsx", "gen")["name"].tolist() == ["=1+1", "<script>x</script>"]
     assert "<script>x" not in Path("out/report.html").read_text("utf-8")
 
 
@@ -77,3 +78,13 @@ def test_a_solve_that_stops(cli, contents, monkeypatch, fault, code, message):
     before, ran = contents(), cli("run grid.json --out out")
     assert (ran.code, contents()) == (code, before)
     assert ran.err.startswith(message)
+
+
+def test_long_tables_are_in_the_workbook_on_request(cli, monkeypatch):
+    monkeypatch.setattr("pp_inertia.cli.output._QUICK_CELLS", 0)
+    monkeypatch.setattr("pp_inertia.cli.output.write_report", lambda _, path, *words: (path.touch(), []))
+    line = "run grid.json --pricing none --out out --overwrite"
+    assert "res_iauc_gen" in cli(line).out.splitlines()[-1]
+    assert list(pd.read_excel("out/results.xlsx", None)) == ["summary"]
+    assert "lacks" not in cli(line, "--whole-workbook").out
+    assert pd.read_excel("out/results.xlsx", "gen")["p_mw"].tolist() == pytest.approx([50, 0])

@@ -34,6 +34,7 @@ def test_what_a_terminal_cannot_show_is_spelt_out(monkeypatch, encoding, shown):
     assert sys.stdout.buffer.getvalue().decode(encoding) == f"{shown}\n"
 
 
+@pytest.mark.long
 def test_with_a_closed_pipe_and_an_ascii_locale_the_files_are_still_written(start):
     reader, writer = os.pipe()
     os.close(reader)
@@ -50,6 +51,7 @@ def test_with_no_streams_at_all(monkeypatch):
     assert (main(["check", "grid.json"]), main(["check", "gone.json"])) == (0, 2)
 
 
+@pytest.mark.long
 def test_ctrl_c_in_a_real_run(start, contents):
     Path("gen.csv").write_text("index,h_s,Owner\n0,4,Us\n")
     before, process = contents(), start("run ieee118 --units gen.csv --mip-gap 0 --out out")

@@ -5,7 +5,7 @@ import pytest
 import xlsxwriter
 
 from pp_inertia import InputError, read_profile, read_unit_data
-from pp_inertia.converters.files import excel
+from pp_inertia.converters.files import text
 from pp_inertia.converters.inputs.profiles import collect_profiles
 
 
@@ -63,7 +63,7 @@ def test_percentages_and_merged_cells_mean_what_they_show(net, xlsx):
 def test_workbooks_that_cannot_be_read(net, xlsx, monkeypatch):
     path = xlsx({"a": [["North"], [1]]})
     whole = path.read_bytes()
-    monkeypatch.setattr(excel, "MAX_FILE_BYTES", len(whole))
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", len(whole))
     for data, cause in [(whole, "unpacked"), (whole[:500], "damaged"), (b"\xd0\xcf\x11\xe0", "old .xls")]:
         path.write_bytes(data)
         with pytest.raises(InputError, match=f"data.xlsx: .*{cause}"):

@@ -134,12 +134,14 @@ def test_the_guide_explains_every_column(net, path):
         "sgen",
         "storage",
         "load",
+        "bus",
         "load.p_mw",
         "sgen.p_mw",
         "limits",
+        "splits",
     ]
     explained = {(row[0], et) for row in book["guide"].values if row[3] for et in row[1].split(", ")}
-    used = {(cell.value, et) for et in book.sheetnames[1:6] for cell in book[et][1][2:]}
+    used = {(cell.value, et) for et in book.sheetnames[1:7] for cell in book[et][1][2:]}
     assert explained - used == {("Column", "Sheets")}
     assert used <= explained
 

@@ -117,7 +117,7 @@ def test_a_clock_change(steps, zone, start, step):
     assert list(steps("time", wall, timezone=zone)) == list(true)
     assert list(steps("time", [stamp.isoformat() for stamp in true])) == list(true)
     with pytest.warns(IaucWarning, match=f"daylight-saving change, as in {zone}"):
-        assert list(steps("time", wall)) == list(pd.date_range(start, periods=200, freq=step))
+        assert list(steps("time", wall)) == list(true)
     with pytest.raises(InputError, match="line"):
         steps("time", wall, timezone="Asia/Seoul")
 

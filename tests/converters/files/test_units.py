@@ -67,7 +67,7 @@ def test_costs_are_changed_or_made(net, csv):
         ("name,efficiency\nCoal,0.4\n", "efficiency is not a column of gen"),
         ("index,h_s\n0,4\n", "'0' could be .*gen 0.*et="),
         ("et,index,name,h_s\ngen,0,Gas,4\n", "gen 0 is named 'Coal' in the net"),
-        ("et,index,h_s\nbus,0,4\n", "got 'bus'"),
+        ("et,index,h_s\npump,0,4\n", "got 'pump'"),
         ("h_s,droop\n4,0.05\n", "'name' or 'index' is needed"),
         ("name,h_s,cp1_eur_per_mw\nCoal,4,30\nGas,5,30\n", "gen 4 has a pwl_cost"),
     ],
