@@ -155,4 +155,5 @@ def checked_window(arguments: Namespace) -> tuple[int, int] | None:
         if idle := given(arguments, ("lookahead", "resume")):
             raise InputError(f"{flag(idle[0])} needs --window")
         return None
-    return whole_number("window", arguments.window, 1), whole_number("lookahead", arguments.lookahead or 0, 0)
+    window = whole_number("--window", arguments.window, 1)
+    return window, whole_number("--lookahead", arguments.lookahead or 0, 0)
