@@ -26,23 +26,26 @@ _TOLL = 1e-4  # as a share of a typical price
 
 
 @out_of_turn()
-def commit(case: Case, *, diagnose: bool = True, keeps_incumbent: bool = False) -> Commitment:
+def commit(
+    case: Case, *, diagnose: bool = True, keeps_incumbent: bool = False, spent_s: float = 0.0
+) -> Commitment:
     """Raises `InfeasibleError` with the reason, or `SolverError`. A caller that needs no reason gets the
     solver's own `Infeasible` and `OutOfTime` with ``diagnose=False``. If it `keeps_incumbent`, Ctrl-C gives
-    the best schedule so far, with the status "interrupted"."""
+    the best schedule so far, with the status "interrupted". `spent_s` of the time limit are gone already."""
     options = case.options
     if not diagnose and options.inertia != "rmr":
         return _solve(case, Clock(options.time_limit_s, threads=options.threads))
-    with _clock(case, keeps_incumbent) as clock:
+    with _clock(case, keeps_incumbent, spent_s) as clock:
         found = _by_must_run_rule(case, clock) if options.inertia == "rmr" else _optimise(case, clock)
     return dataclasses.replace(found, status="interrupted") if clock.interrupted else found
 
 
 @contextmanager
-def _clock(case: Case, keeps_incumbent: bool = False) -> Iterator[Clock]:
+def _clock(case: Case, keeps_incumbent: bool = False, spent_s: float = 0.0) -> Iterator[Clock]:
     options = case.options
+    limit_s = options.time_limit_s and max(options.time_limit_s - spent_s, options.time_limit_s / 2)
     try:
-        with Clock(options.time_limit_s, options.progress, options.threads, keeps_incumbent) as clock:
+        with Clock(limit_s, options.progress, options.threads, keeps_incumbent) as clock:
             yield clock
     except OutOfTime:
         raise SolverError(

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from loky import cpu_count
 from tqdm import tqdm
@@ -55,16 +55,25 @@ class Clock:
     ) -> None:
         self._end = math.inf if limit_s is None else time.monotonic() + limit_s
         self.threads, self.keeps_incumbent, self.interrupted = threads, keeps_incumbent, False
-        self.cancelled = self._aside = False
+        self.cancelled, self._parent = False, cast("Clock | None", None)
+        self._overrun_s, self._left_for_later, self._suspended = 0.05 * (limit_s or 0.0) + 1.0, 0.0, False
         shown = _can_show() and (progress or (progress is None and _is_watched()))
         layout = "{elapsed} {desc}"
         self._line = _Line(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
 
     def branch(self) -> "Clock":
         """A silent clock with the same limit, for work that goes on `meanwhile`. There is one at a time."""
-        clock = Clock(threads=1 if self._aside else self.threads)
-        clock._end, clock._aside = self._end, True
+        clock = Clock(threads=1 if self._parent else self.threads)
+        clock._parent = self._parent or self
         return clock
+
+    def at_most(self, seconds: float) -> "Clock":
+        """A silent clock for work that may take so long, if the limit leaves that much."""
+        return Clock(min(seconds, self._end - time.monotonic()))
+
+    def leave(self, seconds: float) -> None:
+        """There is a result now, which takes so long to finish. End early enough to do that in time."""
+        self._left_for_later = max(seconds - self._overrun_s, 0.0)
 
     @contextmanager
     def meanwhile(self, work: Callable[[], object]) -> Iterator[Callable[[], object]]:
@@ -90,7 +99,8 @@ class Clock:
 
     def remaining(self) -> float:
         """Seconds left; raises `OutOfTime` when there are none."""
-        left = self._end - time.monotonic()
+        main = self._parent or self
+        left = math.inf if self._suspended else main._end - main._left_for_later - time.monotonic()
         if left <= 0 or self.cancelled:
             raise OutOfTime
         return left
@@ -98,11 +108,11 @@ class Clock:
     @contextmanager
     def overtime(self) -> Iterator[None]:
         """Suspend the limit, for the short work that secures a result."""
-        end, self._end = self._end, math.inf
+        before, self._suspended = self._suspended, True
         try:
             yield
         finally:
-            self._end = end
+            self._suspended = before
 
     def say(self, stage: str, cost: float = math.inf, bound: float = -math.inf) -> None:
         text = stage
