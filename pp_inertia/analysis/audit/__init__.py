@@ -3,10 +3,11 @@
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.analysis.audit.branches import check_branches
+from pp_inertia.analysis.audit.claims import check_books, check_verdict
 from pp_inertia.analysis.audit.frequency import check_losses
+from pp_inertia.analysis.audit.network import check_flows, check_ratings, check_strength
 from pp_inertia.analysis.audit.resources import check_demand, check_links, check_plants, check_storage
-from pp_inertia.analysis.audit.system import check_limits, check_system
+from pp_inertia.analysis.audit.system import check_limits, check_system, check_totals
 from pp_inertia.analysis.audit.tables import Run, Unreadable, read_grid
 from pp_inertia.analysis.audit.totals import Findings, Totals
 from pp_inertia.analysis.audit.units import check_units, read_units
@@ -22,10 +23,26 @@ __all__ = ["validate"]
 def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
     """Recompute every constraint and the cost of the stored result. The net is not changed.
 
-    Returns a row per violation (``check, step, et, element, amount, unit, detail``), so an empty table
-    means that all is well. An excess counts if it is above ``tolerance·(size + |limit|/100)``, where the
-    size of a power is a tenth of the net's typical source. A stale result gets a row for each changed input
-    and is not checked further. Raises `InputError` if there is no result.
+    The verdict and the books are checked too. A stale result gets a row for each changed input and is not
+    checked further. Raises `InputError` if there is no result.
+
+    Parameters
+    ----------
+    net
+        A net that holds the result of `run_iauc`, `run_rolling` or `run_real_time`.
+    tolerance
+        An excess counts if it is above ``tolerance·(size + |limit|/100)``, where the size of a power is a
+        tenth of the net's typical source.
+
+    Returns
+    -------
+    A row per violation (``check, step, et, element, amount, unit, detail``), so an empty table means that
+    all is well.
+
+    Examples
+    --------
+    >>> run_iauc(net)
+    >>> assert validate(net).empty
     """
     if not isinstance(tolerance, int | float) or not 0 <= tolerance < float("inf"):
         raise InputError(f"tolerance: got {tolerance!r}, expected a number ≥ 0")
@@ -45,11 +62,18 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
 
 def _audit(totals: Totals) -> None:
     check_demand(totals)
-    check_plants(totals)  # their errors set the margins of units and storage
+    errors = check_plants(totals)  # their errors set the margins of units and storage
     for units in read_units(totals.run):
         check_units(totals, units)
     check_storage(totals)
     check_links(totals)
-    check_system(totals)
-    check_limits(totals, check_branches(totals))
+    penalty = check_system(totals)
+    flows = check_flows(totals)
+    check_totals(totals, penalty + check_ratings(totals, flows, errors))
+    check_limits(totals, flows.mw)
+    check_strength(totals)
     check_losses(totals)
+    if not totals.found:  # what is said of a faulty schedule adds nothing
+        if len(totals.verdict):
+            check_verdict(totals)
+        check_books(totals)

@@ -1,77 +1,174 @@
-"""RoCoF, nadir and zenith after each loss, where the run secured them."""
+"""The frequency after each credible loss, and on both sides of each split."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.swing import Events, deepest
+from pp_inertia.analysis.audit.swing import Events, deepest, steepest
+from pp_inertia.analysis.audit.tables import Rows
 from pp_inertia.analysis.audit.totals import Subjects, Totals
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
 
+_LIMITS = ("rocof", "nadir", "zenith", "settling")
 _INTEGRATION_HZ = 1e-3  # allowed for the error of the simulation
 _BATCH = 50_000  # losses times providers in one simulation
 
 
 @dataclass(frozen=True, eq=False)
 class _Losses:
-    """The losses of one step. A group is named by its first member, a reference loss by its island."""
+    """Losses of one step. A group is named by its first member, a reference loss by its island."""
 
+    step: int
     who: Subjects
     island: Ints
     size_mw: Floats
-    kept: Floats  # (losses, providers): the share that is left in the loss's island
+    load_mw: Floats  # of what is left to itself: the island, or the side of a split
+    kept: Floats  # (losses, providers): the share that is left there
+    limits: dict[str, float]  # those that count
+    rule: str = ""  # "splits"; otherwise each limit is a rule of the verdict
+    cause: str = "its loss"
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Some of the losses against one limit. It makes findings if `enforced`, and the verdict if `watched`."""
+
+    check: str
+    losses: _Losses
+    enforced: bool
+    watched: bool
+
+    def judge(
+        self, totals: Totals, chosen: Ints, value: Any, limit: Any, unit: str, doubt: Any = 0.0
+    ) -> None:
+        losses, value = self.losses, np.asarray(value, dtype=float)[None]
+        if self.watched:
+            totals.watch(losses.rule or self.check, value, limit, unit, doubt, [losses.step])
+        if self.enforced:
+            who = Subjects(losses.who.et[chosen], losses.who.index[chosen])
+            beyond, detail = (
+                np.where(value > limit + doubt, value, np.nan),
+                f"{losses.cause} breaks the limit",
+            )
+            totals.found.at_most(self.check, who, beyond, limit, unit, detail, first_step=losses.step)
 
 
 def check_losses(totals: Totals) -> None:
-    options, per_hz = totals.run.options, 1 / totals.run.net.f_hz
-    if not {"rocof", "nadir", "zenith"} & set(options.secure):
-        return
-    found, inertia, providers, doubtful = totals.found, totals.flat("inertia_mws"), _providers(totals), []
-    answers, damping = _answers(totals), options.load_damping * totals.load_mw.clip(0)
-    limits = {"nadir": options.nadir_max_hz, "zenith": options.zenith_max_hz or options.nadir_max_hz}
-    if options.contingencies != "units":
-        bare = (totals.sum("inertia_mws") <= 0) & ~providers["stiff"]
-        found.at_most("no_inertia", totals, bare * totals.load_mw, 0.0, "MW", "it has load and no inertia")
-    for step in range(totals.run.n_steps):
-        losses = _losses(totals, {name: values[step] for name, values in providers.items()})
-        left = losses.kept @ inertia[step]
-        if "rocof" in options.secure:
-            most = 2 * options.rocof_max_hz_per_s * per_hz * left.clip(0)
-            size, detail = np.abs(losses.size_mw)[None], "too large a loss for the inertia left"
-            found.at_most("rocof", losses.who, size, most, "MW", detail, first_step=step)
-        for check, sign in (pair for pair in (("nadir", 1), ("zenith", -1)) if pair[0] in options.secure):
-            own = {name: values[step] for name, values in answers.items()}
-            up, down = (own.pop(name) for name in ("up_mw", "down_mw")[::sign])
-            gain, response = own.pop("gain"), own.pop("response_mw") * (sign > 0)
-            scaled = {"gain": gain, "up_mw": up, "down_mw": down, "response_mw": response}
-            own = {name: np.broadcast_to(values, losses.kept.shape) for name, values in own.items()}
-            own |= {name: x * losses.kept for name, x in scaled.items()}
-            events = Events(sign * losses.size_mw, 2 * left, damping[step, losses.island], **own)
-            chosen = np.flatnonzero((events.loss_mw > 0) & ~events.plainly_within(limits[check] * per_hz))
-            doubtful += [(check, step, losses.who, chosen, events.only(chosen))] * bool(len(chosen))
-            if sum(part[-1].gain.size for part in doubtful) > _BATCH:
-                _simulate(totals, doubtful, limits)
-    _simulate(totals, doubtful, limits)
+    """Limits that `secure` names must hold. The others are examined as far as the verdict needs."""
+    secure, providers, answers = totals.run.options.secure, _providers(totals), _answers(totals)
+    inertia, short = totals.flat("inertia_mws"), totals.stored("security_short_mw", 0.0)
+    examined = {rule: totals.steps_to_examine(rule) for rule in (*_LIMITS, "splits")}
+    secured, splits = bool(set(_LIMITS) & set(secure)), _read_splits(totals)
+    waiting: list[tuple[_Trial, Ints, Events]] = []
+    if totals.run.options.contingencies != "units":
+        bare = totals.load_mw * ((totals.sum("inertia_mws") <= 0) & ~providers["stiff"])
+        for rule in ("rocof", "nadir"):
+            totals.watch(rule, bare, 0.0, "MW")
+        detail = "it has load and no inertia"
+        totals.found.at_most("no_inertia", totals, bare * secured * (short <= 0), 0.0, "MW", detail)
+    for step in np.flatnonzero(secured | np.any(list(examined.values()), axis=0)).tolist():
+        now = {name: values[step] for name, values in providers.items()}
+        for losses in (_trips(totals, step, now), *(_sides(totals, step, now, split) for split in splits)):
+            left, excused = losses.kept @ inertia[step], short[step, losses.island]
+            _check_inertia_left(totals, losses, left, secured & (excused <= 0))
+            smaller = replace(losses, size_mw=losses.size_mw - losses.size_mw.clip(-excused, excused))
+            for check in losses.limits:
+                enforced, watched = check in secure, examined[losses.rule or check][step]
+                trials = [_Trial(check, losses, enforced and not excused.any(), watched)]
+                trials += [_Trial(check, smaller, enforced, False)] * bool(excused.any())
+                for trial in (trial for trial in trials if trial.enforced or trial.watched):
+                    waiting += _screen(totals, trial, left, answers)
+            if sum(events.gain.size for *_, events in waiting) > _BATCH:
+                _simulate(totals, waiting)
+    _simulate(totals, waiting)
+    _check_split_table(totals, splits)
 
 
-def _simulate(totals: Totals, waiting: list[tuple], limits: dict[str, float]) -> None:
+def _check_inertia_left(totals: Totals, losses: _Losses, left: Floats, enforced: Bools) -> None:
+    stranded = (losses.load_mw * (left <= 0))[None]
+    for rule in [losses.rule] if losses.rule else ["rocof", "nadir"]:
+        totals.watch(rule, stranded, 0.0, "MW", steps=[losses.step])
+    detail, new = f"{losses.cause} leaves load and no inertia", losses.who.et != "island"
+    new &= (totals.sum("inertia_mws")[losses.step, losses.island] > 0) if stranded.any() else True
+    totals.found.at_most(
+        "no_inertia", losses.who, stranded * (enforced & new), 0.0, "MW", detail, losses.step
+    )
+
+
+def _screen(
+    totals: Totals, trial: _Trial, left: Floats, answers: dict[str, Floats]
+) -> list[tuple[_Trial, Ints, Events]]:
+    """Judge what needs no simulation. Returns the rest."""
+    options, losses, check = totals.run.options, trial.losses, trial.check
+    limit, size = losses.limits[check] / totals.run.net.f_hz, np.abs(losses.size_mw)
+    real = size > totals.found.allowed("MW")
+    real &= {"nadir": losses.size_mw > 0, "zenith": losses.size_mw < 0}.get(check, True)
+    chosen = np.flatnonzero(real)
+    if check == "rocof" and not options.rocof_window_s:
+        trial.judge(totals, chosen, size[chosen], 2 * limit * left[chosen].clip(0), "MW")
+        return []
+    events = _events(losses, chosen, left, answers, options.load_damping)
+    if check == "settling":
+        cover = events.steady_mw(np.full((len(chosen), 1), limit), events.trigger <= limit)
+        trial.judge(totals, chosen, events.loss_mw, cover, "MW")
+        return []
+    if check == "rocof":  # only response, lags and water columns can make it steeper than at first
+        bare = events.twice_mws <= 0
+        trial.judge(totals, chosen[bare], events.loss_mw[bare], 0.0, "MW")
+        lively = (events.response_mw + events.gain * (events.water_s + events.lag_s)).any(axis=1)
+        hard = ~bare & (lively | (events.loss_mw > limit * events.twice_mws))
+    else:
+        hard = ~events.plainly_within(np.full(len(chosen), limit))
+    trial.judge(totals, chosen[:0], [], 0.0, "MW")  # so that the rule counts as examined
+    return [(trial, chosen[hard], events.only(hard))] * bool(hard.any())
+
+
+def _events(
+    losses: _Losses, chosen: Ints, left: Floats, answers: dict[str, Floats], damping: float
+) -> Events:
+    kept, falls = losses.kept[chosen], losses.size_mw[chosen, None] > 0
+    now = {name: np.broadcast_to(values[losses.step], kept.shape) for name, values in answers.items()}
+    up, down = np.where(falls, now["up_mw"], now["down_mw"]), np.where(falls, now["down_mw"], now["up_mw"])
+    scaled = {"gain": now["gain"], "up_mw": up, "down_mw": down, "response_mw": now["response_mw"] * falls}
+    now |= {name: values * kept for name, values in scaled.items()}
+    size, load = np.abs(losses.size_mw[chosen]), losses.load_mw[chosen].clip(0)
+    return Events(size, 2 * left[chosen], damping * load, **now)
+
+
+def _simulate(totals: Totals, waiting: list[tuple[_Trial, Ints, Events]]) -> None:
     """Empties `waiting`."""
-    if not waiting:
-        return
-    hz = totals.run.net.f_hz * deepest(Events.joined([events for *_, events in waiting]))
-    while waiting:
-        check, step, who, chosen, _ = waiting.pop(0)
-        own, hz = hz[: len(chosen)], hz[len(chosen) :]
-        beyond = np.where(own > limits[check] + _INTEGRATION_HZ, own, np.nan)[None]
-        subjects, detail = Subjects(who.et[chosen], who.index[chosen]), "its loss moves the frequency too far"
-        totals.found.at_most(check, subjects, beyond, limits[check], "Hz", detail, first_step=step)
+    window_s = totals.run.options.rocof_window_s
+    for windowed in (False, True):
+        if not (batch := [entry for entry in waiting if (entry[0].check == "rocof") == windowed]):
+            continue
+        joined = Events.joined([events for *_, events in batch])
+        found = totals.run.net.f_hz * (steepest(joined, window_s) if windowed else deepest(joined))
+        ends = np.cumsum([len(chosen) for _, chosen, _ in batch])
+        for (trial, chosen, events), hz in zip(batch, np.split(found, ends[:-1]), strict=True):
+            unit, doubt = ("Hz/s", _INTEGRATION_HZ / window_s) if windowed else ("Hz", _INTEGRATION_HZ)
+            trial.judge(totals, chosen, hz, trial.losses.limits[trial.check], unit, doubt)
+            if trial.watched and (events.gain * (events.water_s + events.lag_s)).any():
+                # Swings may grow more slowly than they are watched.
+                totals.doubtful[trial.losses.rule or trial.check][trial.losses.step] = True
+    waiting.clear()
+
+
+def _limits(totals: Totals, *split: float | None) -> dict[str, float]:
+    """The options', unless a split has a RoCoF, nadir or zenith limit of its own."""
+    options = totals.run.options
+    rocof, nadir, zenith = split or (None, None, None)
+    limits = {"rocof": rocof or options.rocof_max_hz_per_s, "nadir": nadir or options.nadir_max_hz}
+    if not split or zenith or totals.run.zenith_counts:
+        limits["zenith"] = zenith or options.zenith_max_hz or options.nadir_max_hz
+    return limits | ({"settling": options.settling_max_hz} if options.settling_max_hz else {})
 
 
 def _providers(totals: Totals) -> dict[str, np.ndarray]:
     """What decides the losses, each (steps, providers), and the islands' own as (steps, islands)."""
-    group = totals.each(lambda rows: np.array(rows.texts("trip_group"), dtype=object))
+    group = totals.each(Rows.groups)
     share = totals.each(lambda rows: rows.number("trip_share"))
     share = np.where(np.isnan(share), np.where(group != "", 1.0, totals.flat("trips")), share)
     stiff = totals.flat("unrated") * totals.flat("on") * (share == 0)
@@ -80,7 +177,11 @@ def _providers(totals: Totals) -> dict[str, np.ndarray]:
         share, group, stiff = totals.flat("unit"), np.full(group.shape, ""), 0 * stiff
     names = {"et": totals.each(lambda rows: rows.et), "element": totals.each(lambda rows: rows.index)}
     return {
-        **{name: totals.flat(name) for name in ("p_mw", "island", "response_mw")},
+        **{name: totals.flat(name) for name in ("p_mw", "island", "node", "live", "response_mw", "bid_mw")},
+        "inertia_mws": totals.flat("inertia_mws"),
+        "holds_frequency": stiff > 0,
+        "load_mw": totals.load_mw,
+        "injection_mw": totals.injection_mw,
         **names,
         "other_island": totals.flat("other_island", -1),
         "group": group,
@@ -90,7 +191,7 @@ def _providers(totals: Totals) -> dict[str, np.ndarray]:
     }
 
 
-def _losses(totals: Totals, now: dict[str, np.ndarray]) -> _Losses:
+def _trips(totals: Totals, step: int, now: dict[str, np.ndarray]) -> _Losses:
     place, island = np.arange(len(now["island"])), now["island"]
     keys = pd.Series(np.where(now["group"] != "", now["group"], place.astype(str).astype(object) + "\0"))
     loss = pd.factorize(keys + "\0" + island.astype(str))[0]
@@ -105,12 +206,71 @@ def _losses(totals: Totals, now: dict[str, np.ndarray]) -> _Losses:
     leading = ends[np.unique(pair, return_index=True)[1]]
     itself = (now["other_island"] == island[leading, None]) & (island == now["other_island"][leading, None])
     where = np.r_[island[first], now["other_island"][leading], totals.index].astype(np.int64)
-    size = size if everything or "zenith" in options.secure else size.clip(0)
+    size = size if everything or totals.run.zenith_counts else size.clip(0)
     size = np.r_[size, np.bincount(pair, now["response_mw"][ends]), now["reference_mw"]]
     kept, named = (island == where[:, None]) * (1 - np.vstack([lost, itself, none])), np.r_[first, leading]
     et, index = np.r_[now["et"][named], ["island"] * len(none)], np.r_[now["element"][named], totals.index]
-    real: Bools = (np.abs(size) > totals.found.allowed("MW")) & ~now["stiff"][where]
-    return _Losses(Subjects(et[real], index[real]), where[real], size[real], kept[real])
+    credible = np.abs(size) > totals.found.allowed("MW")
+    credible[: len(first)] |= lost @ now["live"] > 0
+    real = credible & ~now["stiff"][where]
+    who, where = Subjects(et[real], index[real].astype(np.int64)), where[real]
+    return _Losses(step, who, where, size[real], now["load_mw"][where], kept[real], _limits(totals))
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    place: int
+    name: str
+    inside: Bools  # per node
+    limits: dict[str, float]
+
+
+def _read_splits(totals: Totals) -> list[_Split]:
+    grid, splits = totals.grid, []
+    for place, split in enumerate(totals.run.splits):
+        side = np.zeros(grid.island.shape[1])
+        side[grid.node] = np.where(grid.node.index.isin(split.buses), 1, -1)
+        for _ in range(2):  # a star point or the open end of a line goes with most of its neighbours
+            votes = np.bincount(grid.ends.ravel(), side[grid.ends[::-1].ravel()], len(side))
+            side = np.where(side == 0, np.sign(votes), side)
+        limits = _limits(totals, split.rocof_max_hz_per_s, split.nadir_max_hz, split.zenith_max_hz)
+        splits.append(_Split(place, split.name, side > 0, limits))
+    return splits
+
+
+def _sides(totals: Totals, step: int, now: dict[str, np.ndarray], split: _Split) -> _Losses:
+    """Both sides of each island that the split cuts, unless one is stiff or has neither load nor inertia."""
+    island = totals.grid.island[step]
+    cut = np.intersect1d(island[split.inside], island[~split.inside])
+    where, inside = np.repeat(cut, 2), np.tile([True, False], len(cut))
+    nodes = (island == where[:, None]) & (split.inside == inside[:, None])
+    kept = 1.0 * nodes[:, now["node"]]
+    load = nodes @ totals.demand_mw[step] + kept @ now["bid_mw"]
+    real = ((load > 0) | (kept @ now["inertia_mws"] > 0)) & (kept @ now["holds_frequency"] == 0)
+    who = Subjects(np.full(real.sum(), "split", dtype=object), np.full(real.sum(), split.place))
+    size, cause = -(nodes @ now["injection_mw"]), f"the split {split.name!r}"
+    return _Losses(step, who, where[real], size[real], load[real], kept[real], split.limits, "splits", cause)
+
+
+def _check_split_table(totals: Totals, splits: list[_Split]) -> None:
+    if not splits:
+        return
+    table = totals.run.stored("split", "name", "step", "island", "side", "loss_mw", "inertia_mws")
+    table = table[table["step"].isin(range(totals.run.n_steps))]
+    leeway = 1e-3 * totals.lost_mw.sum()
+    for split in splits:
+        rows = table[table["name"].astype(str) == split.name]
+        step, inside = rows["step"].to_numpy(dtype=int), (rows["side"] == "inside").to_numpy()
+        nodes = (totals.grid.island[step] == rows[["island"]].to_numpy()) & (split.inside == inside[:, None])
+        inertia = nodes[:, totals.flat("node")[0]] * totals.flat("inertia_mws")[step]
+        for column, expected, unit in (
+            ("loss_mw", -(nodes * totals.injection_mw[step]).sum(axis=1), "MW"),
+            ("inertia_mws", inertia.sum(axis=1), "MW·s"),
+        ):
+            error = np.abs(rows[column].to_numpy(dtype=float) - expected)
+            for at in np.flatnonzero(error > totals.found.allowed(unit, expected) + leeway):
+                where = {"step": step[at], "et": "split", "element": split.place}
+                totals.found.note("reported", f"{column} is wrong", error[at], unit, **where)
 
 
 def _answers(totals: Totals) -> dict[str, Floats]:

@@ -77,12 +77,14 @@ def startup_cost(rows: Rows, hours_off: Floats) -> Floats:
     return cost
 
 
-def check_response(totals: Totals, rows: Rows, sold: Floats | None = None) -> Floats:
-    """The response that the rows sell, which must lie within their offer."""
+def check_response(totals: Totals, rows: Rows, sold: Floats | None = None, demand: Any = np.inf) -> Floats:
+    """The response that the rows sell, within their offer. A load's block is at most its demand."""
     sold = rows.result("response_mw", 0.0) if sold is None else sold
     most = rows.in_service * rows.timed("response_max_mw", 0.0)
     totals.found.at_least("response", rows, sold, 0.0, "MW", "the response is negative")
     totals.found.at_most("response", rows, sold, most, "MW", "more than response_max_mw")
+    partial = np.minimum(sold, np.minimum(most, demand) - sold) * (rows.number("response_block") == 1)
+    totals.found.at_most("response", rows, partial, 0.0, "MW", "a block is armed in part")
     return sold
 
 
@@ -109,10 +111,50 @@ def check_ramps(totals: Totals, rows: Rows, p_mw: Floats) -> None:
 
 def held_for_inertia(rows: Rows, mws: Floats) -> Floats:
     """The power that a converter keeps free to give this inertia at the highest RoCoF."""
-    return 2 * mws * rows.run.options.rocof_max_hz_per_s / rows.run.net.f_hz
+    return 2 * mws * rows.run.loosest("rocof", "rocof_max_hz_per_s") / rows.run.net.f_hz
 
 
-def droop_gain(rows: Rows, rating_mw: Floats, default: float = 0.0) -> Floats:
+def droop_gain(rows: Rows, rating_mw: Floats, default: Any = 0.0) -> Floats:
     """MW for each per unit of frequency."""
     droop = rows.number("droop", default)
     return rating_mw / np.where(droop > 0, droop, np.inf)
+
+
+def governor(rows: Rows, rating_mw: Floats, inertia_mws: Floats) -> dict[str, Floats]:
+    """Of machines while they generate. Hydro's defaults follow Kundur's rule for the transient droop."""
+    usual = 0.0 if rows.et == "ext_grid" else 0.05
+    droop, water = rows.number("droop", usual), rows.number("t_water_s", 0.0)
+    h_s = inertia_mws.max(axis=0) / np.where(rating_mw.any(axis=0), rating_mw.max(axis=0), np.inf)
+    hydro, beyond = (water > 0) & (droop > 0) & (h_s > 0), np.where(water > 10, 0.0, water - 1)
+    transient = (2.3 - 0.15 * beyond) * water / np.where(hydro, 2 * h_s, 1.0)
+    share = np.minimum(droop / np.where(hydro, transient, 1.0), 1.0)
+    share = rows.number("f_hp", np.where(hydro, share, 0.3))
+    reset_s = (5 - 0.5 * beyond) * water / np.where(share > 0, share, 1.0)
+    return {
+        "gain": rows.number("km", 0.95) * droop_gain(rows, rating_mw, usual),
+        "prompt": share,
+        "reheat_s": rows.number("t_reheat_s", np.where(hydro, reset_s, 8.0)),
+        "lag_s": rows.number("t_governor_s", 0.0),
+        "water_s": water,
+    }
+
+
+def check_condensing(
+    totals: Totals, rows: Rows, on: Bools, able: Bools | bool = True
+) -> tuple[Bools, Floats]:
+    """Where machines turn without generating, and what they draw for it."""
+    condensing, draw = rows.result("condensing", 0.0) != 0, rows.number("condenser_mw")
+    allowed = rows.in_service & ~on & able & ~np.isnan(draw)
+    totals.found.at_most("status", rows, condensing, allowed, "", "condenses though it cannot")
+    return condensing, condensing * np.nan_to_num(draw)
+
+
+def fault_mva(rows: Rows, rating_mw: Floats, machine: Bools | bool = False) -> Floats:
+    """What each source adds to the fault level at its bus. A converter needs an `xdss_pu` for that."""
+    base = rows.number("h_base_mva")
+    base = np.where(base > 0, base, rating_mw.max(axis=0))
+    if rows.et == "ext_grid":
+        return rows.number("s_sc_min_mva", np.where(base > 0, base / 0.2, np.sqrt(3) * 10 * rows.kv()))
+    base = np.where(rows.number("sn_mva") > 0, rows.number("sn_mva"), base)
+    reactance = rows.number("xdss_pu", np.where(machine, 0.2, np.inf))
+    return base / np.where(reactance > 0, reactance, np.inf)

@@ -1,15 +1,20 @@
 """Loads, fixed injections, renewables, storage and HVDC links."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pp_inertia.analysis.audit.errors import Errors
 from pp_inertia.analysis.audit.offers import (
+    check_condensing,
     check_ramps,
     check_reserves,
     check_response,
     droop_gain,
+    fault_mva,
+    governor,
     has_cost,
     held_for_inertia,
     response_cost,
@@ -21,6 +26,11 @@ from pp_inertia.analysis.audit.units import PV_OR_WIND, RENEWABLE_COLUMNS, is_ma
 from pp_inertia.converters.inputs.record import had_extra_constraints
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import DEMAND_TABLES, UNLIMITED
+
+_OF_MACHINES = (
+    "min_charge_mw", "min_discharge_mw", "startup_cost_eur", "condenser_mw", "t_reheat_s", "f_hp", "km",
+    "t_governor_s", "t_water_s",
+)  # fmt: skip
 
 
 def bids(loads: Rows) -> Bools:
@@ -47,7 +57,7 @@ def check_demand(totals: Totals) -> None:
     found.at_most("bid", rows, p, on * high, "MW", "takes more than it bids for")
     found.at_least("bid", rows, p, on * low, "MW", "takes less than its least")
     cost, leeway = running_cost(rows, p)
-    totals.add_cost(rows, cost + _add_loads(totals, rows, p, bid_mw=p), leeway)
+    totals.add_cost(rows, cost + _add_loads(totals, rows, p, bid_mw=p, bid_max_mw=on * high), leeway)
     fixed = loads.where(~bids(loads))
     responds = np.asarray(fixed.timed("response_max_mw", 0.0).any(axis=0))
     for rows, listed in ((fixed.where(responds), True), (fixed.where(~responds), False)):
@@ -57,7 +67,7 @@ def check_demand(totals: Totals) -> None:
 
 def _add_loads(totals: Totals, rows: Rows, p: Floats, listed: bool = True, **more: Any) -> Floats:
     """Returns the cost of their response. Only those that are `listed` have results."""
-    response = check_response(totals, rows) if listed else 0 * p
+    response = check_response(totals, rows, demand=p.clip(0)) if listed else 0 * p
     totals.found.at_most("response", rows, response, p.clip(0), "MW", "more response than demand")
     totals.add(rows, -p, table_mw=p, response_mw=response, trips=0.0, **more)
     return response_cost(rows, response)
@@ -74,8 +84,7 @@ def _drawn(rows: Rows) -> Floats:
         case "ward" | "xward":
             return rows.timed("ps_mw") + rows.timed("pz_mw")
         case "shunt":
-            kv = rows.run.net.bus["vn_kv"][rows.table["bus"]].to_numpy(dtype=float)
-            return _shunt_mw(rows) * (kv / rows.number("vn_kv", kv)) ** 2
+            return _shunt_mw(rows) * (rows.kv() / rows.number("vn_kv", rows.kv())) ** 2
     phases = scaling * sum(rows.number(f"p_{phase}_mw") for phase in "abc")
     return phases if rows.et == "asymmetric_load" else -phases
 
@@ -102,16 +111,12 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     p = rows.result("p_mw")
     given = np.where(rows.in_service, rows.set_point, 0.0)
     totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
-    totals.add(
-        rows,
-        sign * p,
-        table_mw=p,
-        trips=0.0,
-        **{"converter_mw" if sign > 0 else "storage_mw": sign * p},  # type: ignore[arg-type]
-    )
+    held: dict[str, Any] = {"converter_mw" if sign > 0 else "storage_mw": sign * p}
+    held["fault_mva"] = fault_mva(rows, np.abs(given)) * rows.in_service.all(axis=0)
+    totals.add(rows, sign * p, table_mw=p, trips=0.0, **held)
 
 
-def check_plants(totals: Totals) -> None:
+def check_plants(totals: Totals) -> Errors:
     rows = totals.run.rows("sgen")
     rows = rows.where(~is_unit(rows))
     renewable = is_marked(rows) & (~(rows.set_point < 0).any(axis=0) | _has_values(rows)) | rows.typed(
@@ -120,7 +125,7 @@ def check_plants(totals: Totals) -> None:
     check_fixed(totals, rows.where(~renewable), 1)
     rows = rows.where(renewable)
     available, low, high = _plant_limits(rows)
-    _add_errors(totals, rows, available)
+    errors = Errors(totals, rows, available)
     p, found, base = rows.result("p_mw"), totals.found, rows.in_service * rows.timed("h_base_mva", available)
     inertia, chooses = rows.result("inertia_mws"), rows.number("h_max_s", 0.0) > 0
     fixed = _firm_inertia(totals, rows, base, ~chooses)
@@ -137,11 +142,11 @@ def check_plants(totals: Totals) -> None:
     found.at_most(
         "headroom", rows, np.where(held > 0, p + held, np.nan), top, "MW", "no room for what it sells"
     )
-    firm = available * (1 - rows.timed("error_mean", 0.0) - totals.z * rows.timed("error_std", 0.0)).clip(0)
-    found.at_most("headroom", rows, chooses * held, firm, "MW", "holds back more than is firm")
+    alpha = _check_curtailed_reserve(totals, rows, p, np.minimum(top - held, high))
+    found.at_most("headroom", rows, chooses * held, errors.firm_mw, "MW", "holds back more than is firm")
     found.equal("reported", rows, rows.result("available_mw"), available, "MW", "available_mw is wrong")
     found.equal("reported", rows, rows.result("curtailed_mw"), high - p, "MW", "curtailed_mw is wrong")
-    cost, leeway = running_cost(rows, p)
+    cost, leeway = running_cost(rows, p + alpha * totals.at(totals.mean_mw, rows))
     cost -= (rows.number("controllable") != 1) * running_cost(rows, 0 * p)[0]
     totals.add_cost(rows, cost + response_cost(rows, response), leeway)
     answers: dict[str, Any] = {
@@ -149,8 +154,29 @@ def check_plants(totals: Totals) -> None:
         "gain": droop_gain(rows, base),
         "up_mw": top - p - held,
         "down_mw": p,
+        "fault_mva": fault_mva(rows, available),
+        "needs_mva": rows.number("min_scr", 0.0) * p,
     }
-    totals.add(rows, p, table_mw=p, converter_mw=p, inertia_mws=fixed + chosen, **answers)
+    totals.add(rows, p, table_mw=p, converter_mw=p, inertia_mws=fixed + chosen, alpha=alpha, **answers)
+    return errors
+
+
+def _check_curtailed_reserve(totals: Totals, rows: Rows, p: Floats, most: Floats) -> Floats:
+    """A plant makes up a shortfall out of the power that it leaves unused. Returns its factor."""
+    alpha, found = rows.result("alpha"), totals.found
+    allowed = totals.run.options.curtailed_reserve and not totals.run.paper
+    may = allowed * _is_curtailable(rows) * rows.in_service * totals.at(totals.uncertain, rows)
+    found.at_least("alpha", rows, alpha, 0.0, "", "alpha is negative")
+    found.at_most("alpha", rows, alpha, may, "", "alpha is too high")
+    up = alpha * totals.at(totals.margin_up_mw, rows)
+    found.at_most(
+        "chance", rows, np.where(up > 0, p + up, np.nan), most, "MW", "no room to follow a shortfall"
+    )
+    return alpha
+
+
+def _is_curtailable(rows: Rows) -> Bools:
+    return rows.number("curtailable", rows.typed(PV_OR_WIND) | (rows.number("h_max_s", 0.0) > 0)) == 1
 
 
 def _has_values(rows: Rows) -> Bools:
@@ -161,7 +187,7 @@ def _has_values(rows: Rows) -> Bools:
 def _plant_limits(rows: Rows) -> tuple[Floats, Floats, Floats]:
     """The available power, and the least and most output."""
     chooses, controllable = rows.number("h_max_s", 0.0) > 0, rows.number("controllable") == 1
-    curtailable = rows.number("curtailable", rows.typed(PV_OR_WIND) | chooses) == 1
+    curtailable = _is_curtailable(rows)
     cap = np.where(
         curtailable & (controllable | rows.varies("max_p_mw")), rows.timed("max_p_mw", np.inf), np.inf
     )
@@ -169,15 +195,6 @@ def _plant_limits(rows: Rows) -> tuple[Floats, Floats, Floats]:
     available = np.where(rows.in_service, np.where(by_cap, cap, rows.set_point), 0.0).clip(0)
     high = np.minimum((1 - ~chooses * rows.number("deload", 0.0)) * available, cap.clip(0))
     return available, np.where(curtailable, rows.timed("min_p_mw", 0.0).clip(0, high), high), high
-
-
-def _add_errors(totals: Totals, rows: Rows, available: Floats) -> None:
-    run, sigma = totals.run, rows.timed("error_std", 0.0) * available
-    rho, mean, std = run.options.error_correlation, run.options.error_mean_mw, run.options.error_std_mw
-    variance = (1 - rho) * totals.total(rows, sigma**2) + rho * totals.total(rows, sigma) ** 2
-    own_mean = totals.total(rows, rows.timed("error_mean", 0.0) * available)
-    totals.mean_mw += own_mean if mean is None else run.per_step(mean) * totals.energised
-    totals.std_mw += np.sqrt(variance) if std is None else run.per_step(std) * totals.energised
 
 
 def _firm_inertia(totals: Totals, rows: Rows, base: Floats, fixed: Bools) -> Floats:
@@ -192,7 +209,7 @@ def _firm_inertia(totals: Totals, rows: Rows, base: Floats, fixed: Bools) -> Flo
 
 
 def _is_scheduled(rows: Rows) -> Bools:
-    limits = rows.timed("min_p_mw")[0], rows.timed("max_p_mw")[0], rows.number("max_e_mwh")
+    limits = rows.timed("min_p_mw")[0], rows.timed("max_p_mw")[0], rows.timed("max_e_mwh")[0]
     follows = rows.varies("p_mw") & ~(rows.timed("max_p_mw", 0.0) + rows.timed("inflow_mw", 0.0)).any(axis=0)
     return np.isfinite(limits).all(axis=0) & (rows.number("controllable", ~follows) == 1)
 
@@ -203,56 +220,106 @@ def check_storage(totals: Totals) -> None:
     rows = rows.where(_is_scheduled(rows))
     if not len(rows.index):
         return
-    p, alpha, inertia = (rows.result(name) for name in ("p_mw", "alpha", "inertia_mws"))
+    machines = _check_machines(totals, rows)
+    p, alpha, inertia = (
+        rows.result("p_mw") - machines.drawn_mw,
+        rows.result("alpha"),
+        rows.result("inertia_mws"),
+    )
     # The paper has a factor for each direction, and `alpha` is their difference.
     on_charge = rows.result("alpha_charge") if totals.run.paper else alpha
     on_discharge = alpha + on_charge if totals.run.paper else alpha
-    most = rows.in_service * totals.at(totals.uncertain, rows)
+    most = machines.working * totals.at(totals.uncertain, rows)
     found.at_least("alpha", rows, np.minimum(on_charge, on_discharge), 0.0, "", "alpha is negative")
     found.at_most("alpha", rows, np.maximum(on_charge, on_discharge), most, "", "alpha is too high")
     reserve, lower = check_reserves(totals, rows, rows.number("reserve_max_mw", 0.0))
     response = check_response(totals, rows)
     sold: dict[str, Any] = {
-        "inertia_mws": inertia,
+        "inertia_mws": inertia * ~machines.chosen,
         "reserve_mw": reserve,
         "reserve_down_mw": lower,
         "response_mw": response,
     }
-    answers = _check_power(totals, rows, p, (on_charge, on_discharge), sold)
+    answers = _check_power(totals, rows, machines, p, (on_charge, on_discharge), sold)
     _check_energy(totals, rows, p, (on_charge, on_discharge), sold)
     check_ramps(totals, rows, -p)
     cost, leeway = running_cost(rows, p)
     cost += totals.run.step_h * rows.timed("discharge_cost_eur_per_mwh", 0.0) * (-p).clip(0)
-    totals.add_cost(rows, cost + response_cost(rows, response), leeway)
-    totals.add(rows, -p, table_mw=p, storage_mw=-p, alpha=alpha, **sold, **answers)  # type: ignore[arg-type]
+    totals.add_cost(rows, cost + response_cost(rows, response) + machines.startup_eur, leeway)
+    drawn, sold["inertia_mws"] = p + machines.drawn_mw, inertia
+    answers |= {"fault_mva": fault_mva(rows, _ratings(rows)[1], machines.chosen), "live": machines.live}
+    totals.add(rows, -drawn, table_mw=drawn, storage_mw=-drawn, alpha=alpha, **sold, **answers)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class _Machines:
+    """The state of storage that is a synchronous machine. The rest works whenever it is in service."""
+
+    chosen: Bools  # which rows are machines
+    working: Bools  # it pumps or generates
+    live: Bools  # or it condenses
+    drawn_mw: Floats  # by condensing
+    inertia_mws: Floats  # while it turns
+    startup_eur: Floats
+
+
+def _ratings(rows: Rows) -> tuple[Floats, Floats]:
+    """The most charging and discharging power."""
+    serving = rows.in_service
+    return np.where(serving, rows.timed("max_p_mw"), 0.0), np.where(serving, -rows.timed("min_p_mw"), 0.0)
+
+
+def _check_machines(totals: Totals, rows: Rows) -> _Machines:
+    found, h_s = totals.found, rows.number("h_s")
+    stated = np.any([rows.number(name, 0.0) != 0 for name in _OF_MACHINES], axis=0)
+    chosen = ((h_s > 0) | ((h_s == 0) & stated)) & ~(rows.number("h_max_s") > 0)
+    on = chosen & (rows.result("on", 0.0) != 0)
+    condensing, drawn = check_condensing(totals, rows, on, chosen)
+    found.at_most("status", rows, on, rows.in_service, "", "online while out of service")
+    inertia = chosen * np.nan_to_num(h_s) * rows.number("h_base_mva", _ratings(rows)[1])
+    expected = np.where(chosen, (on | condensing) * inertia, np.nan)
+    found.equal(
+        "storage_inertia", rows, rows.result("inertia_mws"), expected, "MW·s", "not that of its state"
+    )
+    starts = on & ~np.vstack([on[:1], on[:-1]])
+    working, cost = np.where(chosen, on, rows.in_service), starts * rows.number("startup_cost_eur", 0.0)
+    return _Machines(chosen, working, working | condensing, drawn, inertia, cost)
 
 
 def _check_power(
-    totals: Totals, rows: Rows, p: Floats, factors: tuple[Floats, Floats], sold: dict[str, Floats]
-) -> dict[str, Floats]:
-    """Returns the gain of its droop, and the power that is free for it."""
+    totals: Totals,
+    rows: Rows,
+    machines: _Machines,
+    p: Floats,
+    factors: tuple[Floats, Floats],
+    sold: dict[str, Floats],
+) -> dict[str, Any]:
+    """Returns its droop or governor, and the power that is free for that."""
     found, inertia, response = totals.found, sold["inertia_mws"], sold["response_mw"]
-    most_in = np.where(rows.in_service, rows.timed("max_p_mw"), 0.0)
-    most_out = np.where(rows.in_service, -rows.timed("min_p_mw"), 0.0)
+    most_in, most_out = (machines.working * rating for rating in _ratings(rows))
     h_s = rows.number("h_max_s", 0.0)
     most = h_s * np.where(h_s > 0, most_out, 0.0)
     found.at_least("storage_inertia", rows, inertia, 0.0, "MW·s", "inertia_mws is negative")
     found.at_most("storage_inertia", rows, inertia, most, "MW·s", "more inertia than h_max_s allows")
     held = held_for_inertia(rows, inertia)
-    for verb, power, margin, called, most in (
-        (
-            "discharges",
-            -p,
-            factors[1] * totals.at(totals.margin_up_mw, rows),
-            sold["reserve_mw"] + response,
-            most_out,
-        ),
-        ("charges", p, factors[0] * totals.at(totals.margin_down_mw, rows), sold["reserve_down_mw"], most_in),
+    least_in, least_out = (rows.number(f"min_{way}_mw", 0.0) for way in ("charge", "discharge"))
+    pumps = p > np.minimum(found.allowed("MW"), np.where(most_in > 0, 5e-4 * most_in, np.inf))
+    edges = np.where(pumps, -least_in, most_out), np.where(pumps, most_in, -least_out)
+    margins = totals.at(totals.margin_up_mw, rows), totals.at(totals.margin_down_mw, rows)
+    for verb, power, margin, called, most, edge in (
+        ("gives", -p, factors[1] * margins[0], sold["reserve_mw"] + response, most_out, edges[0]),
+        ("takes", p, factors[0] * margins[1], sold["reserve_down_mw"], most_in, edges[1]),
     ):
         needed = np.maximum(power.clip(0) + (held + margin).clip(0), power + held + margin + called)
-        found.at_most("storage_power", rows, needed, most, "MW", f"{verb} too fast, with what it holds back")
-    free = {"up_mw": most_out + p - held - response, "down_mw": most_in - p - held}
-    return {"gain": droop_gain(rows, most_out), **free}
+        # A machine stays within the range of its present mode.
+        needed = np.where(machines.chosen, power + margin.clip(0) + called, needed)
+        most = np.where(machines.chosen, machines.working * edge, most)
+        found.at_most("storage_power", rows, needed, most, "MW", f"{verb} too much, with what it holds back")
+    turbine = governor(rows, _ratings(rows)[1], machines.inertia_mws) | {"down_mw": -p - least_out}
+    turbine["gain"] = turbine["gain"] * machines.working * ~pumps
+    converter = {"gain": droop_gain(rows, most_out), "prompt": 1.0, "down_mw": most_in - p - held}
+    answers = {name: np.where(machines.chosen, x, converter.get(name, 0.0)) for name, x in turbine.items()}
+    return answers | {"up_mw": most_out + p - held - response}
 
 
 def _check_energy(
@@ -262,8 +329,11 @@ def _check_energy(
     kc, kd = (
         rows.number(f"{way}_efficiency", rows.number("efficiency", 1.0)) for way in ("charge", "discharge")
     )
-    low, high = rows.number("min_e_mwh", 0.0), rows.number("max_e_mwh")
-    start = np.where(np.isnan(soc := rows.number("soc_percent")), (low + high) / 2, soc / 100 * high)
+    low, high, cyclic = rows.timed("min_e_mwh", 0.0), rows.timed("max_e_mwh"), rows.number("cyclic") == 1
+    size = rows.number("max_e_mwh")
+    size = np.where(np.isfinite(size) & (size > 0), size, high.max(axis=0))
+    start = np.where(np.isnan(soc := rows.number("soc_percent")), (low[0] + high[0]) / 2, soc / 100 * size)
+    start = np.where(cyclic, energy[-1], start)
     mean, inflow, spill = (
         totals.at(totals.mean_mw, rows),
         rows.timed("inflow_mw", 0.0),
@@ -277,19 +347,24 @@ def _check_energy(
     found.equal(
         "storage_balance", rows, energy, expected, "MWh", "e_mwh does not follow from the step before"
     )
-    held = 2 * sold["inertia_mws"] * run.options.nadir_max_hz / run.net.f_hz / (1 if run.paper else 3600)
+    held = (
+        2
+        * sold["inertia_mws"]
+        * run.loosest("nadir", "nadir_max_hz")
+        / run.net.f_hz
+        / (1 if run.paper else 3600)
+    )
     swing = 0.0 if run.paper else run.step_h * factors[1] * totals.z * totals.at(totals.std_mw, rows)
     called = sold["reserve_mw"] + sold["response_mw"] * rows.number("response_duration_s", 900.0) / 3600
     found.at_least("storage_energy", rows, energy - held - (swing + called) / kd, low, "MWh", "too empty")
     fullest = energy + held + (swing + sold["reserve_down_mw"]) * kc
     found.at_most("storage_energy", rows, fullest, high, "MWh", "too full")
     last = np.where(np.arange(run.n_steps)[:, None] == run.n_steps - 1, energy, np.nan)
-    end = rows.number("end_soc_percent") / 100 * high
-    found.at_least(
-        "storage_energy", rows, last, np.where(np.isnan(end), start, np.nan), "MWh", "ends below its start"
-    )
+    end = rows.number("end_soc_percent") / 100 * size
+    usual = np.where(np.isnan(end), np.minimum(start, high[-1]), np.nan)
+    found.at_least("storage_energy", rows, last, usual, "MWh", "ends below its start")
     found.at_least("storage_energy", rows, last, end, "MWh", "ends below end_soc_percent")
-    share = 100 * energy / np.where(high > 0, high, np.inf)
+    share = 100 * energy / np.where(size > 0, size, np.inf)
     found.equal("reported", rows, rows.result("soc_percent"), share, "%", "soc_percent is wrong")
 
 
@@ -330,6 +405,6 @@ def check_links(totals: Totals) -> None:
         gain = apart * droop_gain(rows, np.maximum(high, -low).clip(0, UNLIMITED))
         rooms = {"up_mw": free[0] - response, "down_mw": free[1]}
         flow = -power * (end == "from_bus")
-        own: dict[str, Any] = {"link_mw": power, "table_mw": flow, "other_island": other, "can_trip": apart}
-        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **own)  # type: ignore[arg-type]
+        held: dict[str, Any] = {"link_mw": power, "table_mw": flow, "other_island": other, "can_trip": apart}
+        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **held)  # type: ignore[arg-type]
     totals.add_cost(rows, cost, leeway)

@@ -1,6 +1,7 @@
 """A simulation of the frequency that shares nothing with the one that made the schedule."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,19 +42,23 @@ class Events:
         fields = {name: values[events] for name, values in vars(self).items()}
         return Events(**{name: x if x.ndim == 1 else x[:, providers] for name, x in fields.items()})
 
-    def plainly_within(self, limit: float) -> Bools:
+    def plainly_within(self, limit: Floats) -> Bools:
         """Whether damping and what governors give at once make the loss good at the limit."""
-        prompt = self.gain * self.prompt * (self.lag_s == 0) * (limit - self.deadband).clip(0)
+        prompt = self.gain * self.prompt * (self.lag_s == 0) * (limit[:, None] - self.deadband).clip(0)
         cover = self.damping_mw * limit + np.minimum(prompt, self.up_mw).sum(axis=1)
         return (self.loss_mw <= cover) & (self.twice_mws > 0) & ~(self.gain * self.water_s).any(axis=1)
+
+    def steady_mw(self, x: Floats, fired: Any = True) -> Floats:
+        """What makes the loss good for ever at the (events, 1) deviations x."""
+        given = np.minimum(self.gain * (x - self.deadband).clip(0), self.up_mw) + self.response_mw * fired
+        return self.damping_mw * x[:, 0] + given.sum(axis=1)
 
     def settling(self) -> Floats:
         """The least deviation at which the loss is made good for ever; 1 if there is none."""
         low, high = np.zeros((len(self.loss_mw), 1)), np.ones((len(self.loss_mw), 1))
         for _ in range(30):
             x = (low + high) / 2
-            given = np.minimum(self.gain * (x - self.deadband).clip(0), self.up_mw) + self.response_mw
-            enough = (self.damping_mw * x[:, 0] + given.sum(axis=1) >= self.loss_mw * (1 - 1e-5))[:, None]
+            enough = (self.steady_mw(x) >= self.loss_mw * (1 - 1e-5))[:, None]
             low, high = np.where(enough, low, x), np.where(enough, x, high)
         return high[:, 0]
 
@@ -68,10 +73,17 @@ def deepest(events: Events) -> Floats:
     return extreme.clip(0, 1)
 
 
-def _integrate(e: Events) -> Floats:
-    """Classical Runge-Kutta. What the response has delivered is known exactly, so it is no part of the state.
+def steepest(events: Events, window_s: float) -> Floats:
+    """The largest mean rate of change over a window, in per unit a second. Each event has some inertia."""
+    acting = np.asarray((events.gain + events.response_mw).any(axis=0))
+    return _integrate(events.only(np.arange(len(events.loss_mw)), acting), window_s) / window_s
 
-    The state is the deviation without the response, then each governor's reheater, lag and water column.
+
+def _integrate(e: Events, window_s: float = 0.0) -> Floats:
+    """The largest deviation or, with a window, its largest change within that time, by classical Runge-Kutta.
+
+    What the response has delivered is known exactly, so it is no part of the state. The state is the
+    deviation without the response, then each governor's reheater, lag and water column.
     """
     n = e.gain.shape[1]
     times = np.stack([e.reheat_s, e.lag_s, e.water_s / 2]) * (e.gain > 0)
@@ -100,6 +112,9 @@ def _integrate(e: Events) -> Floats:
     speed = (e.damping_mw + at_once) / e.twice_mws + np.sqrt((e.gain * rates[0]).sum(axis=1) / e.twice_mws)
     speed += 0.25 * rates.max(axis=(0, 2), initial=0.0)
     dt = np.minimum(0.1 / speed.clip(1e-9), np.where(selling, _STEP_WITH_RESPONSE_S, 0.5))[:, None]
+    span = np.ceil(window_s / dt[:, 0]).astype(int)  # the steps of a window
+    dt = window_s / span[:, None] if window_s else dt
+    path, change = [np.zeros(len(dt))], np.zeros(len(dt))
     watched = np.where((lagged | hydro).any(axis=1), _SWINGING_S, 0.0)
     state, t, x = np.zeros((len(dt), 1 + 3 * n)), 0 * dt, 0 * dt
     extreme, going = np.zeros(len(dt)), np.ones(len(dt), dtype=bool)
@@ -119,5 +134,17 @@ def _integrate(e: Events) -> Floats:
         state[:, :1] -= x.clip(None, 0) * selling[:, None]  # type: ignore[index]  # it stops at f₀
         falling = x[:, 0] > extreme + 1e-7 * dt[:, 0]
         extreme = np.where(going, np.max([extreme, x[:, 0], peak], axis=0), extreme)
-        going &= (falling | (t[:, 0] < watched)) & (extreme < 1) & (t[:, 0] < _LONGEST_S)
-    return extreme
+        if window_s:  # the slope eases off once all that is triggered has risen, and the water has caught up
+            path.append(x[:, 0].clip(0, 1))
+            for steps in np.unique(span[span < len(path)]):
+                change = np.where(
+                    going & (span == steps), np.fmax(change, abs(path[-1] - path[-1 - steps])), change
+                )
+            last = np.where(
+                e.response_mw > 0, np.where(np.isinf(start), t * falling[:, None], start + ramp), 0
+            )
+            busy = np.maximum(last.max(axis=1, initial=0.0), watched / 4)
+            going &= (t[:, 0] < np.minimum(busy, _SWINGING_S) + 0.999 * window_s) & (extreme < 1)
+        else:
+            going &= (falling | (t[:, 0] < watched)) & (extreme < 1) & (t[:, 0] < _LONGEST_S)
+    return change if window_s else extreme

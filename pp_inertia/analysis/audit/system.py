@@ -14,13 +14,15 @@ from pp_inertia.core.arrays import Floats
 _UNITS = {"p_mw": "MW", "on": "", "inertia_mws": "MW·s", "reserve_mw": "MW", "response_mw": "MW"}
 
 
-def check_system(totals: Totals) -> None:
+def check_system(totals: Totals) -> float:
+    """Returns the penalties for what falls short."""
     run, options, found, energised = totals.run, totals.run.options, totals.found, totals.energised
     required, firm = _requirement(totals) * energised, totals.sum("inertia_mws")
     unserved, excess = (_add_at_buses(totals, name, sign) for name, sign in (("unserved", 1), ("excess", -1)))
+    totals.watch("balance", np.hstack([unserved, excess]), 0.0, "MW")
     alpha_short, inertia_short = totals.stored("alpha_short"), totals.stored("inertia_short_mws")
-    supply, demand = (totals.by_island(mw, totals.grid.island) for mw in (totals.supply_mw, totals.demand_mw))
-    found.equal("balance", totals, supply, demand, "MW", "supply does not meet demand")
+    totals.watch("reserve", alpha_short, 0.0, "")
+    totals.watch("inertia", required, firm, "MW·s")
     found.equal(
         "reserve", totals, totals.sum("alpha") + alpha_short, totals.uncertain, "", "alpha adds up wrongly"
     )
@@ -30,6 +32,7 @@ def check_system(totals: Totals) -> None:
         short, least = totals.stored(f"{name}_short_mw", 0.0), run.per_step(getattr(options, f"{name}_mw"))
         found.at_least(check, totals, totals.sum(f"{name}_mw") + short, least * energised, "MW", "too little")
         penalty += _penalty(totals, "reserve_eur_per_mwh", short, "MW")
+        totals.watch("reserve", short, 0.0, "MW")
     if options.inertia != "none":
         found.at_least("inertia", totals, firm + inertia_short, required, "MW·s", "too little")
     for column, expected, unit in (
@@ -38,6 +41,8 @@ def check_system(totals: Totals) -> None:
         ("required_mws", required, "MW·s"),
         ("error_mean_mw", totals.mean_mw, "MW"),
         ("error_std_mw", totals.std_mw, "MW"),
+        ("margin_up_mw", totals.margin_up_mw, "MW"),
+        ("margin_down_mw", totals.margin_down_mw, "MW"),
         (
             "units_online",
             totals.by_island(totals.flat("unit") * totals.flat("on"), totals.flat("island")),
@@ -45,10 +50,18 @@ def check_system(totals: Totals) -> None:
         ),
         ("unserved_mw", unserved, "MW"),
     ):
-        found.equal("reported", totals, totals.stored(column), expected, unit, f"{column} is wrong")
+        found.equal(
+            "reported",
+            totals,
+            totals.stored(column, expected if "margin" in column else None),
+            expected,
+            unit,
+            f"{column} is wrong",
+        )
     penalty += _penalty(totals, "load_eur_per_mwh", unserved, "MW")
     penalty += _penalty(totals, "excess_eur_per_mwh", excess, "MW")
-    _check_totals(totals, penalty + _penalty(totals, "inertia_eur_per_mws_h", inertia_short, "MW·s"))
+    penalty += _penalty(totals, "security_eur_per_mwh", totals.stored("security_short_mw", 0.0), "MW")
+    return penalty + _penalty(totals, "inertia_eur_per_mws_h", inertia_short, "MW·s")
 
 
 def _requirement(totals: Totals) -> Floats:
@@ -107,14 +120,14 @@ def _penalty(totals: Totals, name: str, short: Floats, unit: str) -> float:
     return float((price or 0.0) * totals.run.step_h * short.sum())
 
 
-def _check_totals(totals: Totals, penalty: float) -> None:
+def check_totals(totals: Totals, penalty: float) -> None:
     columns = ("cost_eur", "penalty_eur", "bound_eur", "gap")
     table, found = totals.run.stored("run", *columns), totals.found
     if len(table) != 1:
         raise Unreadable("res_iauc_run does not have exactly one row")
     cost, penalised, bound, gap = (numbers_in(table, column)[0] for column in columns)
-    own = np.nan_to_num(numbers_in(table, "extra_cost_eur")[0]) * had_extra_constraints(totals.run.net)
-    total = totals.cost_eur + penalty + own
+    extra = np.nan_to_num(numbers_in(table, "extra_cost_eur")[0]) * had_extra_constraints(totals.run.net)
+    total = totals.cost_eur + penalty + extra
     leeway = found.allowed("€", total) + totals.cost_leeway_eur
     for column, reported, expected in (("cost_eur", cost, total), ("penalty_eur", penalised, penalty)):
         if not abs(reported - expected) <= leeway:

@@ -1,6 +1,7 @@
 """A run's inputs and results as (steps, elements) arrays, and its DC grid on pandapower's reactances."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,7 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.profiles import collect_profiles
 from pp_inertia.converters.inputs.record import call_profiles, recorded_options, recorded_profiles
 from pp_inertia.converters.inputs.rows import Reading, terminals
+from pp_inertia.converters.inputs.splits import StoredSplit, stored_splits
 from pp_inertia.core.arrays import Bools, Floats, Ints, Texts
 from pp_inertia.core.columns import ELEMENT_TABLES, UNLIMITED
 from pp_inertia.core.problems import Problems
@@ -38,18 +40,31 @@ class Run:
         self.profiles = collect_profiles(net, call_profiles(net)) if whole else recorded_profiles(net)
         self.n_steps = max((len(frame) for frame in self.profiles.values()), default=1)
         self.step_h = self.options.step_h
+        self._rows: dict[str, Rows] = {}
         self.paper = self.options.formulation == "paper"
+        self.zenith_counts = "zenith" in self.options.secure or self.options.zenith_max_hz is not None
 
     @cached_property
     def whole(self) -> "Run":
         return self if self.options.start is None and self.options.end is None else Run(self.net, whole=True)
 
+    @cached_property
+    def splits(self) -> list[StoredSplit]:
+        return stored_splits(self.net)
+
+    def loosest(self, rule: str, limit: str) -> float:
+        """The limit that a converter reckons with: the option's, or a secured split's if that is wider."""
+        splits = self.splits if rule in self.options.secure else []
+        return max(getattr(holder, limit) or 0.0 for holder in (self.options, *splits))
+
     def rows(self, et: str) -> "Rows":
         """The elements that are in service at some time, at buses in service."""
-        rows = Rows(self, et, self.net[et])
-        live = self.net.bus.index[numbers_in(self.net.bus, "in_service") == 1]
-        at_live_bus = np.all([rows.table[end].isin(live) for end in terminals(et)], axis=0)
-        return rows.where(at_live_bus & rows.in_service.any(axis=0))
+        if et not in self._rows:
+            rows = Rows(self, et, self.net[et])
+            live = self.net.bus.index[numbers_in(self.net.bus, "in_service") == 1]
+            at_live_bus = np.all([rows.table[end].isin(live) for end in terminals(et)], axis=0)
+            self._rows[et] = rows.where(at_live_bus & rows.in_service.any(axis=0))
+        return self._rows[et]
 
     def sizes(self) -> tuple[float, float]:
         """A power and a price that are small for this net, of which tolerances are shares."""
@@ -120,11 +135,11 @@ class Rows:
     et: str
     table: pd.DataFrame
 
-    @property
+    @cached_property
     def index(self) -> Ints:
         return self.table.index.to_numpy(dtype=np.int64)
 
-    @property
+    @cached_property
     def in_service(self) -> Bools:
         return self.timed("in_service") == 1
 
@@ -133,7 +148,7 @@ class Rows:
         return self.timed("p_mw") * self.timed("scaling", 1.0)
 
     def where(self, chosen: Bools) -> "Rows":
-        return replace(self, table=self.table.loc[chosen])
+        return self if np.all(chosen) else replace(self, table=self.table.loc[chosen])
 
     def number(self, column: str, default: Any = np.nan) -> Floats:
         return _filled(column, numbers_in(self.table, column), default)
@@ -144,12 +159,20 @@ class Rows:
             values[:, varies] = self.run.profiles[self.et, column][self.index[varies]].to_numpy(dtype=float)
         return _filled(column, values, default)
 
+    def kv(self, end: str = "bus") -> Floats:
+        return self.run.net.bus["vn_kv"][self.table[end]].to_numpy(dtype=float)
+
     def varies(self, column: str) -> Bools:
         frame = self.run.profiles.get((self.et, column))
-        return np.isin(self.index, [] if frame is None else frame.columns)
+        return np.zeros(len(self.index), dtype=bool) if frame is None else np.isin(self.index, frame.columns)
 
     def texts(self, column: str) -> list[str]:
         return list(as_texts(self.table[column])) if column in self.table else [""] * len(self.table)
+
+    def groups(self) -> Texts:
+        """`trip_group`, in which letter case and spacing do not count."""
+        names = [" ".join(text.removesuffix(".0").casefold().split()) for text in self.texts("trip_group")]
+        return np.array(names, dtype=object)
 
     def typed(self, words: str) -> Bools:
         """Whether `type` holds one of these words, separated by ``|``. A short one must stand alone."""
@@ -187,7 +210,8 @@ class Topology:
         self._mw_per_radian = sparse.diags_array(1 / x) @ incidence
         self._shift_mw = -shift / x * (abs(incidence).sum(axis=1) > 0)
         self._free = np.setdiff1d(np.arange(len(component)), np.unique(component, return_index=True)[1])
-        matrix = (incidence.T @ self._mw_per_radian)[self._free][:, self._free]
+        self.susceptance = incidence.T @ self._mw_per_radian  # (nodes, nodes), in MVA
+        matrix = self.susceptance[self._free][:, self._free]
         self._factors = splu(sparse.csc_matrix(matrix)) if len(self._free) else None
 
     def shares(self, injections: Floats) -> Floats:
@@ -208,8 +232,34 @@ class Grid:
     occupied: Bools  # (steps, nodes): whether an element is in service there
     et: Texts  # per branch; a trafo3w has three
     index: Ints
-    limit_mw: Floats  # (steps, branches)
+    ends: Ints  # (2, branches)
+    resistance: Floats  # a flow f loses resistance·f²
+    tables: list[Rows]  # the rows of the branches, in their order
+    kept: Bools  # which of those take part
     topologies: list[Topology]
+
+    def each(self, read: Callable[[Rows], Any]) -> Any:
+        """Something that is read from the branches' rows, with branches last. Windings may differ."""
+        parts = [np.asarray(read(rows)) for rows in self.tables]
+        for place, rows in enumerate(self.tables):
+            if rows.et == "trafo3w" and parts[place].shape[-1] == len(rows.index):
+                parts[place] = np.tile(parts[place], 3)
+        return np.concatenate(parts, axis=-1)[..., self.kept]
+
+    @cached_property
+    def rating_mw(self) -> Floats:
+        rating = self.each(_rating)
+        return np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
+
+    def limit_mw(self, column: str) -> Floats:
+        """(steps, branches), from a column of percentages. NaN where it sets none."""
+
+        def percent(rows: Rows) -> Floats:
+            full = rows.et == "impedance" and column == "max_loading_percent"
+            return np.full((rows.run.n_steps, len(rows.index)), 100.0) if full else rows.timed(column)
+
+        limit = self.each(percent) / 100 * self.rating_mw * (self.et != "switch")
+        return np.where(limit > 0, limit, np.nan)
 
     def nodes(self, rows: Rows, end: str = "bus") -> Ints:
         return self.node[rows.table[end]].to_numpy()
@@ -221,14 +271,15 @@ def read_grid(run: Run) -> Grid:
     node = pd.Series(model.bus_node, index=run.net.bus.index).sort_index()
     ends = np.stack([model.from_node, model.to_node])
     et, index = np.zeros(ends.shape[1], dtype=object), np.zeros(ends.shape[1], np.int64)
-    limit, closed = np.zeros((2, run.n_steps, len(et)))
-    for name, (first, last) in model.spans.items():
+    closed, tables = np.zeros((run.n_steps, len(et))), []
+    for name, (first, last) in sorted(model.spans.items(), key=lambda item: item[1]):
         rows = Rows(run, name, run.net[name].loc[branches[name].index])
         if name == "switch":
             rows = rows.where((rows.number("z_ohm") > 0) & (rows.table["et"] == "b"))
         et[first:last], index[first:last] = name, np.resize(rows.index, last - first)
-        limit[:, first:last] = _limit(rows)
         closed[:, first:last] = np.tile(rows.timed("in_service", 1.0), 3 if name == "trafo3w" else 1)
+        tables.append(rows)
+    tables = tables or [Rows(run, "line", run.net.line.iloc[:0])]
     closed *= ~np.isin(ends, node.drop(run.rows("bus").index)).any(axis=0)
     unit = sparse.eye_array(model.n_nodes, format="csr")
     incidence, occupied = unit[ends[0]] - unit[ends[1]], _occupied(run, node, model.n_nodes)
@@ -238,13 +289,13 @@ def read_grid(run: Run) -> Grid:
     physics = model.radian_per_mw[kept], model.shift_radian[kept], np.r_[node, np.flatnonzero(used)]
     states, state = np.unique(closed[:, kept], axis=0, return_inverse=True)
     topologies = [
-        Topology(np.flatnonzero(state == k), sparse.diags_array(own) @ incidence[kept], *physics)
-        for k, own in enumerate(states)
+        Topology(np.flatnonzero(state == k), sparse.diags_array(serving) @ incidence[kept], *physics)
+        for k, serving in enumerate(states)
     ]
     island = np.array([topologies[k].island for k in state.ravel()])
-    return Grid(
-        node, island, occupied, et[kept], index[kept], np.where(limit > 0, limit, np.inf)[:, kept], topologies
-    )
+    resistance = np.fmax(model.resistance[kept], 0.0) * run.options.losses
+    branch = et[kept], index[kept], ends[:, kept], resistance
+    return Grid(node, island, occupied, *branch, tables, kept, topologies)
 
 
 def _components(incidence: sparse.csr_array) -> Ints:
@@ -259,15 +310,11 @@ def _occupied(run: Run, node: pd.Series, n_nodes: int) -> Bools:
     return occupied
 
 
-def _limit(rows: Rows) -> Floats:
-    if rows.et in ("impedance", "switch"):
-        return rows.number("sn_mva")
-    share = rows.timed("max_loading_percent") / 100
-    share[share == 0] = np.nan
+def _rating(rows: Rows) -> Floats:
     if rows.et == "trafo3w":
-        return np.hstack([share * rows.number(f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
-    share *= rows.number("df") * rows.number("parallel")
-    if rows.et == "trafo":
-        return share * rows.number("sn_mva")
-    kv = rows.run.net.bus["vn_kv"][rows.table["from_bus"]].to_numpy(dtype=float)
-    return share * rows.number("max_i_ka") * np.sqrt(3) * kv
+        return np.hstack([rows.number(f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
+    rating = rows.number("sn_mva")
+    if rows.et in ("line", "switch"):
+        end, current = ("from_bus", "max_i_ka") if rows.et == "line" else ("bus", "in_ka")
+        rating = np.sqrt(3) * rows.kv(end) * rows.number(current)
+    return rating * rows.number("df") * rows.number("parallel") if rows.et in ("line", "trafo") else rating

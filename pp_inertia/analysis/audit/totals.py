@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Protocol
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.analysis.audit.tables import Grid, Rows, Run
+from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.core.arrays import Bools, Floats, Ints
 
 _COLUMNS = {
@@ -43,7 +45,7 @@ class Findings:
 
     def __init__(self, tolerance: float, mw: float = 1.0, price: float = 1.0) -> None:
         self.tolerance = tolerance
-        self.sizes = {"MW": mw, "MWh": mw, "t": mw, "MW·s": 10 * mw, "€": mw * price}
+        self.sizes = {"MW": mw, "MWh": mw, "t": mw, "MW·s": 10 * mw, "MVA": 10 * mw, "€": mw * price}
         self._parts: list[pd.DataFrame] = []
 
     def allowed(self, unit: str, limit: Any = 0.0) -> Any:
@@ -76,6 +78,9 @@ class Findings:
         row = {"check": check, "amount": amount, "unit": unit, "detail": detail, **where}
         self._parts.append(_typed(pd.DataFrame([row])))
 
+    def __len__(self) -> int:
+        return len(self._parts)
+
     def table(self) -> pd.DataFrame:
         return pd.concat(self._parts, ignore_index=True) if self._parts else _typed(pd.DataFrame())
 
@@ -100,20 +105,46 @@ class Totals:
         self.cost_leeway_eur = 0.0  # from curves that were levelled to be convex
         self.demand_mw, self.supply_mw = np.zeros((2, *grid.island.shape))  # (steps, nodes)
         self.mean_mw, self.std_mw = np.zeros((2, run.n_steps, len(self.index)))
+        self.margin_up_mw, self.margin_down_mw = np.zeros((2, run.n_steps, len(self.index)))
+        self.lost_mw = np.zeros(grid.island.shape)  # (steps, nodes): the branches' losses
+        # By rule of the verdict, the steps in which it is broken beyond doubt, and those in which it may be.
+        self.broken: dict[str, Bools] = {}
+        self.doubtful: dict[str, Bools] = {}
         self._parts: list[tuple[Rows, dict[str, Any]]] = []
+
+    @cached_property
+    def verdict(self) -> pd.DataFrame:
+        """`res_iauc_check` by rule, with `holds` as 1, 0 or NaN."""
+        if "res_iauc_check" not in self.run.net:
+            return pd.DataFrame(columns=["asked", "holds", "step"], dtype=float)
+        table = self.run.stored("check", "check", "asked", "holds", "step")
+        columns = {name: numbers_in(table, name) for name in ("asked", "holds", "step")}
+        return pd.DataFrame(columns, index=table["check"]).groupby(level=0).first()
+
+    def steps_to_examine(self, rule: str) -> Bools:
+        """For a rule that was not enforced: all if it is said to hold, or else the one named as worst."""
+        said = self.verdict.reindex([rule]).iloc[0]
+        return (said["holds"] == 1) | (np.arange(self.run.n_steps) == said["step"]) & (said["holds"] == 0)
+
+    def watch(
+        self, rule: str, value: Any, limit: Any, unit: str, doubt: Any = 0.0, steps: Any = slice(None)
+    ) -> None:
+        """Record for the verdict where the (steps, elements) values are above their limit."""
+        with np.errstate(invalid="ignore"):
+            excess = np.subtract(value, limit, dtype=float)
+        clear = 10 * self.found.allowed(unit, limit) + doubt
+        for record, beyond in ((self.broken, excess > clear), (self.doubtful, excess > -doubt)):
+            record.setdefault(rule, np.zeros(self.run.n_steps, dtype=bool))[steps] |= beyond.any(axis=-1)
+
+    @property
+    def injection_mw(self) -> Floats:
+        """(steps, nodes)."""
+        return self.supply_mw - self.demand_mw - self.lost_mw
 
     @property
     def load_mw(self) -> Floats:
         """Demand, with what the loads that bid take."""
         return self.by_island(self.demand_mw, self.grid.island) + self.sum("bid_mw")
-
-    @property
-    def margin_down_mw(self) -> Floats:
-        return self.z * self.std_mw - self.mean_mw
-
-    @property
-    def margin_up_mw(self) -> Floats:
-        return self.margin_down_mw if self.run.paper else self.z * self.std_mw + self.mean_mw
 
     @property
     def uncertain(self) -> Floats:
@@ -144,8 +175,9 @@ class Totals:
             return
         if supplied:
             np.add.at(self.supply_mw.T, self.grid.nodes(rows, end), p_mw.T)
-        own = {"p_mw": p_mw, "on": rows.in_service, "island": self.islands(rows, end), "trips": 1.0}
-        self._parts.append((rows, own | held))
+        usual = {"p_mw": p_mw, "on": rows.in_service, "live": rows.in_service, "trips": 1.0}
+        place = {"island": self.islands(rows, end), "node": self.grid.nodes(rows, end)}
+        self._parts.append((rows, usual | place | held))
 
     def add_cost(self, rows: Rows, cost: Floats, leeway: Floats | float = 0.0) -> None:
         """Add the (steps, rows) cost of whole steps, and compare it with the table's if it has one."""
@@ -165,7 +197,7 @@ class Totals:
 
     def flat(self, name: str, default: float = 0.0) -> Any:
         """A quantity that was added, as (steps, providers)."""
-        return self._join([own.get(name, default) for _, own in self._parts])
+        return self._join([held.get(name, default) for _, held in self._parts])
 
     def sum(self, name: str) -> Floats:
         return self.by_island(self.flat(name), self.flat("island"))
@@ -176,5 +208,5 @@ class Totals:
 
     def _join(self, values: list[Any]) -> Any:
         shapes = [(self.run.n_steps, len(rows.index)) for rows, _ in self._parts]
-        parts = [np.broadcast_to(own, shape) for own, shape in zip(values, shapes, strict=True)]
+        parts = [np.broadcast_to(part, shape) for part, shape in zip(values, shapes, strict=True)]
         return np.hstack(parts) if parts else np.zeros((self.run.n_steps, 0), dtype=np.int64)

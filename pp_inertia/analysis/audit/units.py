@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.analysis.audit.offers import (
+    check_condensing,
     check_reserves,
     check_response,
-    droop_gain,
+    fault_mva,
+    governor,
     has_cost,
     hourly_cost,
     response_cost,
@@ -51,7 +53,9 @@ class Units:
 
     @cached_property
     def p_mw(self) -> Floats:
-        return self.rows.result("p_mw")
+        """What it generates, without the draw of a unit that condenses."""
+        drawn = self.rows.result("condensing", 0.0) * self.rows.number("condenser_mw", 0.0)
+        return self.rows.result("p_mw") + drawn
 
 
 def is_marked(sgens: Rows) -> Bools:
@@ -81,32 +85,12 @@ def _units(rows: Rows) -> Units:
     switched = rows.number("committable", 0.0 if external else 1.0) == 1
     unlimited = (np.isinf(p_min) | np.isinf(p_max)).any(axis=0)
     always_on = rows.in_service & (held | ~switched | unlimited | (rows.number("must_run") == 1))
-    typical = np.select([rows.typed(words) for words in _TYPICAL_H_S], list(_TYPICAL_H_S.values()), 5.0)
-    h_s = rows.number("h_s", 0.0 if external else typical)
+    h_s = rows.number("h_s", 0.0 if external else _typical_h_s(rows))
     return Units(rows, always_on, p_min, p_max, rating, h_s * rows.timed("h_base_mva", rating))
 
 
-def governor(units: Units) -> dict[str, Floats]:
-    """A hydro unit's defaults follow Kundur's rule for the transient droop."""
-    rows, usual = units.rows, 0.0 if units.rows.et == "ext_grid" else 0.05
-    droop, water = rows.number("droop", usual), rows.number("t_water_s", 0.0)
-    h_s = units.inertia_mws.max(axis=0) / np.where(
-        units.rating_mw.any(axis=0), units.rating_mw.max(axis=0), np.inf
-    )
-    hydro = (water > 0) & (droop > 0) & (h_s > 0)
-    transient = (2.3 - 0.15 * (water - 1)) * water / np.where(hydro, 2 * h_s, 1.0)
-    share = np.minimum(droop / np.where(hydro, transient, 1.0), 1.0)
-    share = rows.number("f_hp", np.where(hydro, share, 0.3))
-    reset_s = (5 - 0.5 * (water - 1)) * water
-    return {
-        "gain": units.on * rows.number("km", 0.95) * droop_gain(rows, units.rating_mw, usual),
-        "prompt": share,
-        "reheat_s": rows.number(
-            "t_reheat_s", np.where(hydro, reset_s / np.where(share > 0, share, 1.0), 8.0)
-        ),
-        "lag_s": rows.number("t_governor_s", 0.0),
-        "water_s": water,
-    }
+def _typical_h_s(rows: Rows) -> Floats:
+    return np.select([rows.typed(words) for words in _TYPICAL_H_S], list(_TYPICAL_H_S.values()), 5.0)
 
 
 def _limits(rows: Rows) -> tuple[Floats, Floats]:
@@ -132,37 +116,27 @@ def check_units(totals: Totals, units: Units) -> None:
     _check_status(totals, units, was_on, hours)
     reserve, lower = check_reserves(totals, rows, rows.number("reserve_max_mw", np.inf))
     response = check_response(totals, rows)
-    alpha, inertia = rows.result("alpha"), on * units.inertia_mws
+    condensing, drawn = check_condensing(totals, rows, on)
+    alpha, inertia = rows.result("alpha"), (on | condensing) * units.inertia_mws
     _check_output(totals, units, alpha, reserve, lower, response)
     _check_ramps(totals, units, was_on, p - lower, p + reserve)
     mean = p + alpha * totals.at(totals.mean_mw, rows)
     co2_t = totals.run.step_h * rows.number("co2_t_per_mwh", 0.0) * mean
     cost, leeway = _cost(units, mean, alpha * totals.at(totals.std_mw, rows), was_on, hours)
-    cost += response_cost(rows, response) + (totals.run.options.co2_price_eur_per_t or 0.0) * co2_t
+    cost += (
+        response_cost(rows, response) + totals.run.per_step(totals.run.options.co2_price_eur_per_t) * co2_t
+    )
     totals.add_cost(rows, cost, leeway)
     totals.found.equal("reported", rows, rows.result("inertia_mws"), inertia, "MW·s", "inertia_mws is wrong")
     totals.found.equal("reported", rows, rows.result("co2_t", co2_t), co2_t, "t", "co2_t is wrong")
     unrated = (rows.et == "ext_grid") & np.isinf(units.p_max) & np.isnan(rows.number("h_base_mva"))
-    sold: dict[str, Any] = {
-        "alpha": alpha,
-        "reserve_mw": reserve,
-        "reserve_down_mw": lower,
-        "response_mw": response,
-    }
-    room: dict[str, Any] = {"up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
-    kind: dict[str, Any] = {"unit": 1.0, "unrated": unrated, "trips": ~unrated}
-    totals.add(
-        rows,
-        p,
-        table_mw=p,
-        on=on,
-        inertia_mws=inertia,
-        co2_t=co2_t,
-        **sold,
-        **room,
-        **kind,
-        **governor(units),  # type: ignore[arg-type]
-    )
+    draws = (units.p_max <= 0).all(axis=0) & (units.p_min < 0).any(axis=0) & ~units.inertia_mws.any(axis=0)
+    held: dict[str, Any] = governor(rows, units.rating_mw, units.inertia_mws)
+    held |= {"gain": on * held["gain"], "up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
+    held |= {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
+    held |= {"unit": 1.0, "unrated": unrated, "trips": ~unrated, "on": on, "live": on | condensing}
+    held |= {"fault_mva": fault_mva(rows, units.rating_mw, ~draws & (_typical_h_s(rows) > 0))}
+    totals.add(rows, p - drawn, table_mw=p - drawn, inertia_mws=inertia, co2_t=co2_t, **held)
 
 
 def _history(units: Units, step_h: float) -> tuple[Bools, Floats]:

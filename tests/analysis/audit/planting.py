@@ -5,10 +5,18 @@ import copy
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.record import record_run, recorded_case
 
+_CASES = {}
+
+
+def assert_sound(net):
+    found = ppi.validate(net)
+    assert found.empty, found.to_string()
+
 
 def solved(net, **options):
-    ppi.run_iauc(net, solver="highs", pricing=(), **options)
-    assert ppi.validate(net).empty
+    ppi.run_iauc(net, **{"solver": "highs", "pricing": ()} | options)
+    assert_sound(net)
+    _CASES[id(net)] = net, recorded_case(net)
     return net
 
 
@@ -16,10 +24,9 @@ def under(net, changes=None, cells=None, edit=None, **options):
     """Audit the stored result, passed off as that of a run with other inputs.
 
     `changes` holds input cells and `cells` result cells of step 0, both by (et, element, column).
-    `edit` may change the net in other ways.
+    `edit` may change the net in other ways. The verdict is that of the old inputs, so it is left out.
     """
-    net = copy.deepcopy(net)
-    case = recorded_case(net).with_options(**options)
+    case, net = _CASES[id(net)][1].with_options(**options), copy.deepcopy(net)
     for (et, element, column), value in (changes or {}).items():
         net[et].loc[element, column] = value
     for (et, element, column), value in (cells or {}).items():
@@ -30,7 +37,8 @@ def under(net, changes=None, cells=None, edit=None, **options):
     if edit:
         edit(net)
     net.update(record_run(net, case, None))
-    return ppi.validate(net)
+    found = ppi.validate(net)
+    return found[found["check"] != "verdict"]
 
 
 def rows(found, check):

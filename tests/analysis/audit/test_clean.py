@@ -11,18 +11,14 @@ import pytest
 
 import pp_inertia as ppi
 from pp_inertia.analysis import audit
+from tests.analysis.audit.planting import assert_sound
 from tests.nets import add_unit, one_bus, small_day
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
 
-def assert_sound(net):
-    found = ppi.validate(net)
-    assert found.empty, found.to_string()
-
-
 def test_it_imports_nothing_of_the_model():
-    grid_and_time = ("dc_model", "grid", "rows", "horizon", "profiles", "limits")
+    grid_and_time = ("dc_model", "grid", "rows", "horizon", "profiles", "limits", "splits", "history")
     allowed = {f"core.{name}" for name in ("arrays", "columns", "errors", "problems", "threads")}
     allowed |= {"stored"}  # it only adds the columns that an older result lacks
     allowed |= {f"converters.inputs.{name}" for name in ("record", "memory", "columns", *grid_and_time)}

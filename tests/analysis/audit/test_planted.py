@@ -91,7 +91,7 @@ def test_the_nadir_is_the_published_one():
     """Anderson and Mirheydar's system: H = 4 s, a loss of 0.3 pu and 60 Hz give a drop of 1.949718 Hz."""
     net = one_bus(100.0, f_hz=60.0)
     add_unit(net, 30, 30, 20, must_run=True)
-    add_unit(net, 0, 100, 30, h_s=4, must_run=True)
+    add_unit(net, 0, 100, 30, h_s=4, must_run=True, trip_share=0.0)
     pp.create_sgen(net, 0, 70.0)
     solved(net, inertia="none")
     [[*who, amount]] = rows(under(net, secure=("nadir",)), "nadir")
