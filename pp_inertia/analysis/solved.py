@@ -26,7 +26,7 @@ from pp_inertia.results.verdict import broken_limits, collapses
 from pp_inertia.stored import in_present_format, stored_result, stored_tables
 
 _NOISE = 1e-6
-NO_AREA = "no area"
+NO_AREA = "(none)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -291,6 +291,10 @@ def _with_price(table: pd.DataFrame) -> pd.DataFrame:
 def _area_name(text: str) -> str:
     """Tables hold the number 3 as 3.0."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", str(text))
+
+
+def area_label(name: str) -> str:
+    return f"area {name}" if name.isdigit() or name == NO_AREA else name
 
 
 def area_order(name: str) -> tuple[bool, list[Any]]:

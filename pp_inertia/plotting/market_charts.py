@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pp_inertia.analysis.comparison import Comparison
-from pp_inertia.analysis.solved import Run, run_of
+from pp_inertia.analysis.solved import Run, area_label, run_of
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import RESOURCES
 from pp_inertia.core.errors import InputError
@@ -365,10 +365,21 @@ def changes(subject: Any, ax: Axes | None = None, *, quantity: str = "cost_eur",
     title = _QUANTITIES[quantity].replace("€", drawable(subject.after.currency, "money"))
     if by == "step":
         return both_by_step(ax, subject, quantity, title, list(subject.runs))
-    names = table["area"] if by == "area" else table["name"]
-    places = table["area"] if by == "area" else table["et"] + " " + table["element"].astype(str)
-    labels = [drawable(name, place, 44) for name, place in zip(names, places, strict=True)]
-    return largest_changes(ax, labels, table[f"{quantity}_change"].to_numpy(float), f"Change: {title}")
+    if by == "area":
+        labels = [
+            drawable(area_label(name), f"area no. {place + 1}", 44)
+            for place, name in enumerate(table["area"])
+        ]
+    else:
+        labels = resource_labels(table)
+    return largest_changes(
+        ax, labels, table[f"{quantity}_change"].to_numpy(float), f"{title}, after less before"
+    )
+
+
+def resource_labels(table: pd.DataFrame) -> list[str]:
+    keys = zip(table["name"], table["et"], table["element"], strict=True)
+    return [drawable(name, f"{et} {element}", 44) for name, et, element in keys]
 
 
 def both_by_step(
@@ -394,7 +405,8 @@ def largest_changes(ax: Axes | None, labels: Sequence[str], change: Floats, titl
     size = np.nan_to_num(np.abs(change))
     shown = np.argsort(-size, kind="stable")[: min(_MOST_BARS, int((size >= 0.005).sum()))]
     shown = shown[np.argsort(-change[shown], kind="stable")]
-    figures = [f"{value:+,.{0 if size.max() >= 100 else 2}f}".replace("-", "−") for value in change[shown]]
+    digits = 0 if size.max(initial=0) >= 100 or not (size.round(2) % 1).any() else 2
+    figures = [f"{value:+,.{digits}f}".replace("-", "−") for value in change[shown]]
     ax = named_bars(ax, [labels[position] for position in shown], change[shown], title, figures)
     return ax if len(shown) else style.note(ax, "Nothing changes")
 

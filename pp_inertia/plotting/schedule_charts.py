@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
@@ -25,7 +26,8 @@ _MOST_NAMED, _NOISE = 6, 1e-6
 _POINTS_A_NAME = 6.0  # the least height in which a row's name can be read
 _POINTS_IF_NARROW = 8.5  # since such a figure is likely to be shown on a phone
 _UNIT_COLOURS = (style.INDIGO, style.CYAN, style.ROSE, style.OLIVE, style.WINE)
-_PLANT_COLOURS = (style.SAND, style.TEAL, style.GREEN)
+_SUNNY_COLOURS, _PLANT_COLOURS = (style.SAND, "#F2EABB"), (style.TEAL, style.GREEN)
+_MOST_WITH_IDLE = 30  # units
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,20 +201,21 @@ def commitment(subject: Any, ax: Axes | None = None) -> Axes:
     """Each unit's output as a share of its rating, the cheapest on top, under the number of units online.
 
     Returns the axes of the heat map; the count is ``ax.child_axes[0]``. Where the rows are too thin for
-    every name, only some are named.
+    every name, only some are named. Of more than 30 units, those that never turn are left out.
 
     Args:
         subject: A solved net, or its `Result`.
         ax: The axes to draw on, which are returned. By default those of a new figure.
     """
     run = run_of(subject)
-    units, order = run.case.units, merit_order(run)
-    ax = style.axes(ax, (8.5, height_for(len(units))))
+    units, order, condensing = run.case.units, shown_units(run), run.schedule.condensing
+    ax = style.axes(ax, (8.5, height_for(len(order))))
     ax.grid(False)
     step_axis(ax, run)
-    ax.set_ylabel("Cheapest unit on top")
-    if not len(units):
-        return style.note(ax, "The net has no units")
+    idle = len(units) - len(order)
+    ax.set_ylabel("Cheapest unit on top" + f"\n({idle} more stay offline)" * bool(idle))
+    if not len(order):
+        return style.note(ax, "No unit is online" if idle else "The net has no units")
     rating = np.where(np.isfinite(units.p_max), units.p_max, units.rating_mw).max(axis=0)
     percent = 100 * np.abs(run.schedule.p_mw) / np.where(rating > 0, rating, np.inf)
     shown = np.ma.masked_array(percent, ~run.schedule.on).T[order]
@@ -220,6 +223,13 @@ def commitment(subject: Any, ax: Axes | None = None) -> Axes:
     image = ax.imshow(
         shown, colours, vmin=0, vmax=100, aspect="auto", interpolation="nearest", origin="upper"
     )
+    if condensing.any():
+        turning = np.ma.masked_array(condensing, ~condensing).T[order]
+        ax.imshow(
+            turning, ListedColormap([style.ROSE]), aspect="auto", interpolation="nearest", origin="upper"
+        )
+        ax.fill([], [], color=style.ROSE, label="turns as a condenser")
+        style.legend(ax, below=True)
     style.keep_room(ax, right_in=0.7, top_in=0.6)
     inches = _height_in(ax)
     _name_rows(ax, np.array(unit_names(run))[order], 72 * inches)
@@ -231,6 +241,11 @@ def commitment(subject: Any, ax: Axes | None = None) -> Axes:
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 1 - length, 0.025, length)))
     bar.set_label("Output (% of rating)\nwhite: offline")
     return ax
+
+
+def shown_units(run: Run) -> np.ndarray:
+    order, turns = merit_order(run), (run.schedule.on | run.schedule.condensing).any(axis=0)
+    return order[turns[order]] if len(order) > _MOST_WITH_IDLE else order
 
 
 def height_for(n_units: int) -> float:
@@ -279,14 +294,15 @@ def merit_order(run: Run) -> np.ndarray:
 
 
 def plant_layers(runs: Sequence[Run], values: Floats) -> list[Layer]:
-    """A layer for each `type` of renewable; the sunny ones first, which makes them yellow."""
+    """A layer for each `type` of renewable; the sunny ones are yellow."""
     labels = np.array(
         [text for run in runs for text in _types(run, run.case.renewables, "renewables")], object
     )
     sunny = np.array([any(word in label.lower() for word in ("pv", "solar")) for label in labels], bool)
-    order = np.argsort(~sunny, kind="stable")
-    colours = _PLANT_COLOURS if sunny.any() else _PLANT_COLOURS[1:]
-    return _grouped(labels[order], values[:, order], colours, "other renewables")
+    return [
+        *_grouped(labels[sunny], values[:, sunny], _SUNNY_COLOURS, "other solar"),
+        *_grouped(labels[~sunny], values[:, ~sunny], _PLANT_COLOURS, "other renewables"),
+    ]
 
 
 def _types(run: Run, who: Elements, plural: str) -> list[str]:
@@ -308,11 +324,12 @@ def _grouped(labels: np.ndarray, values: Floats, colours: Sequence[str], rest: s
 def stack(ax: Axes, layers: Sequence[Layer], divisor: float) -> None:
     """Pile what is positive up from zero and what is negative down from it. Leave out what is nothing."""
     edges, labelled = style.edges(len(layers[0].values)), set()
+    noise = _NOISE * max(np.abs(layer.values).max() for layer in layers) / divisor
     for sign in (1, -1):
         base = np.zeros(len(edges) - 1)
         for number, layer in enumerate(layers):
             part = sign * np.maximum(sign * layer.values, 0) / divisor
-            if np.abs(part).max() > 1e-9:
+            if np.abs(part).max() > max(noise, 1e-9):
                 label = "_again" if number in labelled else layer.label
                 look: Look = {"facecolor": layer.colour, "linewidth": 0, "label": label}
                 ax.stairs(base + part, edges, baseline=base, fill=True, **look).sticky_edges.y[:] = [0]

@@ -110,6 +110,6 @@ def _payments_part(comparison: Comparison) -> Part:
         bar_chart(comparison, "Who gains or loses", "profit_eur"),
     ]
     if len(comparison.areas) > 1:
-        charts.append(bar_chart(comparison, "Where consumers pay more", "load_pays_eur", "area"))
+        charts.append(bar_chart(comparison, "The bill by area", "load_pays_eur", "area"))
     answer = Answer(question, f"Consumers pay {bill}.", changes.bill_sentences(comparison))
     return Part("Payments", answer, [*charts, *changes.books_tables(comparison, _SIDES)])

@@ -12,7 +12,7 @@ from pp_inertia.analysis.solved import Run
 from pp_inertia.model.products import ENERGY
 from pp_inertia.model.security.fleet import zenith_counts
 from pp_inertia.plotting.market_charts import price_by_step, priced_products
-from pp_inertia.plotting.schedule_charts import height_for
+from pp_inertia.plotting.schedule_charts import height_for, shown_units
 from pp_inertia.plotting.subjects import runs_of
 from pp_inertia.reporting import basis
 from pp_inertia.reporting.changes import area_table, what_security_changes
@@ -140,7 +140,7 @@ def schedule_part(run: Run) -> Part:
     elif len(case.renewables):
         remarks.append("Nothing is curtailed.")
     caption = "The cheapest is on top. A costly unit at low output is often online for inertia or reserve."
-    height = min(height_for(len(case.units)), _TALLEST_IN)
+    height = min(height_for(len(shown_units(run))), _TALLEST_IN)
     charts.append(chart("Units online and their output", caption, height, partial(plotting.commitment, run)))
     if len(case.storage):
         caption = "Storage can offer inertia and reserve only with power and energy to spare."

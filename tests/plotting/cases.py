@@ -139,4 +139,18 @@ def widened():
     return compare(narrow(), solved(two_areas(200), inertia="none", pricing=("achp", "mp")))
 
 
+@cache
+def triangle():
+    """Three equal lines of 100 MW. Of the 120 MW from bus 0 to bus 1, line 0 carries 80."""
+    net = nets.one_bus(0.0)
+    pp.create_buses(net, 2, 110.0)
+    for start, end in ((0, 1), (0, 2), (2, 1)):
+        nets.add_line(net, start, end, 100)
+    nets.add_load(net, 1, 120.0)
+    for price in (10, 20):
+        nets.add_unit(net, 0, 200, price, h_s=5, must_run=True, trip_share=0.0)
+    net.line["name"] = ["direct", "first half", "second half"]
+    return solved(net, inertia="none", pricing=())
+
+
 AWKWARD = [lone_unit, islands, odd_names, no_units, varying]

@@ -267,3 +267,18 @@ def test_changes_are_drawn_by_unit_area_and_step(ax):
     ]:
         with pytest.raises(ppi.InputError, match=message):
             plotting.changes(subject, **arguments)
+
+
+def test_a_large_fleet_is_drawn_without_the_units_that_stay_offline(ax):
+    net = nets.one_bus(15.0)
+    for price in range(31):
+        nets.add_unit(net, 5, 10, 10 + price, c=1)
+    plotting.commitment(cases.solved(net, inertia="none", pricing=()), ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["gen 0", "gen 1"]
+    assert "29 more stay offline" in ax.get_ylabel()
+
+
+def test_branches_are_drawn_before_and_after_their_worst_outage(ax):
+    outage, scheduled = plotting.loading(cases.triangle(), ax).containers
+    assert [bar.get_width() for bar in outage] == approx([120] * 3)
+    assert sorted(bar.get_width() for bar in scheduled) == approx([40, 40, 80])

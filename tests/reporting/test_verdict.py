@@ -206,28 +206,15 @@ def test_a_comparison_says_what_changes_where_and_when(words):
     assert page.row("gas (gen 1)")[:2] == ["−80", "−2"]
 
 
-def triangle(**options):
-    """Three equal lines of 100 MW. Of the 120 MW from bus 0 to bus 1, line 0 carries 80."""
-    net = nets.one_bus(0.0)
-    pp.create_buses(net, 2, 110.0)
-    for start, end in ((0, 1), (0, 2), (2, 1)):
-        nets.add_line(net, start, end, 100)
-    nets.add_load(net, 1, 120.0)
-    for price in (10, 20):
-        nets.add_unit(net, 0, 200, price, h_s=5, must_run=True, trip_share=0.0)
-    net.line["name"] = ["direct", "first half", "second half"]
-    return cases.solved(net, inertia="none", pricing=(), **options)
-
-
 def test_each_branch_has_its_worst_outage(words):
-    page = words(triangle())
+    page = words(cases.triangle())
     assert page.row("direct (line 0)")[:2] == ["80.0%", "120.0%"]
     assert page.row("first half (line 1)")[:3] == ["40.0%", "120.0%", "direct"]
 
 
 def test_the_verdict_says_what_the_ac_check_broke(words):
     """The load draws its 120 MW through 6.7 Ω, which cannot leave 0.9999 pu."""
-    net = triangle()
+    net = copy.deepcopy(cases.triangle())
     assert "AC was checked" not in words(net).text
     assert words(net, ac=True).headlines[0].endswith("The AC check passes.")
     net.bus["min_vm_pu"] = 0.9999
