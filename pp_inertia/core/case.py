@@ -31,6 +31,7 @@ from pp_inertia.core.arrays import (
     pick_elements,
     side_by_side,
 )
+from pp_inertia.core.history import History
 from pp_inertia.core.options import Options
 from pp_inertia.core.resources import (
     Elements,
@@ -149,6 +150,7 @@ class Case:
     times: TextsByStep | None = None  # (steps, 1), as ISO 8601, if the profiles have times
     splits: tuple[Split, ...] = ()
     min_fault_level_mva: MayVary | None = None  # per node, if any needs some
+    history: History | None = None  # of forecast errors
     periodic: bool = False  # the commitment wraps round, so that the last step comes before the first
 
     def __post_init__(self) -> None:

@@ -27,10 +27,31 @@ def running_cost(units: Resource, q_mw: Floats) -> Floats:
     return cost
 
 
-def previous_status(units: Units, on: Bools) -> Bools:
+def previous_status(units: Units, on: Bools, periodic: bool = False) -> Bools:
     """Each unit's status a step earlier. With no initial state, the first step continues itself."""
     before = np.where(np.isnan(units.initial_status_h), on[0], units.initial_status_h > 0)
-    return np.vstack([before, on[:-1]])
+    return np.vstack([on[-1] if periodic else before, on[:-1]])
+
+
+def storage_modes(case: Case, schedule: Schedule) -> tuple[Bools, Bools, Bools]:
+    """Where each storage generates, pumps and condenses. A converter is always in the first two modes."""
+    converter = ~case.storage.synchronous
+    pumping = schedule.storage_on & (schedule.charge_mw > 1e-4 * case.storage.charge_max)
+    return (schedule.storage_on & ~pumping) | converter, pumping | converter, schedule.storage_condensing
+
+
+def storage_starts(case: Case, schedule: Schedule) -> Bools:
+    """Where a synchronous machine begins to pump or to generate."""
+    on, given = schedule.storage_on, case.storage.initial_on
+    before = on[-1] if case.periodic else np.where(np.isnan(given), on[0], given > 0)
+    return on & ~np.vstack([before, on[:-1]])
+
+
+def turning(case: Case, schedule: Schedule) -> Floats:
+    """(steps, providers): 0 for a machine that stands still, and 1 for all else."""
+    still = case.storage.synchronous & ~schedule.storage_on & ~schedule.storage_condensing
+    out = ~np.tile(case.links.available, 2)
+    return 1 - case.flat(units=~schedule.on & ~schedule.condensing, storage=still, terminals=out)
 
 
 def initial_offline_h(units: Units) -> Floats:
@@ -42,7 +63,7 @@ def startup_costs(case: Case, on: Bools) -> Floats:
     """What a start in each step would cost, given how long the unit has been offline by then."""
     units = case.units
     offline, hours = np.zeros(on.shape), initial_offline_h(units)
-    for step, status in enumerate(on):
+    for step, status in [*enumerate(on)] * (1 + case.periodic):
         offline[step] = hours
         hours = np.where(status, 0.0, hours + case.step_h)
     cost = np.tile(units.startup_eur, (len(on), 1))
@@ -54,7 +75,7 @@ def startup_costs(case: Case, on: Bools) -> Floats:
 
 def transition_costs(case: Case, on: Bools) -> Floats:
     """Start-up and shut-down costs, (steps, units)."""
-    before = previous_status(case.units, on)
+    before = previous_status(case.units, on, case.periodic)
     return (on & ~before) * startup_costs(case, on) + (before & ~on) * case.units.shutdown_eur
 
 
@@ -64,9 +85,11 @@ def provider_mw(case: Case, schedule: Schedule) -> Floats:
     received = (1 - links.loss_share) * sent - links.loss_mw * links.available
     ends = np.where(schedule.link_forward, -sent, received), np.where(schedule.link_forward, received, -sent)
     stored = schedule.discharge_mw - schedule.charge_mw
-    return np.hstack(
-        [schedule.p_mw, schedule.renewable_mw, stored, case.injections.p_mw, schedule.load_mw, *ends]
-    ) + (schedule.added.p_mw if schedule.added else 0.0)
+    stored -= np.nan_to_num(case.storage.condenser_mw) * schedule.storage_condensing
+    made = schedule.p_mw - np.nan_to_num(case.units.condenser_mw) * schedule.condensing
+    return np.hstack([made, schedule.renewable_mw, stored, case.injections.p_mw, schedule.load_mw, *ends]) + (
+        schedule.added.p_mw if schedule.added else 0.0
+    )
 
 
 def node_injections(case: Case, schedule: Schedule) -> Floats:

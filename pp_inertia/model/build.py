@@ -15,7 +15,7 @@ from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import unlimited_mw
 from pp_inertia.model.resources.fleet import Resources, add_resources
 from pp_inertia.model.resources.links import add_links, lossy
-from pp_inertia.model.resources.renewables import spare_plant_inertia
+from pp_inertia.model.resources.renewables import share_participation, spare_plant_inertia
 from pp_inertia.model.resources.storage import scheduled_storage, spare_inertia
 from pp_inertia.model.resources.transitions import add_units
 from pp_inertia.model.system import System
@@ -40,6 +40,9 @@ class Model:
         )
         online, units = resources.on.value(x) > 0.5, case.span("units")
         on, net, sent = online[:, units].copy(), store.p.value(x), links.sent.value(x)
+        turning, machine = resources.turning.value(x) > 0.5, case.storage.synchronous
+        storage_on = ((store.on + store.pumping).value(x) > 0.5) & machine
+        net *= storage_on | ~machine
         schedule = Schedule(
             on=on,
             p_mw=on * resources.units.p.value(x),
@@ -54,12 +57,16 @@ class Model:
             link_forward=np.where(lossy(case), links.forward.value(x) > 0.5, sent >= 0),
             unserved_mw=self.system.balance.unserved.value(x),
             excess_mw=self.system.balance.excess.value(x),
-            sold={name: online * sold.value(x) for name, sold in resources.sold.items()},
+            sold={name: turning * sold.value(x) for name, sold in resources.sold.items()},
             short={name: short.value(x) for name, short in self.system.short.items()},
             added=self.extra.outcome(x) if self.extra else None,
+            condensing=turning[:, units] & ~on,
+            storage_on=storage_on,
+            storage_condensing=store.condensing.value(x) > 0.5,
         )
         _refuse_unbounded(case, schedule.p_mw)
-        schedule.sold["inertia"][:, units] = on * case.units.inertia_mws  # without the solver's rounding
+        schedule.sold["inertia"][:, units] = turning[:, units] * case.units.inertia_mws  # with no rounding
+        share_participation(case, schedule)
         if not (as_solved or (self.extra and self.extra.terms.sets_chosen_inertia(case))):
             _offer_spare_inertia(case, schedule, x)
         return schedule
@@ -72,10 +79,8 @@ def _offer_spare_inertia(case: Case, schedule: Schedule, x: Floats) -> None:
     """
     netted = scheduled_storage(Program(), case, schedule, list(schedule.sold))
     plants = case.requirements.renewable_mws + spare_plant_inertia(case, schedule)
-    most = case.flat(
-        units=schedule.on * case.units.inertia_mws, renewables=plants, storage=spare_inertia(case, netted, x)
-    )
-    free = (case.providers.droop == 0) & ~case.hosts
+    most = case.flat(renewables=plants, storage=spare_inertia(case, netted, x))
+    free = (case.providers.droop == 0) & (case.flat(renewables=1, storage=1)[0] > 0)
     for limit in case.limits:
         weights = limit.terms.get("inertia", np.zeros((1, 1, 1)))
         free &= ~(

@@ -60,9 +60,13 @@ class Expr:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def earlier(self, steps: int = 1, before: Numbers = 0.0) -> "Expr":
-        """The value `steps` steps earlier (later if negative), and `before` beyond the horizon."""
+    def earlier(self, steps: int = 1, before: Numbers = 0.0, wrap: bool = False) -> "Expr":
+        """The value `steps` steps earlier (later if negative). Beyond the horizon it is `before`, unless the
+        horizon is to `wrap` round."""
         count, width = self.shape
+        if wrap:
+            cell = (self.cell + steps * width) % max(self.const.size, 1)
+            return Expr(np.roll(self.const, steps, axis=0), cell, self.col, self.coef)
         source = np.arange(count) - steps
         inside = ((source >= 0) & (source < count))[:, None]
         const = np.where(inside, self.const[source.clip(0, count - 1)], before)
@@ -70,10 +74,18 @@ class Expr:
         keep = (cell >= 0) & (cell < self.const.size)
         return Expr(const, cell[keep], self.col[keep], self.coef[keep])
 
-    def recent(self, first: Ints | int, stop: Ints) -> "Expr":
+    def recent(self, first: Ints | int, stop: Ints, wrap: bool = False) -> "Expr":
         """For each element, the sum of its values from `first` to `stop` − 1 steps earlier."""
         lags = range(min(int(stop.max(initial=0)), self.shape[0]))
-        return total([self.earlier(lag) * ((first <= lag) & (lag < stop)) for lag in lags], self.shape)
+        parts = [self.earlier(lag, wrap=wrap) * ((first <= lag) & (lag < stop)) for lag in lags]
+        return total(parts, self.shape)
+
+    def cut(self, steps: slice) -> "Expr":
+        """``expr[steps]``, for consecutive steps."""
+        const = self.const[steps]
+        cell = self.cell - steps.indices(self.shape[0])[0] * self.shape[1]
+        keep = (cell >= 0) & (cell < const.size)
+        return Expr(const, cell[keep], self.col[keep], self.coef[keep])
 
     def sum_by(self, group: Ints, size: int) -> "Expr":
         """Sum the elements into `size` groups."""

@@ -24,6 +24,7 @@ def add_must_run_units(case: Case, schedule: Schedule) -> Bools:
             if (
                 short[step, island[step, unit]] <= 1e-8 * case.base_mw
                 or on[step, unit]
+                or schedule.condensing[step, unit]
                 or units.inertia_mws[step, unit] <= 0
             ):
                 continue

@@ -217,6 +217,15 @@ class Program:
         """The duals of a family of rows, as a (steps, elements) array."""
         return np.sum([rows.price(duals) for rows in self.families[name]], axis=0)
 
+    def most(self, value: Expr) -> Floats:
+        """The highest value within the variables' bounds."""
+        matrix = value.matrix(self.n_cols)
+        reach = matrix.maximum(0) @ self.upper + matrix.minimum(0) @ self.lower
+        return value.const + reach.reshape(value.shape)
+
+    def least(self, value: Expr) -> Floats:
+        return -self.most(-value)
+
     def fix(self, variables: Expr, values: Floats | Bools) -> None:
         """Hold an array of plain variables at these values."""
         self.lower[variables.col] = self.upper[variables.col] = values.ravel()[variables.cell]

@@ -65,9 +65,9 @@ def _step_prices(case: Case, schedule: Schedule, per_mwh: Floats, per_hour_on: F
 
 
 def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
-    ramp, was_on = ramps(case), previous_status(case.units, schedule.on)
+    ramp, was_on = ramps(case), previous_status(case.units, schedule.on, case.periodic)
     initial, known = initial_output(case)
-    before = np.vstack([initial, schedule.p_mw[:-1]])
+    before = np.vstack([schedule.p_mw[-1] if case.periodic else initial, schedule.p_mw[:-1]])
     least = np.where(known & was_on & schedule.on, before - ramp.down, -np.inf)
     most = np.where(known, np.where(was_on, before + ramp.up, ramp.start), np.inf)
     return np.minimum(least, schedule.p_mw - schedule.of_units("reserve_down")), np.maximum(
@@ -77,19 +77,20 @@ def _ramp_limits(case: Case, schedule: Schedule) -> tuple[Floats, Floats]:
 
 def _solve(case: Case, schedule: Schedule, given: _StepData) -> Prices:
     program, units = new_program(case), case.units
-    takes_part = schedule.on if case.options.pricing_units == "committed" else units.available
+    every = case.options.pricing_units == "all"
+    takes_part = units.available if every else schedule.on
     on = program.variables((units.must_run & units.available) | schedule.rmr, takes_part, name="on", size=1.0)
-    unit = add_output(program, case, on, schedule.rmr)
+    unit = add_output(program, case, on, schedule.rmr, schedule.condensing | every)
     program.at_most(-unit.lowest, -given.least_mw, np.isfinite(given.least_mw), name="ramp_down")
     program.at_most(unit.highest, given.most_mw, np.isfinite(given.most_mw), name="ramp_up")
     unit = add_running_cost(program, case, unit, given.per_mwh, given.per_hour_on)
-    program.integer[:] = False
     # The cost is a·p² whatever the status. Tangents that knew of the status would make it a·p²/u.
     program.squares = [dataclasses.replace(s, on=Expr.of(np.ones(s.on.shape))) for s in program.squares]
     storage = scheduled_storage(program, case, schedule, ["reserve", "inertia"])
     resources = add_resources(
         program, case, unit, add_links(program, case, schedule.link_forward, given.sent_mw), storage
     )
+    program.integer[:] = False
     resources = add_extra(program, case, resources, relaxed=True)[0]
     return dual_prices(case, schedule, program, System(program, case, resources))
 
@@ -103,6 +104,7 @@ class Runs:
     and lasts its minimum up time at Pmax."""
 
     startup_eur: Floats
+    no_load_eur: Floats
     steps: Floats
     energy_mwh: Floats
     step_mwh: Floats
@@ -121,9 +123,16 @@ def find_runs(case: Case, schedule: Schedule) -> Runs:
     start[0, np.isnan(case.units.initial_status_h)] = 0.0
     step_mwh = case.step_h * np.where(on, schedule.p_mw.clip(0), power_limits(case)[1].clip(0))
     shortest = minimum_steps(case)[0]
+    no_load, steps = case.by_step(case.units.cost_c), np.arange(len(on))[:, None]
+    ahead = (
+        no_load[(steps[:, 0] + lag).clip(None, len(on) - 1)] * (lag < shortest)
+        for lag in range(min(shortest.max(initial=1), len(on)))
+    )
+    to_come = sum(ahead) + no_load[-1] * (shortest - len(on)).clip(0)
     energy_mwh = np.where(on, over_run(step_mwh), shortest * step_mwh)
     return Runs(
-        startup_eur=np.where(on, over_run(start * ~previous_status(case.units, on)), start),
+        startup_eur=np.where(on, over_run(start * ~previous_status(case.units, on, case.periodic)), start),
+        no_load_eur=case.step_h * np.where(on, over_run(no_load), to_come),
         steps=np.where(on, over_run(np.ones(on.shape)), shortest),
         energy_mwh=energy_mwh * (energy_mwh > _NO_ENERGY * case.base_mw),
         step_mwh=step_mwh,
@@ -141,5 +150,5 @@ def startup_per_hour(case: Case, runs: Runs) -> Floats:
 
 def fixed_cost_per_mwh(case: Case, runs: Runs) -> Floats:
     """The run's no-load and start-up cost over its energy, and 0 for a run without energy."""
-    fixed = case.units.cost_c * case.step_h * runs.steps + runs.startup_eur
+    fixed = runs.no_load_eur + runs.startup_eur
     return np.divide(fixed, runs.energy_mwh, out=np.zeros_like(fixed), where=runs.energy_mwh > 0)

@@ -43,7 +43,11 @@ def schedule_tables(case: Case, schedule: Schedule) -> dict[str, pd.DataFrame]:
 def _by_provider(case: Case, schedule: Schedule) -> dict[str, Any]:
     """Every column, as a (steps, providers) array."""
     units, plants, storage, on = case.units, case.renewables, case.storage, schedule.on
-    before, energy, power = previous_status(units, on), schedule.energy_mwh, provider_mw(case, schedule)
+    before, energy, power = (
+        previous_status(units, on, case.periodic),
+        schedule.energy_mwh,
+        provider_mw(case, schedule),
+    )
     soc = 100 * np.divide(energy, storage.e_max, out=np.zeros_like(energy), where=storage.e_max > 0)
     most = np.where(units.available, units.p_max, 0.0)
     return {product.column: schedule.sold[product.name] for product in services()} | {

@@ -11,6 +11,17 @@ def frequency_secured(case: Case) -> bool:
     return bool(set(case.options.secure) - {"n-1"})
 
 
+def backed(case: Case, limit: str, option: str) -> float:
+    """The RoCoF or the drop up to which a converter must keep its promise: a secured split may allow more."""
+    given = [getattr(split, option) or 0.0 for split in case.splits if limit in case.options.secure]
+    return max([getattr(case.options, option), *given])
+
+
+def power_per_mws(case: Case) -> float:
+    """The power that a converter keeps free for each MW·s that it chooses."""
+    return 2 * backed(case, "rocof", "rocof_max_hz_per_s") / case.f_hz
+
+
 class Inertia(Product):
     name, column, price_column = "inertia", "inertia_mws", "inertia_eur_per_mws_h"
     short_column, line, unit, lumpy = "inertia_short_mws", "inertia", "MW·s", True
@@ -18,15 +29,23 @@ class Inertia(Product):
 
     def offers(self, case: Case) -> dict[str, Offer]:
         options, plants, storage = case.options, case.renewables, case.storage
-        power = 2 * options.rocof_max_hz_per_s / case.f_hz
-        energy = 2 * options.nadir_max_hz / case.f_hz / (1 if options.formulation == "paper" else 3600)
-        most = storage.h_max_s * storage.discharge_max
+        power, drop_hz = power_per_mws(case), backed(case, "nadir", "nadir_max_hz")
+        energy = 2 * drop_hz / case.f_hz / (1 if options.formulation == "paper" else 3600)
+        most = storage.h_max_s * storage.discharge_max * ~storage.synchronous
         return {
             "units": Offer(given=case.units.inertia_mws),
             "renewables": Offer(
                 plants.h_max_s * plants.base_mw, given=case.requirements.renewable_mws, up_mw=power
             ),
-            "storage": Offer(most, up_mw=power, down_mw=power, up_mwh=energy, down_mwh=energy, gross=True),
+            "storage": Offer(
+                most,
+                storage.inertia_mws,
+                up_mw=power,
+                down_mw=power,
+                up_mwh=energy,
+                down_mwh=energy,
+                gross=True,
+            ),
         }
 
     def required(self, case: Case) -> Floats:

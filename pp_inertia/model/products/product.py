@@ -27,6 +27,7 @@ class Offer:
     down_mwh: Numbers = 0.0  # room to store more
     mean_mw: Numbers = 0.0  # the power that it is expected to deliver
     ramped: bool = False  # the room must also lie within a unit's ramps
+    whole: Bools | bool = False  # it sells its most or nothing
     gross: bool = False  # storage may not count on pausing its charging or discharging for it
 
 

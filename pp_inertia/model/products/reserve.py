@@ -43,7 +43,12 @@ class Participation(Reserve):
             mean_mw=mean,
             gross=True,
         )
-        return {"units": units, "storage": stores}
+        if paper or not case.options.curtailed_reserve:
+            return {"units": units, "storage": stores}
+        plants = case.renewables  # they need no room downward: a surplus is curtailed where it arises
+        needed, up, _, mean = (case.at(values, plants) for values in errors)
+        curtailed = Offer(needed * (plants.p_max > plants.p_min), up_mw=up.clip(0), mean_mw=mean)
+        return {"units": units, "storage": stores, "renewables": curtailed}
 
     def required(self, case: Case) -> Floats:
         return 1.0 * ((case.requirements.error_mean_mw != 0) | (case.requirements.error_std_mw != 0))

@@ -7,7 +7,7 @@ from pp_inertia.model.products.product import Offer, Product
 
 
 class Response(Product):
-    """No fixed amount is required. The nadir limit creates the need, and gives each shape its price."""
+    """No fixed amount is required. The frequency limits create the need, and give each shape its price."""
 
     name, column, revenue_column = "response", "response_mw", "response_sold_eur"
     tables = (*Product.tables, "load", "dcline")
@@ -15,7 +15,8 @@ class Response(Product):
     def offers(self, case: Case) -> dict[str, Offer]:
         options, storage = case.options, case.storage
         limited = any(self.name in limit.terms for limit in case.limits)
-        if "nadir" not in options.secure and not limited and options.extra_constraints is None:
+        needed = {"nadir", "settling", "rocof" * (options.rocof_window_s > 0)} & set(options.secure)
+        if not needed and not limited and options.extra_constraints is None:
             return {}
         ends = case.island_of(case.terminals)
         able = {
@@ -32,6 +33,7 @@ class Response(Product):
                 getattr(case, name).response_max_mw * where,
                 cost=getattr(case, name).response_cost_eur_per_mw_h,
                 up_mw=1.0,
+                whole=getattr(case, name).response_block,
                 up_mwh=held_mwh.get(name, 0.0),
             )
             for name, where in able.items()

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pp_inertia.core.arrays import Bools
-from pp_inertia.core.case import Case
+from pp_inertia.core.case import RESOURCES, Case
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import expected_mw
+from pp_inertia.model.accounts import expected_mw, storage_modes
 from pp_inertia.model.expr import Expr, beside
 from pp_inertia.model.products import services
 from pp_inertia.model.program import Program
@@ -38,11 +38,16 @@ class Resources:
 
     @cached_property
     def power(self) -> Expr:
-        return beside([part.p for part in self.parts])
+        return beside([part.power for part in self.parts])
 
     @cached_property
     def on(self) -> Expr:
         return beside([part.on for part in self.parts])
+
+    @cached_property
+    def turning(self) -> Expr:
+        """Like `on`, but 1 also for a machine that condenses or pumps."""
+        return beside([part.sales.turning for part in self.parts])
 
     @cached_property
     def sold(self) -> dict[str, Expr]:
@@ -54,7 +59,15 @@ class Resources:
         """The binaries, each with its value in a schedule."""
         expected = expected_mw(case, schedule) - np.where(schedule.on, 0.0, np.inf)
         passed = [(own, expected >= at) for at, own in self.units.passed]
-        return [(self.units.on, schedule.on), (self.links.forward, schedule.link_forward), *passed]
+        store = self.storage
+        modes = zip((store.on, store.pumping, store.condensing), storage_modes(case, schedule), strict=True)
+        armed = [
+            (binaries, schedule.sold[name][:, case.span(resource)] > 0.5 * part.sales.offers[name].most)
+            for resource, part in zip(RESOURCES, self.parts, strict=True)
+            for name, binaries in part.sales.armed.items()
+        ]
+        states = [(self.units.on, schedule.on), (self.units.condensing, schedule.condensing), *modes]
+        return [*states, (self.links.forward, schedule.link_forward), *passed, *armed]
 
 
 def add_resources(

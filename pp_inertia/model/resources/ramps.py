@@ -13,7 +13,7 @@ def add_ramps(
     program: Program, case: Case, who: Storage | Links, power: Expr, name: str, earlier: Floats | None = None
 ) -> None:
     """From the power a step earlier, or from the values `earlier`. Going out of service obeys no ramp."""
-    before = power.earlier(before=who.initial_p_mw) if earlier is None else Expr.of(earlier)
+    before = power.earlier(1, who.initial_p_mw, case.periodic) if earlier is None else Expr.of(earlier)
     known = who.available & ~np.isnan(before.const)
     for change, per_hour, way in (
         (power - before, who.ramp_up_mw_per_h, "up"),

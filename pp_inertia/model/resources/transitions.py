@@ -53,14 +53,15 @@ def minimum_steps(case: Case) -> tuple[Ints, Ints]:
 
 def steps_in_service(case: Case) -> Ints:
     """How many steps each unit has been in service without a break, this one included."""
-    count = np.arange(1, case.n_steps + 1)[:, None]
-    return count - np.maximum.accumulate(count * ~case.units.available)
+    available = np.tile(case.units.available, (1 + case.periodic, 1))
+    count = np.arange(1, len(available) + 1)[:, None]
+    return (count - np.maximum.accumulate(count * ~available))[-case.n_steps :].clip(None, case.n_steps)
 
 
 def status_bounds(case: Case) -> tuple[Bools, Bools]:
     """Where a unit must be online, and where it may be, by its flags and its initial state."""
     units, step = case.units, np.arange(case.n_steps)[:, None]
-    status = np.nan_to_num(units.initial_status_h, nan=0.0)
+    status = np.nan_to_num(units.initial_status_h, nan=0.0) * (not case.periodic)
     stay_on = (status > 0) & (step < whole_steps(units.min_up_h - status.clip(0, 1e9), case.step_h))
     stay_off = (status < 0) & (step < whole_steps(units.min_down_h + status.clip(-1e9, 0), case.step_h))
     unbroken = np.logical_and.accumulate(units.available)
@@ -72,7 +73,7 @@ def initial_output(case: Case) -> tuple[Floats, Bools]:
     """Output before the first step, and for each step and unit whether the output a step earlier is known."""
     status, given = case.units.initial_status_h, case.units.initial_p_mw
     known = np.ones(case.units.available.shape, dtype=bool)
-    known[0] = (status < 0) | ((status > 0) & ~np.isnan(given))
+    known[0] = (status < 0) | ((status > 0) & ~np.isnan(given)) | case.periodic
     return np.where(status > 0, np.nan_to_num(given), 0.0), known
 
 
@@ -98,10 +99,10 @@ def add_units(
 
 
 def _add_logic(program: Program, case: Case, on: Expr) -> tuple[Expr, Expr]:
-    status = case.units.initial_status_h
+    status, wrap = case.units.initial_status_h, case.periodic
     linked = np.ones(on.shape, dtype=bool)
-    linked[0] = ~np.isnan(status)
-    before = on.earlier(before=status > 0)
+    linked[0] = ~np.isnan(status) | wrap
+    before = on.earlier(before=status > 0, wrap=wrap)
     least, most = (on.value(bound) for bound in (program.lower, program.upper))
     least_before, most_before = (before.value(bound) for bound in (program.lower, program.upper))
     start = program.variables(
@@ -110,20 +111,20 @@ def _add_logic(program: Program, case: Case, on: Expr) -> tuple[Expr, Expr]:
     stop = start - (on - before) * linked
     up, down = minimum_steps(case)
     program.at_most(-stop, 0.0, name="logic")
-    program.at_most(start.recent(0, np.minimum(up, steps_in_service(case))), on, name="min_up")
-    program.at_most(stop.recent(0, down), 1.0 - on, name="min_down")
+    program.at_most(start.recent(0, np.minimum(up, steps_in_service(case)), wrap), on, name="min_up")
+    program.at_most(stop.recent(0, down, wrap), 1.0 - on, name="min_down")
     return start, stop
 
 
 def _add_edge_limits(program: Program, case: Case, unit: UnitVars, start: Expr, stop: Expr) -> UnitVars:
     """Pmax, lowered just after a start and just before a stop. Returns the unit with those states."""
-    ramp, p_max, up = ramps(case), power_limits(case)[1], minimum_steps(case)[0]
+    ramp, p_max, up, wrap = ramps(case), power_limits(case)[1], minimum_steps(case)[0], case.periodic
     lags = range(min(int(up.max(initial=1)), case.n_steps))
 
     def ramping(edge: Floats, rate: Floats, event: Expr, lag: int, back: int, within: Ints) -> State:
         """The event lies `back` steps earlier and leaves `lag` steps to ramp."""
-        limit = Expr.of(edge).earlier(lag * int(np.sign(back))).const + lag * rate
-        return limit, event.earlier(back) * ((limit < p_max) & (lag < within))
+        limit = Expr.of(edge).earlier(lag * int(np.sign(back)), wrap=wrap).const + lag * rate
+        return limit, event.earlier(back, wrap=wrap) * ((limit < p_max) & (lag < within))
 
     def after_start(within: Ints) -> list[State]:
         return [ramping(ramp.start, ramp.up, start, k, k, within) for k in lags]
@@ -153,9 +154,9 @@ def _add_ramps(program: Program, case: Case, unit: UnitVars, start: Expr, stop: 
     known &= units.available
 
     def previous(values: Floats, first: Floats) -> Floats:
-        return np.vstack([first, values[:-1]])
+        return np.vstack([values[-1] if case.periodic else first, values[:-1]])
 
-    before, stays = unit.p.earlier(before=initial), unit.on - start
+    before, stays = unit.p.earlier(before=initial, wrap=case.periodic), unit.on - start
     least_before, most_before = previous(p_min, initial), previous(p_max, initial)
     rise = ramp.up * stays + np.minimum(ramp.start, p_max) * start - np.maximum(least_before, -ramp.up) * stop
     may_rise = (p_max - least_before > ramp.up) | (least_before < 0)
@@ -167,6 +168,7 @@ def _add_ramps(program: Program, case: Case, unit: UnitVars, start: Expr, stop: 
     too_high = np.zeros(p_min.shape, dtype=bool)
     too_high[0] = (
         known[0]
+        & (not case.periodic)
         & (units.initial_status_h > 0)
         & (initial + units.initial_reserve_mw > last[0] + 1e-8 * case.base_mw)
     )
@@ -175,16 +177,18 @@ def _add_ramps(program: Program, case: Case, unit: UnitVars, start: Expr, stop: 
 
 def _add_startup_costs(program: Program, case: Case, start: Expr, stop: Expr) -> None:
     """The hottest start, and a surcharge for each stage of cooling unless a recent stop spares it."""
-    units, down = case.units, minimum_steps(case)[1]
+    units, down, wrap = case.units, minimum_steps(case)[1], case.periodic
     may_start = start.value(program.upper) > 0
     since_initial = initial_offline_h(units) + np.arange(case.n_steps)[:, None] * case.step_h
     cost = units.startup_eur
     program.add_cost(cost * start)
     for after_h, eur, exists in zip(*padded(units.startup_after), strict=True):
         surcharge, cost = np.where(exists, eur - cost, 0.0), np.where(exists, eur, cost)
-        still_warm = (units.initial_status_h < 0) & (since_initial < after_h - 1e-9)
+        still_warm = (units.initial_status_h < 0) & (since_initial < after_h - 1e-9) & (not wrap)
         due, stage = may_start & (surcharge > 0) & ~still_warm, whole_steps(after_h, case.step_h)
-        avoidable = due & (stage > down) & (np.arange(case.n_steps)[:, None] >= down)
+        avoidable = due & (stage > down) & ((np.arange(case.n_steps)[:, None] >= down) | wrap)
         cold = program.variables(0.0, avoidable, name="cold_start", size=1.0)
-        program.at_most(start - stop.recent(down, stage), cold, avoidable, name="startup_stage", lazy=True)
+        program.at_most(
+            start - stop.recent(down, stage, wrap), cold, avoidable, name="startup_stage", lazy=True
+        )
         program.add_cost(surcharge * (cold + (due & ~avoidable) * start))

@@ -16,7 +16,13 @@ from pp_inertia.model.resources.sales import Dispatch, Sales
 @dataclass(frozen=True, eq=False)
 class UnitVars(Dispatch):
     states: list[State]  # they add up to `on`
+    condensing: Expr
+    drawn: Expr  # while it condenses
     passed: list[Passed] = field(default_factory=list)
+
+    @property
+    def power(self) -> Expr:
+        return self.p - self.drawn
 
     @property
     def expected(self) -> Expr:
@@ -32,7 +38,9 @@ class UnitVars(Dispatch):
         return self.p - self.sales.take("down_mw", "ramped")
 
 
-def add_output(program: Program, case: Case, on: Expr, pinned: Bools | None = None) -> UnitVars:
+def add_output(
+    program: Program, case: Case, on: Expr, pinned: Bools | None = None, may_condense: Bools | bool = True
+) -> UnitVars:
     """Variables and limits for the status `on`. A `pinned` unit runs at Pmin."""
     p_min, p_max = power_limits(case)
     may_run = on.value(program.upper) > 0
@@ -40,14 +48,18 @@ def add_output(program: Program, case: Case, on: Expr, pinned: Bools | None = No
     base = np.maximum(p_min, 0)
     most = np.where(False if pinned is None else pinned, p_min, p_max)
     above = program.variables(may_run * (p_min - base), may_run * (most - base).clip(0), name="above_minimum")
-    p, sales = base * on + above, Sales(program, case, "units", on)
+    able = ~np.isnan(case.units.condenser_mw) & case.units.available & (on.value(program.lower) < 1)
+    condensing = program.variables(0.0, able & may_condense, name="condensing", integer=True)
+    program.at_most(on + condensing, 1.0, able, name="one_mode")
+    turning, drawn = on + condensing, np.nan_to_num(case.units.condenser_mw) * condensing
+    p, sales = base * on + above, Sales(program, case, "units", on, turning=turning)
     program.at_most(p + sales.take("up_mw"), p_max * on, name="max_output")
     program.at_most(p_min * on + sales.take("down_mw"), p, name="min_output")
     for name, offer in sales.offers.items():
         implied = offer.most * np.maximum(offer.up_mw, offer.down_mw) >= p_max - p_min
         program.at_most(sales.chosen[name], offer.most * on, ~implied, name="sells_while_online", lazy=True)
     program.switched_by(on, above, *sales.chosen.values())
-    return UnitVars(p, on, sales, [(p_max, on)])
+    return UnitVars(p, on, sales, [(p_max, on)], condensing, drawn)
 
 
 def add_running_cost(
