@@ -20,7 +20,7 @@ from pp_inertia.converters.inputs.series import Library, join, pack
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, format_of, require_net, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
-from pp_inertia.core.migrations import format_1, format_2, migrate
+from pp_inertia.core.migrations import format_1, migrate, unread
 from pp_inertia.core.option_checks import check_options
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import Problems, listing
@@ -84,17 +84,20 @@ def stale_inputs(net: pandapowerNet) -> list[str]:
     """The inputs that have changed since the stored result, such as "gen.max_p_mw" or "load rows"."""
     require_result(net)
     check_tables(net)
-    then, problems = stored_table(net, INPUTS, fingerprint.COLUMNS), Problems()
-    if then["input"].duplicated().any():
+    if stored_table(net, INPUTS, fingerprint.COLUMNS)["input"].duplicated().any():
         return ["the results of two nets were merged"]
-    now, older = _fingerprint(net, call_profiles(net), _options(net), problems), format_of(net, INPUTS) == 1
-    now = now[now["input"].isin(then["input"]) | ~now["input"].isin(format_2.UNREAD)]
-    if older:
-        now = now[now["input"].isin(then["input"]) | ~now["input"].isin(format_1.UNREAD)]
-    changed = fingerprint.differences(then, now) or (["profiles"] if len(problems) else [])
-    if older and not changed:
+    now = _fingerprint(net, call_profiles(net), _options(net), problems := Problems())
+    changed = _changed(net, INPUTS, now) or (["profiles"] if len(problems) else [])
+    if format_of(net, INPUTS) == 1 and not changed:
         return [f"how pp_inertia reads {what}" for what in format_1.corrected(_case(net), net)]
     return changed
+
+
+def _changed(net: pandapowerNet, name: str, now: pd.DataFrame) -> list[str]:
+    """Against the fingerprint that the net holds under this name, of whatever format."""
+    then = stored_table(net, name, fingerprint.COLUMNS)
+    seen = now["input"].isin(then["input"]) | ~now["input"].isin(unread(format_of(net, name)))
+    return fingerprint.differences(then, now[seen])
 
 
 def inputs_table(net: pandapowerNet) -> pd.DataFrame:
@@ -105,7 +108,7 @@ def inputs_table(net: pandapowerNet) -> pd.DataFrame:
 def changed_inputs(net: pandapowerNet, name: str) -> list[str]:
     """What has changed since `inputs_table` was put on the net under this name."""
     check_tables(net)
-    return fingerprint.differences(stored_table(net, name, fingerprint.COLUMNS), inputs_table(net))
+    return _changed(net, name, inputs_table(net))
 
 
 def recorded_case(net: pandapowerNet) -> Case:

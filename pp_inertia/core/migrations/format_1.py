@@ -45,10 +45,17 @@ def upgrade(kind: str, stored: dict[str, Any], case: Case | None) -> dict[str, A
     elif kind == "Schedule":
         assert case is not None
         stored = _schedule(stored, case)
-    elif kind == "tables" and (options := stored.get("res_iauc_options")) is not None:
-        units = {"option": "contingencies", "part": -1, "value": json.dumps(["units"]), "format_version": 1}
-        stored["res_iauc_options"] = pd.concat([options, pd.DataFrame([units])], ignore_index=True)
+    elif kind == "tables":
+        stored = with_option(stored, "contingencies", "units")
     return stored
+
+
+def with_option(tables: dict[str, Any], name: str, value: Any) -> dict[str, Any]:
+    """Record the value that a later option had in effect."""
+    if (options := tables.get("res_iauc_options")) is None or name in set(options.get("option", ())):
+        return tables
+    row = pd.DataFrame([{"option": name, "part": -1, "value": json.dumps([value]), "format_version": 1}])
+    return tables | {"res_iauc_options": pd.concat([options, row], ignore_index=True)}
 
 
 def _schedule(old: dict[str, Any], case: Case) -> dict[str, Any]:
