@@ -15,7 +15,13 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import TABLE, read_options
 from pp_inertia.converters.inputs.profiles import ProfileSet
 from pp_inertia.converters.inputs.rows import Reading
-from pp_inertia.converters.inputs.screening import check_tables, note_candidates, screen
+from pp_inertia.converters.inputs.screening import (
+    check_tables,
+    note_candidates,
+    note_other_units,
+    note_unlimited_branches,
+    screen,
+)
 from pp_inertia.converters.inputs.security import note_unconsidered_losses
 from pp_inertia.converters.inputs.size import check_horizon
 from pp_inertia.converters.inputs.stored import require_net
@@ -66,6 +72,8 @@ def read_case(
     if warn is not False:
         note_unconsidered_losses(reading, case)
         note_placeholder_ratings(reading, case)
+        note_other_units(reading)
+        note_unlimited_branches(reading, case)
     if isinstance(warn, list):  # the caller words the warning
         warn += notes
     elif warn and notes:

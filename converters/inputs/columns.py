@@ -74,7 +74,7 @@ def as_numbers(cells: pd.Series | np.ndarray) -> tuple[Floats, Bools]:
     """Cells as floats, flags as 0 and 1, empty ones as NaN; and which cells are no number at all."""
     if isinstance(cells, pd.Series) and cells.dtype.kind in "fiub":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), np.zeros(len(cells), dtype=bool)
-    read = [_number(cell) for cell in cells]
+    read = [to_number(cell) for cell in cells]
     return np.array(read, dtype=float), np.array([number is None for number in read], dtype=bool)
 
 
@@ -86,12 +86,13 @@ def as_flags(cells: pd.Series) -> tuple[Floats, Bools]:
     return as_numbers(pd.Series(known, dtype=object))
 
 
-def _number(cell: Any) -> float | None:
+def to_number(cell: Any) -> float | None:
+    """NaN for an empty cell, and None for one that is no number."""
     if isinstance(cell, str):
         cell = _TRUTH.get(cell.strip().lower(), cell.strip() or None)
     try:
         return np.nan if cell is None or cell is pd.NA else float(cell)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return None
 
 

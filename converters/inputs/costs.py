@@ -8,7 +8,8 @@ from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.curves import Curve, piecewise
 from pp_inertia.converters.inputs.rows import Reading, Rows, ever
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.columns import ELEMENT_TABLES, POLY_COLUMNS
+from pp_inertia.core.columns import ELEMENT_TABLES, POLY_COLUMNS, columns_of
+from pp_inertia.core.option_checks import LARGEST
 from pp_inertia.core.problems import listing
 
 # These count power that they draw as positive. rundcopp negates each term of their cost, and takes it at −p.
@@ -108,8 +109,8 @@ class Costs:
         for place, column in enumerate(POLY_COLUMNS):
             if label in self._reading.profiles.get(("poly_cost", column), ()):
                 terms[place] = 0.0
-            elif not np.isfinite(terms[place]):
-                self._refuse(rows.et, element, column, "a number")
+            elif not abs(terms[place]) <= LARGEST:
+                self._refuse(rows.et, element, column, columns_of("poly_cost")[column].expected(terms[place]))
                 terms[place] = 0.0
         a, b, c = terms
         if c and len(self._reading.net.pwl_cost):

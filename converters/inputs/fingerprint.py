@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_inertia.converters.inputs import history
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
 from pp_inertia.converters.inputs.curves import segments
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.limits import stored_limits
 from pp_inertia.converters.inputs.options import stored_options
-from pp_inertia.converters.inputs.profiles import ProfileSet
+from pp_inertia.converters.inputs.profiles import ProfileSet, stored_blocks
 from pp_inertia.converters.inputs.rows import terminals
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
 from pp_inertia.converters.inputs.splits import LIMITS, stored_splits
@@ -39,7 +40,11 @@ def fingerprint(net: pandapowerNet, profiles: Profiles, whole: ProfileSet | None
     `whole` is given if `profiles` are only a stretch of it, while its peak demand counts.
     """
     inputs = itertools.chain(
-        _inputs(net, profiles), _limits(net), _splits(net), _whole_demand(whole) if whole else ()
+        _inputs(net, profiles),
+        _limits(net),
+        _splits(net),
+        _history(net),
+        _whole_demand(whole) if whole else (),
     )
     rows = [(name, *_sums(labels, values)) for name, labels, values in inputs]
     return pd.DataFrame([row for row in rows if row[1]], columns=COLUMNS)
@@ -90,7 +95,7 @@ def _inputs(net: pandapowerNet, profiles: Profiles) -> Iterator[tuple[str, np.nd
         yield f"net.{name}", one, numbers_in(pd.DataFrame({name: [net.get(name)]}), name)
     yield from [(f"option {name}", one, _codes([repr(value)])) for name, value in stored_options(net).items()]
     for (et, variable), frame in profiles.items():
-        if variable != "q_mvar":
+        if not columns_of(et)[variable].inert:
             yield f"{et}.{variable} profile", frame.columns.to_numpy(), frame.to_numpy(dtype=float)
     clocks = [f.index for f in profiles.values() if isinstance(f.index, pd.DatetimeIndex)]
     if clocks:
@@ -131,6 +136,12 @@ def _splits(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
         yield f"split {json.dumps(split.name)}", np.arange(4), np.array(values, dtype=float)
 
 
+def _history(net: pandapowerNet) -> Iterator[tuple[str, np.ndarray, Floats]]:
+    for key in history.KEYS:
+        for count, block in enumerate(stored_blocks(net, history.TABLE, [key], Problems())):
+            yield f"{key[0]} history: {key[1]}{' again' * count}", block.elements.to_numpy(), block.values()
+
+
 def _whole_demand(whole: ProfileSet) -> Iterator[tuple[str, np.ndarray, Floats]]:
     for key in (key for key in whole.keys if key[0] in DEMAND_TABLES and key[1] != "q_mvar"):
         weights, sums = _weights(whole.elements(key).to_numpy(), 1), []
@@ -146,10 +157,9 @@ def _columns(et: str, table: pd.DataFrame) -> list[str]:
     if et in NOT_MODELLED:
         return ["in_service"]
     taps = [name for name in table.columns if et.startswith("trafo") and str(name).startswith(_TAPS)]
-    names = dict.fromkeys([*columns_of(et), *terminals(et), *_ALSO.get(et, ()), *taps])
-    return [
-        name for name in names if name != "q_mvar" and (name in table or (et, name) == ("shunt", "vn_kv"))
-    ]
+    read = [name for name, spec in columns_of(et).items() if not spec.inert]
+    names = dict.fromkeys([*read, *terminals(et), *_ALSO.get(et, ()), *taps])
+    return [name for name in names if name in table or (et, name) == ("shunt", "vn_kv")]
 
 
 def _values(net: pandapowerNet, et: str, column: str) -> Floats:

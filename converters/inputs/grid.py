@@ -113,6 +113,7 @@ def _branch_fields(rows: Rows, model: DcModel, losses: bool) -> dict[str, Any]:
     et, n_steps = rows.et, rows.reading.n_steps
     if et == "switch":
         rows = rows.where((rows.text("et") == "b") & (rows.number("z_ohm") > 0))
+        rows.note(np.ones(len(rows), dtype=bool), "its R/X is 2, as in a power flow; rundcopp takes 0.5")
     rating = _rating(rows)
     rating = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
     place = np.arange(*model.spans.get(et, (0, 0))).reshape(rating.shape)

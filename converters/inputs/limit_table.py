@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.inputs.columns import as_flags, as_texts
+from pp_inertia.converters.inputs.columns import as_flags, as_numbers, as_texts
 from pp_inertia.converters.inputs.series import join, pack, series_table
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
 from pp_inertia.core.arrays import Bools
@@ -40,7 +40,7 @@ QUANTITIES = {
     "response_mw": ("response", _PROVIDERS),
 }
 TABLES = QUANTITIES["p_mw"][1]
-_BOUND = Rule("per_step", "", low=-math.inf)
+_BOUND = Rule("per_step", "", low=-math.inf, any_size=True)
 _RESERVED = ("snsp_max", "co2_cap_t")  # the names of the limits that options make
 
 
@@ -60,6 +60,8 @@ def create_limit(
 
     Parameters
     ----------
+    net
+        The pandapower net.
     name
         Names the limit in the results and in the diagnosis.
     quantity
@@ -72,6 +74,11 @@ def create_limit(
     over
         `"step"` holds the rule in each step. `"horizon"` holds it for the sum over all steps, each times its
         length in hours, so that a limit on `p_mw` is in MWh.
+
+    Examples
+    --------
+    >>> create_limit(net, "north to south", "p_mw", {"line": {3: 1, 7: -1}}, low=-400, high=600)
+    >>> create_limit(net, "enough units", "on", {"gen": [0, 1, 2, 5]}, low=2)
     """
     require_net(net)
     problems, place = Problems(), repr(name)
@@ -82,28 +89,60 @@ def create_limit(
     weights = _weights(net, place, elements, QUANTITIES[quantity][1] if known else TABLES, problems)
     problems.raise_any()
     name = name.strip()
-    key = (
-        "k"
-        + hashlib.blake2b(repr((name, quantity, over, bounds, weights)).encode(), digest_size=6).hexdigest()
-    )
-    row: dict[str, Any] = {"name": name_cell(name), "quantity": quantity, "over": over}
-    series = [series_table(net, SERIES)]
+    key = new_key(name, quantity, over, bounds, weights)
+    row: dict[str, Any] = {
+        "name": name_cell(name),
+        "quantity": quantity,
+        "over": over,
+        "in_service": True,
+        "key": key,
+    }
+    series = [series_table(net, SERIES)] if SERIES in net else []
     for side, bound in bounds.items():
-        names, packed = pack(pd.DataFrame({0: bound})) if isinstance(bound, tuple) else ([""], [])
+        names, packed = (
+            pack(pd.DataFrame(np.array(bound)[:, None])) if isinstance(bound, tuple) else ([""], [])
+        )
         row |= {side: bound if isinstance(bound, float) else np.nan, f"{side}_series": names[0] or None}
         series += packed
-    old = limit_table(net)
-    replaced = np.array([own == name for own in limit_names(old)], dtype=bool)
-    if (old["key"][replaced] != key).any():
-        warn_user(f"the limit {name!r} replaces an earlier one of that name")
-    rows = [*old[~replaced].to_dict("records"), row | {"in_service": True, "key": key}]
-    table = pd.DataFrame(rows, columns=COLUMNS).assign(format_version=FORMAT_VERSION)
-    series_rows = join(series, [*table["low_series"], *table["high_series"]])
-    cells = {et: _cells(net[et], set(old["key"][~replaced]), key, weights.get(et, {})) for et in TABLES}
-    for et, column in cells.items():
-        if WEIGHTS in net[et] or et in weights:
-            net[et][WEIGHTS] = column
-    net[TABLE], net[SERIES] = table, series_rows
+    table, dropped = with_row(limit_table(net), "limit", name, {column: row[column] for column in COLUMNS})
+    if len(series) != 1 or dropped or SERIES not in net:
+        net[SERIES] = join(series, [*table["low_series"].tolist(), *table["high_series"].tolist()])
+    for et in TABLES:
+        if et in weights or (dropped and WEIGHTS in net[et]):
+            parts = {index: f"{key}={weight!r}" for index, weight in weights.get(et, {}).items()}
+            put_keys(net[et], WEIGHTS, dropped, key, parts)
+    net[TABLE] = table
+
+
+def new_key(*made_of: Any) -> str:
+    return "k" + hashlib.blake2b(repr(made_of).encode(), digest_size=6).hexdigest()
+
+
+def with_row(old: pd.DataFrame, kind: str, name: str, row: dict[str, Any]) -> tuple[pd.DataFrame, set[str]]:
+    """A table of limits or splits with one more row, and the keys of the rows that it replaces."""
+    replaced = old["name"].to_numpy() == row["name"]
+    dropped = set(old["key"].to_numpy()[replaced])
+    if dropped - {row["key"]}:
+        warn_user(f"the {kind} {name!r} replaces an earlier one of that name")
+    columns = {}
+    for column, value in (row | {"format_version": FORMAT_VERSION}).items():
+        new = np.array([value], dtype=object if value is None or isinstance(value, str) else None)
+        kept = old[column].to_numpy()[~replaced]
+        columns[column] = np.concatenate([kept, new]) if len(kept) else new
+    return pd.DataFrame(columns, copy=False), dropped
+
+
+def put_keys(table: pd.DataFrame, column: str, dropped: set[str], key: str, parts: Mapping[int, str]) -> None:
+    """Add to some rows' cells, such as "k3f9a=1.0;k77c2=-0.5". Other cells are read only to drop a key."""
+    cells = table[column].to_numpy(dtype=object, copy=True) if column in table else np.full(len(table), None)
+    rows = table.index.get_indexer(list(parts)).tolist()
+    gone = (*dropped, key)  # the key itself stays behind where its row was deleted
+    for row in range(len(cells)) if dropped else rows:
+        if isinstance(text := cells[row], str) and any(other in text for other in gone):
+            cells[row] = ";".join(part for part in text.split(";") if not part.startswith(gone)) or None
+    for row, part in zip(rows, parts.values(), strict=True):
+        cells[row] = f"{cells[row]};{part}" if isinstance(cells[row], str) and cells[row] else part
+    table[column] = cells
 
 
 def checked_rule(
@@ -147,9 +186,12 @@ def _weights(
             continue
         if not isinstance(chosen, Iterable) or isinstance(chosen, str):
             chosen = [chosen]
+        known = net[et].index
+        if isinstance(chosen, pd.Series):
+            chosen = _of_series(chosen, et, known, place, problems)
         pairs = chosen.items() if isinstance(chosen, Mapping | pd.Series) else [(k, 1.0) for k in chosen]
         for index, weight in pairs:
-            if isinstance(index, bool) or not isinstance(index, numbers.Real) or index not in net[et].index:
+            if isinstance(index, bool) or not isinstance(index, numbers.Real) or index not in known:
                 problems.add("limit", place, "elements", index, f"an index that is in net.{et}")
             elif index in weights.get(et, ()):
                 problems.add("limit", place, "elements", index, f"each {et} once")
@@ -164,14 +206,21 @@ def _weights(
     return weights
 
 
-def _cells(table: pd.DataFrame, kept: set[str], key: str, weights: dict[int, float]) -> pd.Series:
-    """Each row's weights as text, such as "k3f9a=1.0;k77c2=-0.5"."""
-    texts = as_texts(table[WEIGHTS]).tolist() if WEIGHTS in table else [""] * len(table)
-    cells = []
-    for index, text in zip(table.index, texts, strict=True):
-        parts = [part for part in text.split(";") if part.partition("=")[0] in kept]
-        cells.append(";".join(parts + [f"{key}={weights[index]!r}" for _ in range(index in weights)]) or None)
-    return pd.Series(cells, index=table.index, dtype=object)
+def _of_series(chosen: pd.Series, et: str, known: pd.Index, place: str, problems: Problems) -> Any:
+    """Weights by index, unless its values are indices, as in a column of a sheet."""
+    values = as_numbers(chosen)[0]
+    if chosen.dtype == bool or not chosen.is_unique or not np.isin(values, known).all() or chosen.empty:
+        return chosen
+    if not chosen.index.isin(known).all() or (chosen.index == values).all():
+        return values.tolist()
+    advice = "`.tolist()` for indices, or `.to_dict()` for weights"
+    if isinstance(chosen.index, pd.RangeIndex) and chosen.dtype.kind in "iu":
+        problems.add("limit", place, "elements", chosen.tolist(), f"{advice}, as this Series may be either")
+    else:
+        warn_user(
+            f"limit {place}: the Series for {et} is read as weights, but may hold indices; pass {advice}"
+        )
+    return chosen
 
 
 def limit_table(net: pandapowerNet) -> pd.DataFrame:

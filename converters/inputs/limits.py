@@ -1,13 +1,15 @@
 """Read the limits of `create_limit` into a case."""
 
-from collections.abc import Collection, Iterator
+import functools
+import math
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs import limit_table as stored
-from pp_inertia.converters.inputs.columns import as_numbers, as_texts
+from pp_inertia.converters.inputs.columns import as_numbers, as_texts, to_number
 from pp_inertia.converters.inputs.horizon import Horizon
 from pp_inertia.converters.inputs.rows import Reading
 from pp_inertia.converters.inputs.series import Library
@@ -35,7 +37,8 @@ def stored_limits(
     """Those in service that still have an element. Without `problems`, faults are raised."""
     found, notes = Problems() if problems is None else problems, [] if notes is None else notes
     table, weights = stored.limit_table(net), _weights(net, found)
-    if orphans := [key for key in weights if key not in set(table["key"])]:
+    keys, library = set(table["key"]), functools.cache(lambda: Library(net, stored.SERIES))
+    if orphans := [key for key in weights if key not in keys]:
         rows = dict.fromkeys(f"{et} {k}" for key in orphans for et, own in weights[key].items() for k in own)
         how = "`select_subnet` needs `keep_everything_else=True` to copy it"
         notes.append(f"{listing(rows)}: part of a limit that is not in net.{stored.TABLE} ({how})")
@@ -47,7 +50,9 @@ def stored_limits(
         if twice:
             expected = "one (a net was merged with its copy): replace both with `create_limit`"
             found.add("limit", repr(name), None, "two such limits", expected)
-        low, high = [_bound(net, name, row[side], row[f"{side}_series"], found) for side in ("low", "high")]
+        low, high = [
+            _bound(library, name, row[side], row[f"{side}_series"], found) for side in ("low", "high")
+        ]
         before = len(found)
         bounds = stored.checked_rule(repr(name), row["quantity"], row["over"], low, high, found)
         if row["key"] not in weights:
@@ -66,16 +71,17 @@ def unused_name(name: str, taken: Collection[str]) -> str:
     return next(own for own in names if own not in taken)
 
 
-def _bound(net: pandapowerNet, name: str, cell: object, series: object, problems: Problems) -> object:
+def _bound(
+    library: Callable[[], Library], name: str, cell: object, series: object, problems: Problems
+) -> object:
     """A number in the table wins over a series, so that a limit can be changed there."""
     number, wrong = as_numbers(np.array([cell], dtype=object))
     if not isinstance(series, str) or not series or not np.isnan(number[0]) or wrong[0]:
         return cell if wrong[0] else number[0]
-    library = Library(net, stored.SERIES)
-    if series not in library.names:
+    if series not in library().names:
         problems.add("limit", repr(name), None, series, f"a series in net.{stored.SERIES}")
         return None
-    return library.values([series])[:, 0]
+    return library().values([series])[:, 0]
 
 
 def _weights(net: pandapowerNet, problems: Problems) -> dict[str, dict[str, dict[int, float]]]:
@@ -84,8 +90,7 @@ def _weights(net: pandapowerNet, problems: Problems) -> dict[str, dict[str, dict
     for et in (et for et in stored.TABLES if stored.WEIGHTS in net[et]):
         for index, text in zip(net[et].index, as_texts(net[et][stored.WEIGHTS]).tolist(), strict=True):
             for key, _, number in (part.partition("=") for part in text.split(";") if part):
-                weight = as_numbers(np.array([number], dtype=object))[0][0]
-                if np.isfinite(weight):
+                if (weight := to_number(number)) is not None and math.isfinite(weight):
                     weights.setdefault(key, {}).setdefault(et, {})[int(index)] = float(weight)
                 else:
                     problems.add(et, index, stored.WEIGHTS, text, "what `create_limit` wrote")

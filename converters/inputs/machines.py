@@ -20,8 +20,8 @@ TYPICAL_H_S = {
     "pv|solar|photovoltaic|wind|wp|wt|battery|inverter": 0.0,
     "condenser|syncon|sync_cond": 2.0,
     "diesel|engine": 2.0,
-    "hydro|water|ror": 3.0,
-    "coal|lignite|steam|oil|biomass": 4.0,
+    "hydro|water|ror|river": 3.0,
+    "coal|lignite|steam|oil|biomass|geothermal|waste": 4.0,
     "gas|lng|ng|ccgt|ocgt|cc|ct": 5.0,
     "nuclear": 6.0,
 }
@@ -91,20 +91,20 @@ def read_governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Fl
 
 
 def _typical_h(rows: Rows, missing: Bools, baseless: Bools) -> Floats:
-    typical = typical_h_s(rows)
+    typical = h_by_type(rows)
     for value in np.unique(typical):
         rows.note(missing & ~baseless & (typical == value), f"no h_s, assumed {value:g} s")
     rows.note(missing & baseless, "no h_s and no rating, so no inertia")
     return typical
 
 
-def typical_h_s(rows: Rows) -> Floats:
+def h_by_type(rows: Rows) -> Floats:
     """By each row's ``type``; 0 for a converter."""
     kinds, which = np.unique(rows.text("type"), return_inverse=True)
-    return np.array([_typical(kind) for kind in kinds])[which]
+    return np.array([typical_h_s(kind) for kind in kinds])[which]
 
 
-def _typical(kind: str) -> float:
+def typical_h_s(kind: str) -> float:
     """Long words may be part of another, as in "hydropower"; abbreviations stand alone."""
     text = kind.lower()
     words = re.findall("[a-z]+", text)

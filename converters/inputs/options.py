@@ -20,7 +20,19 @@ _PER_CELL = 1000  # numbers of up to 26 characters, in an Excel cell of 32,767
 
 @in_turn
 def set_options(net: pandapowerNet, **options: Any) -> None:
-    """Store options on the net, beside those stored before. ``None`` resets one to its default."""
+    """Store options on the net, beside those stored before. They are saved with it, and hold for every run.
+
+    Parameters
+    ----------
+    net
+        The pandapower net.
+    **options
+        Any options of `run_iauc` but `extra_constraints`. `None` resets one to its default.
+
+    Examples
+    --------
+    >>> set_options(net, secure=("rocof", "nadir"), rocof_max_hz_per_s=1.0)
+    """
     require_net(net)
     checked = check_options(options)
     if checked.get("extra_constraints") is not None:

@@ -24,9 +24,13 @@ _UNIT = [
 ]
 
 
+def names_pv_or_wind(kind: str) -> bool:
+    return bool(_PV_OR_WIND.search(kind.lower()))
+
+
 def is_pv_or_wind(rows: Rows) -> Bools:
     kinds, which = np.unique(rows.text("type"), return_inverse=True)
-    return np.array([bool(_PV_OR_WIND.search(kind.lower())) for kind in kinds], dtype=bool)[which]
+    return np.array([names_pv_or_wind(kind) for kind in kinds], dtype=bool)[which]
 
 
 def sort_sgens(rows: Rows, costs: Costs) -> tuple[Rows, Rows, Rows]:

@@ -35,10 +35,26 @@ _STRETCH = 10_000  # values read at a time, where all steps of a profile are gon
 
 @in_turn
 def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame | None) -> None:
-    """Store time series for a column of a table, such as ``set_profile(net, "load", "p_mw", frame)``.
+    """Store time series for a column of a table.
 
-    `frame` has a row per step and a column per element index; timestamps in its index give the step
-    length. Other elements keep the profiles they have. ``None`` removes the column's stored profiles.
+    The profiles are saved with the net. Other elements keep those that they have.
+
+    Parameters
+    ----------
+    net
+        The pandapower net.
+    et
+        The table, such as `"load"`, `"sgen"`, `"line"` or `"poly_cost"`.
+    variable
+        A column of it that may vary, such as `"p_mw"` or `"in_service"`.
+    frame
+        A row per step and a column per element index. Timestamps in its index give the step length.
+        `None` removes the column's stored profiles.
+
+    Examples
+    --------
+    >>> hours = pd.date_range("2030-06-01", periods=3, freq="h")
+    >>> set_profile(net, "load", "p_mw", pd.DataFrame({0: [80, 95, 110]}, hours))
     """
     require_net(net)
     problems, key = Problems(), (et, variable)
@@ -48,22 +64,31 @@ def set_profile(net: pandapowerNet, et: str, variable: str, frame: pd.DataFrame 
         plain = pd.DataFrame(block.values(), index=block.steps, columns=block.elements)
         check_values(key, plain, problems)
     problems.raise_any()
-    tables, names = [series_table(net, TABLE)], _names(net, key)
-    if frame is None:
-        names = names.iloc[:0]
-    elif plain is not None:
-        added, rows = pack(plain)
+    if frame is None or plain is not None:
+        store_series(net, TABLE, KEYS, {key: plain})
+
+
+def store_series(
+    net: pandapowerNet, name: str, keys: list[Key], frames: Mapping[Key, pd.DataFrame | None]
+) -> None:
+    """Put checked frames into the table `name`, which holds the series of `keys`. None removes a key's."""
+    tables, names = [series_table(net, name)], {key: _names(net, key) for key in keys}
+    for key, frame in frames.items():
+        if frame is None:
+            names[key] = names[key].iloc[:0]
+            continue
+        added, rows = pack(frame)
         tables += rows
-        kept = names[~names.index.isin(plain.columns)]
-        names = pd.Series([*kept, *added], index=[*kept.index, *plain.columns], dtype=object)
-    used = [name for other in KEYS for name in (names if other == key else _names(net, other))]
-    stored = join(tables, used)
-    if len(names):
-        cells = names.reindex(net[et].index)
-        net[et][_name_column(variable)] = cells.where(cells.notna(), None)
-    elif _name_column(variable) in net[et]:
-        del net[et][_name_column(variable)]
-    net[TABLE] = stored
+        kept = names[key][~names[key].index.isin(frame.columns)]
+        names[key] = pd.Series([*kept, *added], index=[*kept.index, *frame.columns], dtype=object)
+    stored = join(tables, (series for each in names.values() for series in each))
+    for et, variable in frames:
+        if len(names[et, variable]):
+            cells = names[et, variable].reindex(net[et].index)
+            net[et][_name_column(variable)] = cells.where(cells.notna(), None)
+        elif _name_column(variable) in net[et]:
+            del net[et][_name_column(variable)]
+    net[name] = stored
 
 
 def _name_column(variable: str) -> str:
@@ -119,7 +144,7 @@ class ProfileSet:
         blocks = [
             *simbench_blocks(net, problems),
             *controller_blocks(net, problems, notes),
-            *_stored_blocks(net, problems),
+            *stored_blocks(net, TABLE, KEYS, problems),
             *given_blocks(net, given, problems),
         ]
         taken: dict[Key, set[int]] = {}
@@ -190,15 +215,19 @@ def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: 
             problems.add("profiles", None, None, key, "a key such as ('load', 'p_mw')")
 
 
-def _stored_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
-    library = Library(net, TABLE)
-    for et, variable in (key for key in KEYS if _name_column(key[1]) in net[key[0]]):
+def stored_blocks(net: pandapowerNet, table: str, keys: list[Key], problems: Problems) -> Iterator[Block]:
+    """What `store_series` put into this table."""
+    if not (keys := [key for key in keys if _name_column(key[1]) in net[key[0]]]):
+        series_table(net, table)
+        return
+    library = Library(net, table)
+    for et, variable in keys:
         names = _names(net, (et, variable))
         if names.empty:
             continue
         known = names.isin(library.names)
         for element, name in names[~known].items():
-            expected = f"a series in net.{TABLE} (select_subnet needs keep_everything_else=True to copy it)"
+            expected = f"a series in net.{table} (select_subnet needs keep_everything_else=True to copy it)"
             problems.add(et, element, _name_column(variable), name, expected)
         for steps, alike in library.frames(names[known]):
             yield Block((et, variable), alike.index, steps, library.reader(alike))

@@ -10,9 +10,19 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.hints import near_miss, read_only_on
 from pp_inertia.converters.inputs.rows import Reading
-from pp_inertia.core.columns import BRANCH_TABLES, CAPITAL_COLUMNS, ELEMENT_TABLES, UNIT_TABLES, columns_of
+from pp_inertia.converters.inputs.security import largest_mw
+from pp_inertia.core.case import Case
+from pp_inertia.core.columns import (
+    BRANCH_TABLES,
+    CAPITAL_COLUMNS,
+    COLUMNS,
+    ELEMENT_TABLES,
+    UNIT_TABLES,
+    columns_of,
+)
 from pp_inertia.core.problems import Problems
 
+_STAND_IN_MW = 0.999e6  # the readers give an unrated branch a rating of 1e6 MVA
 NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "load_dc", "source_dc")
 
 
@@ -50,6 +60,44 @@ def screen(net: pandapowerNet, problems: Problems, notes: list[str]) -> None:
                 notes.append(f"{et}: the column {column!r} is read only on {homes}")
             elif et in (*UNIT_TABLES, "storage", "dcline", "load") and (meant := near_miss(et, column)):
                 notes.append(f"{et}: the column {column!r} is not read; did you mean {meant}?")
+
+
+def note_other_units(reading: Reading) -> None:
+    """Name the values that make sense only in another unit. They are taken as they stand."""
+    for spec in COLUMNS:
+        for et in spec.tables if spec.usual else ():
+            table, frame = reading.net[et], reading.profiles.get((et, spec.name))
+            if spec.usual is None or not len(table) or (spec.name not in table and frame is None):
+                continue
+            rows, (low, high, other) = reading.rows(et), spec.usual
+            size = np.abs(rows.timed(spec.name) if frame is not None else rows.number(spec.name)[None]).max(
+                axis=0
+            )
+            if (odd := ((size > 0) & (size < low)) | (size > high)).any():
+                rows.note(
+                    odd,
+                    f"{spec.name} is {size[odd][0]:g}, read in {spec.unit or 'per unit'}; is it in {other}?",
+                )
+
+
+def note_unlimited_branches(reading: Reading, case: Case) -> None:
+    """Name those with a rating but no limit, unless all the power of the net could not overload them."""
+    units, most = case.units, largest_mw(case)
+    unlimited = np.isinf(most).any(axis=0)
+    flexible = np.where(unlimited, 0, most)
+    drawing = case.flat(
+        units=units.p_min < 0, storage=1, loads=1, terminals=1, injections=case.injections.p_mw < 0
+    )
+    within = case.links.p_max.clip(0).sum(axis=1) - case.links.p_min.clip(None, 0).sum(axis=1)
+    supplied = flexible.sum(axis=1) + within - case.demand_mw.clip(None, 0).sum(axis=1)
+    drawn = (flexible * drawing).sum(axis=1) + within + case.demand_mw.clip(0).sum(axis=1)
+    most_mw = (np.maximum if unlimited.any() else np.minimum)(supplied, drawn).max()
+    exposed = case.grid.rating_mw < (_STAND_IN_MW if unlimited.sum() > 1 else min(most_mw, _STAND_IN_MW))
+    for et in ("line", "trafo", "trafo3w"):
+        if (here := exposed & (case.grid.et == et)).any():
+            rows = reading.rows(et)
+            unset = np.isin(rows.index, case.grid.element[here]) & ~rows.given("max_loading_percent")
+            rows.note(unset, "no max_loading_percent, so as in pandapower it may carry more than its rating")
 
 
 def note_candidates(reading: Reading, sizing: bool) -> None:

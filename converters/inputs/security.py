@@ -41,7 +41,7 @@ def note_unconsidered_losses(reading: Reading, case: Case) -> None:
     """Name what is larger than any loss of its island can be, and does not trip since nobody said so."""
     if case.options.contingencies != "all":
         return
-    who, size = case.providers, _largest_mw(case)
+    who, size = case.providers, largest_mw(case)
     unrated = (who.et == "ext_grid") & np.isinf(size).any(axis=0)
     passive = unrated | (case.flat(injections=1, loads=1)[0] > 0)
     silent = passive & np.isnan(who.trip_share) & (who.trip_group == "")
@@ -68,7 +68,7 @@ def note_unconsidered_losses(reading: Reading, case: Case) -> None:
         reading.notes.append(f"ext_grid {listing(grids)}: {text}")
 
 
-def _largest_mw(case: Case) -> Floats:
+def largest_mw(case: Case) -> Floats:
     """The most power that each provider may feed in or draw. A link within one island is no loss."""
     units, loads, links = case.units, case.loads, case.links
     between = case.grid.islands[..., links.from_node] != case.grid.islands[..., links.to_node]

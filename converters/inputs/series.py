@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.inputs.clocks import unread
+from pp_inertia.converters.inputs.clocks import in_zone, unread, zone_name
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
 from pp_inertia.converters.inputs.frames import Cells
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION, damaged, stored_table
 from pp_inertia.core.arrays import Floats, Ints
 
 _WIDTH = 96
+_VALUES = pd.Index([f"v{i}" for i in range(_WIDTH)])
 _COLUMNS = ("series", "steps", "first_step", "clock", "zone")
 
 
@@ -31,7 +32,7 @@ def pack(frame: pd.DataFrame) -> tuple[list[str], list[pd.DataFrame]]:
     """The name of each column of a frame of floats, and the rows that hold them."""
     clock, zone, rows = "", "", []
     if isinstance(frame.index, pd.DatetimeIndex):
-        zone = "" if frame.index.tz is None else str(frame.index.tz)
+        zone = zone_name(frame.index)
         (clock,), stamps = _rows(frame.index.as_unit("ms").asi8[None, :] / 1000, "", "")
         rows.append(stamps)
     elif labels := unread(frame.index):
@@ -56,18 +57,30 @@ def _rows(series: Floats, clock: str, zone: str) -> tuple[list[str], pd.DataFram
         "clock": clock or None,
         "zone": zone or None,
     }
-    values = pd.DataFrame(padded.reshape(-1, width), columns=[f"v{i}" for i in range(width)])
+    values = pd.DataFrame(padded.reshape(-1, width), columns=_VALUES[:width])
     return names, pd.concat([pd.DataFrame(head), values], axis=1)
 
 
 def join(tables: Iterable[pd.DataFrame], used: Iterable[str]) -> pd.DataFrame:
     """One table of the series in use and their timestamps. Of two with one name, the later is kept."""
-    filled = [table.astype({"clock": object, "zone": object}) for table in tables if len(table)]
+    filled = [_with_texts(table) for table in tables if len(table)]
     if not filled:
         return pd.DataFrame(columns=["format_version", *_COLUMNS])
-    table = pd.concat(filled, ignore_index=True).drop_duplicates(["series", "first_step"], keep="last")
-    wanted = table["series"].isin(set(used))
-    return table[wanted | table["series"].isin(table["clock"][wanted])].reset_index(drop=True)
+    table = pd.concat(filled, ignore_index=True)
+    names, clocks, wanted = table["series"].tolist(), table["clock"].tolist(), set(used)
+    wanted |= {clock for name, clock in zip(names, clocks, strict=True) if name in wanted}
+    last = {
+        key: row
+        for row, key in enumerate(zip(names, table["first_step"].tolist(), strict=True))
+        if key[0] in wanted
+    }
+    return table if len(last) == len(table) else table.iloc[sorted(last.values())].reset_index(drop=True)
+
+
+def _with_texts(table: pd.DataFrame) -> pd.DataFrame:
+    """A file may bring an empty column of text back as numbers."""
+    texts = {"clock": object, "zone": object}
+    return table if all(table[name].dtype == object for name in texts) else table.astype(texts)
 
 
 class Library:
@@ -89,7 +102,7 @@ class Library:
         self.names = pd.Index(names)
         self._kinds = pd.DataFrame({key: as_texts(heads[key]) for key in ("clock", "zone")})
         self._kinds["steps"] = np.nan_to_num(as_numbers(heads["steps"])[0]).astype(np.int64)
-        columns = table.columns.get_indexer([f"v{i}" for i in range(_WIDTH)])
+        columns = table.columns.get_indexer(_VALUES)
         self._width = int(np.append(columns, -1).argmin())
         self._cells = Cells(table, columns[: self._width])
         self._clocks: dict[tuple[str, str], pd.DatetimeIndex] = {}
@@ -128,9 +141,4 @@ class Library:
         stamps = pd.DatetimeIndex(
             np.round(self.values([clock])[:, 0] * 1000).astype("M8[ms]").astype("M8[ns]")
         )
-        if not zone:
-            return stamps
-        try:
-            return stamps.tz_localize("UTC").tz_convert(zone)
-        except (KeyError, ValueError):  # a zone that has no portable name
-            return stamps.tz_localize("UTC")
+        return in_zone(stamps, zone)

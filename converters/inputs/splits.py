@@ -4,7 +4,6 @@ As with limits, the keys follow their rows when pandapower renumbers, drops or m
 """
 
 import copy
-import hashlib
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,10 +15,17 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.converters.inputs.islands import find_islands
-from pp_inertia.converters.inputs.limit_table import is_in_service, limit_names, name_cell
+from pp_inertia.converters.inputs.limit_table import (
+    is_in_service,
+    limit_names,
+    name_cell,
+    new_key,
+    put_keys,
+    with_row,
+)
 from pp_inertia.converters.inputs.limits import unused_name
 from pp_inertia.converters.inputs.rows import Reading, terminals
-from pp_inertia.converters.inputs.stored import FORMAT_VERSION, require_net, stored_table
+from pp_inertia.converters.inputs.stored import require_net, stored_table
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.case import Grid
 from pp_inertia.core.columns import BRANCH_TABLES
@@ -82,22 +88,16 @@ def create_split(
     given = dict(zip(LIMITS, (rocof_max_hz_per_s, nadir_max_hz, zenith_max_hz), strict=True))
     limits, inside = _checked_limits(place, given, problems), _inside(net, place, buses, problems)
     problems.raise_any()
-    name, old = name.strip(), stored_table(net, TABLE, _COLUMNS)
-    made_of = repr((name, limits, net.bus.index[inside].tolist()))
-    key = "k" + hashlib.blake2b(made_of.encode(), digest_size=6).hexdigest()
-    replaced = np.array([other == name for other in limit_names(old)], dtype=bool)
-    if (old["key"][replaced] != key).any():
-        warn_user(f"the split {name!r} replaces an earlier one of that name")
-    kept = set(old["key"][~replaced])
-    cells = [
-        ";".join([other for other in keys if other in kept] + [key] * member) or None
-        for keys, member in zip(_keys(net), inside.tolist(), strict=True)
-    ]
-    row = {"name": name_cell(name), "in_service": True, "key": key}
-    row |= {column: np.nan if value is None else value for column, value in limits.items()}
-    table = pd.DataFrame([*old[~replaced].to_dict("records"), row], columns=_COLUMNS)
-    net["bus"][MEMBERS] = pd.Series(cells, index=net.bus.index, dtype=object)
-    net[TABLE] = table.assign(format_version=FORMAT_VERSION)
+    name, members = name.strip(), net.bus.index[inside].tolist()
+    key = new_key(name, limits, members)
+    row = {"name": name_cell(name)} | {
+        column: np.nan if value is None else value for column, value in limits.items()
+    }
+    table, dropped = with_row(
+        stored_table(net, TABLE, _COLUMNS), "split", name, row | {"in_service": True, "key": key}
+    )
+    put_keys(net.bus, MEMBERS, dropped, key, dict.fromkeys(members, key))
+    net[TABLE] = table
 
 
 @in_turn
@@ -162,19 +162,15 @@ def _is_joined(net: pandapowerNet, inside: Bools) -> bool:
     return False
 
 
-def _keys(net: pandapowerNet) -> list[list[str]]:
-    cells = as_texts(net.bus[MEMBERS]).tolist() if MEMBERS in net.bus else [""] * len(net.bus)
-    return [cell.split(";") if cell else [] for cell in cells]
-
-
 def stored_splits(
     net: pandapowerNet, problems: Problems | None = None, notes: list[str] | None = None
 ) -> list[StoredSplit]:
     """Those in service that still have a bus. Without `problems`, faults are raised."""
     found, notes = Problems() if problems is None else problems, [] if notes is None else notes
     table, members = stored_table(net, TABLE, _COLUMNS), dict[str, list[int]]()
-    for bus, keys in zip(net.bus.index.tolist(), _keys(net), strict=True):
-        for key in keys:
+    cells = as_texts(net.bus[MEMBERS]).tolist() if MEMBERS in net.bus else []
+    for bus, cell in zip(net.bus.index.tolist(), cells, strict=False):
+        for key in filter(None, cell.split(";")):
             members.setdefault(key, []).append(bus)
     if orphans := sorted({bus for key in members.keys() - set(table["key"]) for bus in members[key]}):
         how = "`select_subnet` needs `keep_everything_else=True` to copy it"

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.machines import typical_h_s
+from pp_inertia.converters.inputs.machines import h_by_type
 from pp_inertia.converters.inputs.rows import Reading, Rows, ever
 from pp_inertia.core.arrays import Bools, Floats, Ints, Record
 from pp_inertia.core.resources import Elements, Injections, Renewables, Storage, Units
@@ -58,7 +58,7 @@ def _fault_mva(rows: Rows, rating_mw: Floats, machine: Bools) -> Floats:
         return np.select([rated, np.isnan(given)], [base / TYPICAL_XDSS_PU, typical], given)
     reactance, sn_mva = rows.number("xdss_pu"), rows.number("sn_mva")
     rows.refuse(reactance <= 0, "xdss_pu", reactance, "a reactance > 0")
-    assumed = np.isnan(reactance) & machine & ((typical_h_s(rows) > 0) | (rows.et == "storage"))
+    assumed = np.isnan(reactance) & machine & ((h_by_type(rows) > 0) | (rows.et == "storage"))
     rows.note(assumed, f"no xdss_pu, assumed {TYPICAL_XDSS_PU:g}")
     reactance = np.where(assumed, TYPICAL_XDSS_PU, np.where(reactance > 0, reactance, np.inf))
     baseless = np.isfinite(reactance) & ~(sn_mva > 0)

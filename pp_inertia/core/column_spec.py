@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.option_checks import span
+from pp_inertia.core.option_checks import LARGEST, TOO_LARGE, span
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Column:
     required: bool = False
     profile: bool = False  # may vary by step
     ours: bool = True  # False for pandapower's own
+    usual: tuple[float, float, str] | None = None  # a size outside this range suggests that other unit
+    inert: bool = False  # no result of a run depends on it
     group: str = ""  # the table of the docs that shows it
 
     @property
@@ -35,6 +37,8 @@ class Column:
 
     def expected(self, value: float) -> str:
         """What to tell someone who gave a value that is refused."""
+        if self._largest < abs(value) < inf:
+            return self.allowed + TOO_LARGE
         return self.allowed + (" (a fraction, not a percentage)" if self.high == 1 < value <= 100 else "")
 
     def refuses(self, values: Floats) -> Bools:
@@ -42,7 +46,19 @@ class Column:
         if self.kind == "flag":
             return ~np.isnan(values) & (values != 0) & (values != 1)
         too_low = values <= self.low if self.above_low else values < self.low
-        return too_low | (values > self.high) | (np.isinf(values) & (not self.unlimited))
+        huge = (np.isinf(values) | (np.abs(values) > self._largest)) & (not self.unlimited)
+        return too_low | (values > self.high) | huge
+
+    @property
+    def _largest(self) -> float:
+        """Money and power that is no mere limit go into the solver as they are."""
+        as_given = self.unit.startswith("€") or self.name in (
+            "p_mw",
+            "scaling",
+            "min_fault_level_mva",
+            "min_scr",
+        )
+        return LARGEST if as_given else inf
 
 
 def column_group(group: str, usual_tables: str, *rows: tuple[Any, ...], **shared: Any) -> list[Column]:

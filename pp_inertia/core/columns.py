@@ -25,7 +25,8 @@ _NO_LIMIT = {"default": inf, "unlimited": True}
 _LIMIT = {"low": -inf, "unlimited": True, "profile": True, "ours": False}
 _NEEDED = {"required": True, "low": -inf}
 _VARYING = {"default": 0.0, "profile": True}
-_LOADING = {"unlimited": True, "profile": True, "ours": False}
+_LOADING = {"unlimited": True, "profile": True, "ours": False, "usual": (2, inf, "per unit")}
+_PERCENT = {"high": 100, "usual": (1.001, inf, "per unit")}
 _ANY_BRANCH = " ".join(BRANCH_TABLES)
 _EFFICIENCY = {"high": 1, "above_low": True, "unset": "`efficiency`"}
 
@@ -42,10 +43,11 @@ COLUMNS: tuple[Column, ...] = (
         ("committable", "", "The unit may be switched on and off; makes an sgen a unit",
          {**_FLAG, "unset": "True; `ext_grid`: False"}),
         ("must_run", "", "Online whenever in service", {**_FLAG, "unset": "False"}),
-        ("fast_start", "", "May be started in real time", {**_FLAG, **_ZERO}),
+        ("fast_start", "", "May be started in real time", {**_FLAG, **_ZERO, "inert": True}),
         ("condenser_mw", "MW", "What it draws to turn without generating", {"unset": "it cannot"}),
         ("h_s", "s", "The inertia constant H",
-         {"high": 1000, "unset": "by `type`, else 5; `ext_grid` and renewables: 0"}),
+         {"high": 1000, "unset": "by `type`, else 5; `ext_grid` and renewables: 0",
+          "usual": (0, 100, "MW·s")}),
         ("h_base_mva", "MVA", "The base of `h_s`", {"unset": "`max_p_mw`; renewables: the available power"}),
         ("min_up_h", "h", "The least time online", _ZERO),
         ("min_down_h", "h", "The least time offline", _ZERO),
@@ -64,7 +66,8 @@ COLUMNS: tuple[Column, ...] = (
          {**_SIGNED, "unlimited": True, "unset": "a free first step"}),
         ("initial_p_mw", "MW", "Output before the first step", {**_SIGNED, "unset": "no ramp into step 0"}),
         ("reserve_max_mw", "MW", "The most spinning reserve it may hold", _NO_LIMIT),
-        ("co2_t_per_mwh", "t/MWh", "The emissions for each MWh of output", {**_ZERO, **_SIGNED}),
+        ("co2_t_per_mwh", "t/MWh", "The emissions for each MWh of output",
+         {**_ZERO, **_SIGNED, "usual": (0, 5, "kg/MWh")}),
     ),
     *column_group(
         "governors", "gen ext_grid sgen storage",
@@ -73,7 +76,7 @@ COLUMNS: tuple[Column, ...] = (
         ("f_hp", "", "The share of the governor's answer that comes at once",
          {"default": 0.3, "high": 1, "unset": "0.3; hydro: Kundur's rule"}),
         ("km", "", "The mechanical power gain", {"default": 0.95, "high": 1}),
-        ("t_governor_s", "s", "The governor's own lag", _ZERO),
+        ("t_governor_s", "s", "The governor's own lag", {**_ZERO, "usual": (0, 60, "ms")}),
         ("t_water_s", "s", "The water starting time, which makes it a hydro governor",
          {**_ZERO, "high": 100}),
     ),
@@ -100,8 +103,8 @@ COLUMNS: tuple[Column, ...] = (
         ("max_e_mwh", "MWh", "The most stored energy", {"ours": False, "unlimited": True, "profile": True}),
         ("min_e_mwh", "MWh", "The least stored energy", {**_VARYING, "ours": False}),
         ("soc_percent", "%", "The energy at the start, of `max_e_mwh`",
-         {"high": 100, "ours": False, "unset": "half-way between the limits"}),
-        ("end_soc_percent", "%", "The least energy at the end", {"high": 100, "unset": "as at the start"}),
+         {**_PERCENT, "ours": False, "unset": "half-way between the limits"}),
+        ("end_soc_percent", "%", "The least energy at the end", {**_PERCENT, "unset": "as at the start"}),
         ("cyclic", "", "It chooses its first level, and ends at it", {**_FLAG, **_ZERO}),
         ("efficiency", "", "One-way efficiency", {"default": 1.0, "high": 1, **_POSITIVE}),
         ("charge_efficiency", "", "The share of the power drawn that is stored", _EFFICIENCY),
@@ -144,14 +147,16 @@ COLUMNS: tuple[Column, ...] = (
         ("trip_group", "", "Elements with one name trip together", {"kind": "text"}),
         ("response_max_mw", "MW", "The most frequency response it may sell", _VARYING),
         ("response_block", "", "The response is armed whole or not at all", {**_FLAG, **_ZERO}),
-        ("response_delay_s", "s", "The wait before the response starts", _ZERO),
-        ("response_ramp_s", "s", "The time in which it then rises in full", {"unset": "1; units: 10"}),
+        ("response_delay_s", "s", "The wait before the response starts", {**_ZERO, "usual": (0, 60, "ms")}),
+        ("response_ramp_s", "s", "The time in which it then rises in full",
+         {"unset": "1; units: 10", "usual": (0, 120, "ms")}),
         ("response_trigger_hz", "Hz", "The drop in frequency that starts its clock", {**_ZERO, "high": 10}),
         ("response_duration_s", "s", "How long storage must be able to keep it up", {"default": 900.0}),
         ("response_cost_eur_per_mw_h", "€/MW/h", "The cost of holding it", _VARYING),
         ("droop", "", "The droop R of a governor or converter; 0 for none",
          {"high": 1, "unset": "0; machines other than `ext_grid`: 0.05"}),
-        ("deadband_hz", "Hz", "The deviation within which the droop does not act", {**_ZERO, "high": 10}),
+        ("deadband_hz", "Hz", "The deviation within which the droop does not act",
+         {**_ZERO, "high": 10, "usual": (0, 2, "mHz")}),
     ),
     *column_group(
         "branches", "line trafo trafo3w impedance",
@@ -167,8 +172,11 @@ COLUMNS: tuple[Column, ...] = (
     *column_group(
         "strength", "",
         ("min_fault_level_mva", "MVA", "The least fault level", {"tables": "bus", **_VARYING}),
+        ("area", "", "Names the areas of reports",
+         {"tables": "bus", "kind": "text", "inert": True, "unset": "`zone`"}),
         ("xdss_pu", "", "The subtransient reactance on `sn_mva`; a converter that has one forms the grid",
-         {"tables": "gen sgen storage", **_SIGNED, "ours": False, "unset": "machines: 0.2"}),
+         {"tables": "gen sgen storage", **_SIGNED, "ours": False, "unset": "machines: 0.2",
+          "usual": (0, 5, "%")}),
         ("s_sc_min_mva", "MVA", "The fault level that it gives",
          {"tables": "ext_grid", **_SIGNED, "unlimited": True, "ours": False,
           "unset": "as a machine; with no rating, 10 kA"}),
@@ -195,7 +203,7 @@ COLUMNS: tuple[Column, ...] = (
         ("p_mw", "MW", "Demand, available power or a fixed set-point",
          {**_NEEDED, "tables": "load sgen gen storage dcline shunt", "profile": True}),
         ("q_mvar", "Mvar", "Only written back by `apply_step`",
-         {**_SIGNED, "tables": "load sgen storage", "profile": True}),
+         {**_SIGNED, "tables": "load sgen storage", "profile": True, "inert": True}),
         ("scaling", "", "A factor on the power",
          {"tables": "load sgen gen storage motor asymmetric_load asymmetric_sgen", "required": True,
           "profile": True}),

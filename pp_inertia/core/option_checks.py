@@ -15,6 +15,8 @@ import pandas as pd
 from pp_inertia.core.options import Options, Rule
 from pp_inertia.core.problems import Problems, suggestion
 
+LARGEST = 1e13
+TOO_LARGE = f" (a solver cannot work with more than {LARGEST:g})"
 FIELDS = {field.name: field for field in dataclasses.fields(Options)}
 RULES: dict[str, Rule] = {name: field.metadata["rule"] for name, field in FIELDS.items()}
 
@@ -134,10 +136,14 @@ def _name(rule: Rule, value: Any) -> str:
 def _number(rule: Rule, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError
-    number = float(value)
+    number = float(value) if abs(value) < 1e308 else math.inf  # type: ignore[operator]
     too_low = number <= rule.low if rule.above_low else number < rule.low
     if not math.isfinite(number) or too_low or number > rule.high:
         raise ValueError(" (a fraction, not a percentage)" if rule.high <= 1 <= number <= 100 else "")
+    if abs(number) > LARGEST and not rule.any_size:
+        raise ValueError(TOO_LARGE)
+    if rule.above_low and rule.high > 1 and number < 1 / LARGEST:
+        raise ValueError(f" (below {1 / LARGEST:g} it is 0 to a solver)")
     return number
 
 

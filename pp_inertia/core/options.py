@@ -28,6 +28,7 @@ class Rule:
     low: float = 0.0
     high: float = math.inf
     above_low: bool = False  # `low` itself is refused
+    any_size: bool = False  # it is only an upper bound, so a huge number does no harm
 
 
 def _option(default: Any, kind: str, meaning: str, **rule: Any) -> Any:
@@ -104,7 +105,9 @@ class Options:
     co2_price_eur_per_t: PerStep | None = _option(
         None, "per_step", "The price that units pay on their emissions"
     )
-    co2_cap_t: float | None = _option(None, "number", "The most that all units may emit over the horizon")
+    co2_cap_t: float | None = _option(
+        None, "number", "The most that all units may emit over the horizon", any_size=True
+    )
     step_h: float = _option(
         1.0, "number", "The length of a step; if unset, from the profiles' timestamps", above_low=True
     )
@@ -171,7 +174,9 @@ class Options:
     chp_tolerance: float = _option(
         1e-4, "number", "The relative gap between its bounds at which `chp` stops", high=0.1, above_low=True
     )
-    chp_time_limit_s: float | None = _option(300.0, "number", "The time limit of `chp`", above_low=True)
+    chp_time_limit_s: float | None = _option(
+        300.0, "number", "The time limit of `chp`", above_low=True, any_size=True
+    )
     solver: str = _option(
         "auto",
         "choice",
@@ -180,7 +185,7 @@ class Options:
     )
     mip_gap: float = _option(1e-3, "number", "The relative gap at which the commitment stops", high=0.5)
     time_limit_s: float | None = _option(
-        None, "number", "The time limit of the search for a schedule", above_low=True
+        None, "number", "The time limit of the whole call", above_low=True, any_size=True
     )
     threads: int | None = _option(
         None, "integer", "The most threads that the solver may use; HiGHS uses up to two", low=1

@@ -221,3 +221,49 @@ def test_rolling_windows_may_exceed_the_limits_of_one_run(monkeypatch):
     steps = {("load", "p_mw"): frame({0: [1, 2, 3]})}
     assert "10 elements times 3 steps" in str(refusal(plain(), steps))
     assert read_case(plain(), steps, check_size=False).n_steps == 3
+
+
+@pytest.mark.parametrize(
+    ("et", "column", "value", "unit"),
+    [
+        ("gen", "co2_t_per_mwh", 850.0, "kg/MWh"),
+        ("gen", "h_s", 400.0, "MW·s"),
+        ("storage", "soc_percent", 0.5, "per unit"),
+        ("storage", "response_delay_s", 250.0, "ms"),
+        ("line", "max_loading_percent", 0.7, "per unit"),
+    ],
+)
+def test_a_value_that_belongs_to_another_unit_is_named(et, column, value, unit):
+    net = full()
+    assert "is it in" not in warning(net)
+    net[et].loc[0, column] = value
+    assert f"{et} 0: {column} is {value:g}" in warning(net) and f"is it in {unit}?" in warning(net)
+
+
+def test_a_number_too_large_for_a_solver_is_refused_by_name():
+    net = plain()
+    for name in ("penalty_load_eur_per_mwh", "min_inertia_mws", "rocof_max_hz_per_s", "step_h"):
+        assert places(refusal(net, **{name: 1e30})) == {("options", None, name)}
+    assert places(refusal(net, step_h=1e-30, h_min_s=10**400)) == {
+        ("options", None, n) for n in ("step_h", "h_min_s")
+    }
+    assert read(net, time_limit_s=1e30).options.time_limit_s == 1e30
+    net.gen["startup_cost_eur"], net.poly_cost["cp1_eur_per_mw"] = [1e30, 0], [10, -1e30]
+    assert places(refusal(net)) == {("gen", 0, "startup_cost_eur"), ("poly_cost", 1, "cp1_eur_per_mw")}
+
+
+def test_a_rating_that_is_no_limit_is_named_if_it_could_be_exceeded():
+    """The net draws 80 MW, and 0.1 kA are 19 MW."""
+    net = plain()
+    net.line["max_i_ka"], net.line["max_loading_percent"] = [0.1, 0.1, 1], [None, 0, None]
+    assert "\n  line 0: no max_loading_percent" in warning(net)
+
+
+@pytest.mark.parametrize("water_s", [14.0, 60.0])
+def test_a_long_water_time_gets_a_governor_that_is_slow_enough(water_s):
+    """With H = 4 s, the transient droop is 2.3·Tw/8 and the reset time 5·Tw."""
+    net = plain()
+    net.gen["t_water_s"] = water_s
+    units = read(net).units
+    assert units.f_hp == pytest.approx(0.05 / (2.3 * water_s / 8))
+    assert units.f_hp * units.t_reheat_s == pytest.approx(5 * water_s)

@@ -112,6 +112,34 @@ def test_merged_nets_keep_their_limits_apart():
     assert "merged with its copy" in str(refusal(merged(one, copy.deepcopy(one))))
 
 
+def test_a_series_holds_weights_unless_it_can_only_hold_indices():
+    net = plain()
+    for name, series in {
+        "a": pd.Series([1.9, 2.6]),
+        "b": pd.Series([1], [7]),
+        "c": net.gen.index.to_series(),
+    }.items():
+        ppi.create_limit(net, name, "p_mw", {"gen": series}, high=5)
+    with pytest.warns(ppi.IaucWarning, match="may hold indices"):
+        ppi.create_limit(net, "d", "p_mw", {"gen": pd.Series({0: 1.0})}, high=5)
+    assert [limit.elements["gen"] for limit in stored_limits(net)] == [
+        {0: 1.9, 1: 2.6},
+        {1: 1},
+        {0: 1, 1: 1},
+        {0: 1},
+    ]
+
+
+def test_words_switch_a_limit_off_and_an_unknown_word_is_refused():
+    net = plain()
+    for name in "abcd":
+        ppi.create_limit(net, name, "p_mw", {"gen": [0]}, high=5)
+    net.iauc_limit["in_service"] = ["Off", "no", "yes", None]
+    assert [limit.name for limit in stored_limits(net)] == ["c", "d"]
+    net.iauc_limit.loc[0, "in_service"] = "later"
+    assert "limit 'a', in_service: got 'later'" in str(refusal(net))
+
+
 def test_a_subnet_that_lost_the_table_says_so():
     net = plain()
     ppi.create_limit(net, "cap", "p_mw", {"gen": [0]}, high=5)
@@ -146,6 +174,7 @@ def test_a_limit_is_replaced_changed_or_switched_off_and_each_makes_a_result_sta
         ({"elements": {"gen": [0, 0]}}, "each gen once"),
         ({"elements": {"gen": {0: np.nan}}}, "weight"),
         ({"elements": {"gen": pd.Series([True, False])}}, "weight"),
+        ({"elements": {"gen": pd.Series([1])}}, "may be either"),
         ({"elements": [0]}, "{et: \\[index\\]}"),
         ({"elements": {"gen": []}}, "{et: \\[index\\]}"),
         ({"high": None}, "in low or in high"),
