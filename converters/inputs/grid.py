@@ -73,6 +73,7 @@ def build_grid(
         raise InputError(f"pandapower cannot build the DC model of this net: {fault!r}") from fault
     parts = [_branch_fields(branches[et], model, losses) for et in BRANCH_TABLES]
     fields = {name: side_by_side([part[name] for part in parts]) for name in parts[0]}
+    fields["et"] = np.array(fields["et"].tolist(), dtype=str)  # its width is part of the keys of kept folders
     place, in_service = fields.pop("place"), fields.pop("in_service")
     x, shift = model.radian_per_mw[place], model.shift_radian[place]
     for k in np.flatnonzero((x == 0) | ~np.isfinite(x + shift)):

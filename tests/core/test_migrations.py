@@ -35,7 +35,7 @@ def contents(folder):
 
 
 def study(old, net, variants=None, **options):
-    return ppi.run_study(net, variants, folder=old / "study", workers=1, **options)
+    return ppi.run_study(net, variants, folder=old / "study", workers=1, curtailed_reserve=False, **options)
 
 
 @pytest.mark.parametrize("name", ["mixed.json", "timed.json", "outage.json", "secured.xlsx", "rolling.json"])
@@ -126,6 +126,6 @@ def test_an_old_rolling_run_resumes_without_solving_or_pricing(old, monkeypatch)
     monkeypatch.setattr("pp_inertia.studies.windows.commit", None)
     monkeypatch.setattr("pp_inertia.studies.rolling.price", None)
     then = opened(old / "rolling.json")
-    result = ppi.run_rolling(net := released.mixed(), 2, 1, folder=old / "rolling")
+    result = ppi.run_rolling(net := released.mixed(), 2, 1, folder=old / "rolling", curtailed_reserve=False)
     assert result.cost_eur == pytest.approx(then.res_iauc_run["cost_eur"][0])
     assert np.allclose(net.res_iauc_lmp["price_eur_per_mwh"], then.res_iauc_lmp["price_eur_per_mwh"])

@@ -63,6 +63,7 @@ def test_chosen_inertia_takes_the_place_of_deloading():
 
 def test_what_is_larger_than_any_loss_and_does_not_trip_is_named():
     net = plain()
+    net.line["max_loading_percent"] = 100.0
     pp.create_load(net, 0, 101.0), pp.create_sgen(net, 0, 120.0)
     assert "sgen 0, load 2: larger than the largest loss" in warning(net)
     assert "sgen 0: larger" in warning(net, reference_loss_mw=110)
