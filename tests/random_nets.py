@@ -15,6 +15,7 @@ import pp_inertia as ppi
 from pp_inertia.converters.inputs.columns import set_column
 from tests.nets import add_line
 from tests.random_fleets import CHANGES, FLEET_FEATURES, NEEDS, maybe
+from tests.random_rules import RULE_NEEDS, RULES
 
 FEATURES = (
     "minimum_times", "ramps", "initial_state", "startup_stages", "quadratic", "piecewise", "condenser",
@@ -28,12 +29,14 @@ _NOT_COLUMNS = ("et", "bus", "to_bus", "cost", "points", "stages", "x_ohm", "lim
 def random_system(seed, features=(), *, chance=0.35, fleet_chance=0.0, n_units=3, n_steps=3, n_buses=3):
     """A system with the given features, and with each of the others by chance.
 
-    `chance` is that of each of `FEATURES`, and `fleet_chance` that of each of `FLEET_FEATURES`.
+    `chance` is that of each of `FEATURES`, and `fleet_chance` that of each of `FLEET_FEATURES`. Those
+    of `random_rules` must be given.
     """
     rng = np.random.default_rng(seed)
     has = {name for name in FEATURES if rng.random() < chance * (0.5 if name in ("paper", "rocof") else 1)}
     later = np.random.default_rng([seed, 1])
     has |= set(features) | {name for name in FLEET_FEATURES if later.random() < fleet_chance}
+    has = has.union(*(RULE_NEEDS.get(name, ()) for name in has))
     has = has.union(*(NEEDS.get(name, ()) for name in has))
     system = SimpleNamespace(features=has, n_steps=n_steps, f_hz=float(rng.choice([50, 60])))
     _grid(rng, system, n_buses if has & {"lines", "hvdc", "n-1", "islands"} else 1)
@@ -61,6 +64,11 @@ def random_system(seed, features=(), *, chance=0.35, fleet_chance=0.0, n_units=3
     system.loads, system.limits = [], []
     for change in (change for change in CHANGES if change.__name__ in has):
         change(later, system)
+    system.splits, system.history, system.buses = [], [], {}
+    system.options["curtailed_reserve"] = False
+    for place, rule in enumerate(RULES):
+        if rule.__name__ in has:
+            rule(np.random.default_rng([seed, 3, place]), system)
     return system
 
 
@@ -250,6 +258,14 @@ def to_net(system, *, shuffle=None, money=1.0, power=1.0):
             weights.setdefault(element["et"], {})[system.index[id(element)]] = weight
         bounds = {side: scaled(limit["quantity"], limit[side]) for side in ("low", "high") if side in limit}
         ppi.create_limit(net, f"limit {place}", limit["quantity"], weights, over=limit["over"], **bounds)
+    for place, columns in getattr(system, "buses", {}).items():
+        _fill(net, "bus", bus[place], {name: scaled(name, value) for name, value in columns.items()})
+    for place, split in enumerate(getattr(system, "splits", ())):
+        ppi.create_split(net, f"split {place}", **split | {"buses": [bus[at] for at in split["buses"]]})
+    known = [(element or loads[0], frames) for element, *frames in getattr(system, "history", ())]
+    for et in {element["et"] for element, _ in known}:
+        pairs = {system.index[id(element)]: frames for element, frames in known if element["et"] == et}
+        ppi.set_errors(net, et, *(pd.DataFrame({i: power * x[k] for i, x in pairs.items()}) for k in (0, 1)))
     ppi.set_options(net, **{name: scaled(name, value) for name, value in system.options.items()})
     return net
 
@@ -264,7 +280,7 @@ def _create(net, index, element, bus, scaled):
     elif et == "dcline":
         pp.create_dcline(net, at, bus[element["to_bus"]], 0.0, 0.0, 0.0, 1.0, 1.0, index=index)
     elif et == "storage":
-        pp.create_storage(net, at, 0.0, columns["max_e_mwh"], index=index)
+        pp.create_storage(net, at, 0.0, np.max(columns["max_e_mwh"]), index=index)
     else:
         getattr(pp, f"create_{et}")(net, at, index=index, **({} if et == "ext_grid" else {"p_mw": 0.0}))
     if et in ("sgen", "ext_grid") and "type" not in element:
@@ -285,7 +301,9 @@ def _fill(net, et, index, columns):
     for name, value in columns.items():
         if np.ndim(value):
             ppi.set_profile(net, et, name, pd.DataFrame({index: value}))
-        if et == "poly_cost" or (et == "line" and name == "max_loading_percent"):
+        if et == "poly_cost" or (
+            et == "line" and name in ("max_loading_percent", "parallel", "r_ohm_per_km")
+        ):
             net[et].loc[index, name] = np.ravel(value)[0]
-        elif et != "line":
+        elif (et, name) != ("line", "in_service"):
             set_column(net, et, name, {index: np.ravel(value)[0].item()})

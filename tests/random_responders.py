@@ -38,6 +38,7 @@ def random_responders(seed, *, governors=False, n_steps=1):
     system.options = {"step_h": 1.0, "inertia": "none", "secure": ("rocof", "nadir"), "load_damping": 0.0}
     system.options |= {"rocof_max_hz_per_s": rng.uniform(0.8, 2), "nadir_max_hz": rng.uniform(0.5, 1)}
     system.options |= maybe(rng, 0.3, reference_loss_mw=rng.uniform(5, 25), reserve_mw=rng.uniform(5, 30))
+    system.splits, system.buses, system.options["curtailed_reserve"] = [], {}, False
     system.options["penalty_load_eur_per_mwh"] = 300.0
     if governors:
         _add_dynamics(rng, system)

@@ -1,5 +1,6 @@
 """The RoCoF limit, and the nadir limit of systems with no governors, damping or triggers."""
 
+import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -16,6 +17,8 @@ def add_losses(model):
         for t, island in model.errors:  # an island with load needs some inertia: a thousandth of a second
             demand = model.system.demand[t, np.equal(model.island[t], island)].sum()
             model.lp.at_most(1e-3 * demand * ONE, model.total["inertia_mws", t, island])
+    for split, t, side in itertools.product(model.system.splits, model.steps, (True, False)):
+        _add_side(model, split, t, side)
     for key, size, shares, offline in _losses(model):
         left = [
             (element, 1 - shares.get(id(element), 0), sold)
@@ -33,6 +36,25 @@ def add_losses(model):
             model.lp.at_most(size, response.sum(axis=0))
             for t, energy in zip(TIMES_S, delivered, strict=True):
                 model.lp.at_most(t * size, per_hz * options["nadir_max_hz"] * inertia + energy)
+
+
+def _add_side(model, split, t, inside):
+    """Every bus has load, so each side is assessed. It loses what flows in over the lines that open."""
+    island = model.island[t][split["buses"][0]]
+    buses = [
+        bus for bus, at in enumerate(model.island[t]) if at == island and (bus in split["buses"]) == inside
+    ]
+    imported = sum(
+        model.own["flow", t, id(line)] * ((line["to_bus"] in buses) - (line["bus"] in buses))
+        for line in model.system.lines
+    )
+    inertia = sum(
+        (sold["inertia_mws"] for step, bus, *_, sold in model.parts if step == t and bus in buses), 0 * ONE
+    )
+    limit = split.get("rocof_max_hz_per_s", model.options["rocof_max_hz_per_s"])
+    model.lp.at_most(1e-3 * model.system.demand[t, buses].sum() * ONE, inertia)
+    for sign in (1, -1):
+        model.lp.at_most(sign * imported, 2 * limit / model.system.f_hz * inertia)
 
 
 def _energy(model, element):

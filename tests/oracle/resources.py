@@ -8,7 +8,8 @@ _REPLACED = ("h_s", "deload", "h_error_mean_s", "h_error_std_s")  # by h_max_s
 
 
 def _power_for(model, mws):
-    return 2 * mws * model.options["rocof_max_hz_per_s"] / model.system.f_hz
+    limits = [rule.get("rocof_max_hz_per_s", 0) for rule in (model.options, *model.system.splits)]
+    return 2 * mws * max(limits) / model.system.f_hz
 
 
 def add_plants(model):
@@ -33,16 +34,22 @@ def _add_plants_of_island(model, t, island, plants):
         firm = (h + (h > 0) * (z * np.linalg.norm(hs) - hm.sum())) * base
     else:  # the margin is shared by variance
         firm = (h - hm) * base - z * (hs * base) ** 2 / (np.linalg.norm(hs * base) or 1)
+    rho = options.get("error_correlation", 0)
+    mean = options.get("error_mean_mw", m.sum())
+    std = options.get("error_std_mw", np.sqrt((1 - rho) * (s**2).sum() + rho * s.sum() ** 2))
+    model.errors[t, island] = mean, std, z * std + (-mean if model.paper else mean), z * std - mean
     for k, plant in enumerate(plants):
         most = power[k] * (1 - column("deload")[k])
         p = lp.variable(min(plant.get("min_p_mw", 0), most) if plant.get("curtailable", 1) else most, most)
         chosen = lp.variable(0, plant["h_max_s"] * base[k]) if "h_max_s" in plant else 0 * ONE
         response = model.response(plant)
         held = _power_for(model, chosen) + response
-        lp.at_most(p + held, most * ONE)
+        covers = options["curtailed_reserve"] and not model.paper and plant.get("curtailable", 1) and up[k]
+        alpha = model.factor((t, island)) if covers else 0 * ONE
+        lp.at_most(p + held + max(model.errors[t, island][2], 0) * alpha, most * ONE)
         if "h_max_s" in plant:
             lp.at_most(held, max(0, power[k] - m[k] - z * s[k]) * ONE)
-        lp.cost += model.dt * model.series({"b": plant.get("cost", (0, 0))[1]}, "b")[t] * p
+        lp.cost += model.dt * model.series({"b": plant.get("cost", (0, 0))[1]}, "b")[t] * (p + mean * alpha)
         model.add(
             t,
             plant["bus"],
@@ -51,20 +58,18 @@ def _add_plants_of_island(model, t, island, plants):
             up[k] * ONE,
             inertia_mws=firm[k] * ONE + chosen,
             converter=p,
+            alpha=alpha,
             response_mw=response,
         )
-    rho = options.get("error_correlation", 0)
-    mean = options.get("error_mean_mw", m.sum())
-    std = options.get("error_std_mw", np.sqrt((1 - rho) * (s**2).sum() + rho * s.sum() ** 2))
-    model.errors[t, island] = mean, std, z * std + (-mean if model.paper else mean), z * std - mean
 
 
 def add_storage(model, store):
     lp, dt, paper = model.lp, model.dt, model.paper
     kc, kd = (store.get(f"{way}_efficiency", store["efficiency"]) for way in ("charge", "discharge"))
-    empty, full = store.get("min_e_mwh", 0), store["max_e_mwh"]
-    start = store["soc_percent"] / 100 * full if "soc_percent" in store else (empty + full) / 2
-    energy, available, outputs = start * ONE, model.series(store, "in_service", 1), []
+    empty, full = model.series(store, "min_e_mwh"), model.series(store, "max_e_mwh")
+    start = store["soc_percent"] / 100 * full[0] if "soc_percent" in store else (empty[0] + full[0]) / 2
+    energy = first = lp.variable() if store.get("cyclic") else start * ONE
+    available, outputs, was_on = model.series(store, "in_service", 1), [], None
     most_in, most_out = (
         available * model.series(store, "max_p_mw"),
         -available * model.series(store, "min_p_mw"),
@@ -82,23 +87,50 @@ def add_storage(model, store):
         reserve, lower = model.reserve("reserve_mw", most), model.reserve("reserve_down_mw", most)
         rise, fall = _power_for(model, mws) + up * alpha_d, _power_for(model, mws) + down * alpha_c
         response = model.response(store, available[t])
-        for out in (d, d - c + reserve + response):
-            lp.at_most(out + rise, most_out[t] * ONE)
-        for into in (c, c - d + lower):
-            lp.at_most(into + fall, most_in[t] * ONE)
+        fed, inertia = d - c, mws
+        if "h_s" in store:
+            pumps, generates = lp.binary(), lp.binary()
+            condenses = lp.binary() if "condenser_mw" in store else 0 * ONE
+            on, least_in = pumps + generates, max(store.get("min_charge_mw", 0), 1e-3 * most_in[t])
+            lp.at_most(on + condenses, available[t] * ONE)
+            lp.at_most(pumps, ONE * (most_in[t] > 0))
+            lp.at_most(c, most_in[t] * pumps), lp.at_most(d, most_out[t] * generates)
+            lp.at_most(alpha_d, on), lp.at_most(alpha_c, on)
+            for share in (0, 1):
+                lp.at_most(
+                    fed + reserve + response + share * rise, most_out[t] * generates - least_in * pumps
+                )
+                bottom = store.get("min_discharge_mw", 0) * generates - most_in[t] * pumps
+                lp.at_most(bottom, fed - lower - share * fall)
+            if was_on is not None:
+                lp.at_most(on - was_on, started := lp.variable())
+                lp.cost += store.get("startup_cost_eur", 0) * started
+            was_on, model.turning[t, id(store)] = on, on + condenses
+            inertia = store["h_s"] * store.get("h_base_mva", most_out[t]) * (on + condenses)
+            fed = fed - store.get("condenser_mw", 0) * condenses
+        else:
+            for out in (d, d - c + reserve + response):
+                lp.at_most(out + rise, most_out[t] * ONE)
+            for into in (c, c - d + lower):
+                lp.at_most(into + fall, most_in[t] * ONE)
         taken = lp.variable(0, inflow) if inflow else 0 * ONE
         energy = kept * energy + dt * (kc * (c + paper * mean * alpha_c) - (d + mean * alpha_d) / kd + taken)
         held = 2 * mws * model.options.get("nadir_max_hz", 0.55) / model.system.f_hz / (1 if paper else 3600)
         swing = (not paper) * dt * model.z * std * alpha_d
         lasting = response * store.get("response_duration_s", 900) / 3600
-        lp.at_most(empty * ONE, energy - held - (swing + reserve + lasting) / kd)
-        lp.at_most(energy + held + (swing + lower) * kc, full * ONE)
+        lp.at_most(empty[t] * ONE, energy - held - (swing + reserve + lasting) / kd)
+        lp.at_most(energy + held + (swing + lower) * kc, full[t] * ONE)
         lp.cost += dt * store.get("discharge_cost_eur_per_mwh", 0) * d
         sold = {"alpha": alpha_d - paper * alpha_c, "reserve_mw": reserve, "reserve_down_mw": lower}
         sold["response_mw"] = response
-        model.add(t, store["bus"], store, d - c, available[t] * ONE, inertia_mws=mws, storage=d - c, **sold)
+        model.add(t, store["bus"], store, fed, available[t] * ONE, inertia_mws=inertia, storage=fed, **sold)
         outputs.append(d - c)
-    lp.at_most((store["end_soc_percent"] / 100 * full if "end_soc_percent" in store else start) * ONE, energy)
+    if store.get("cyclic"):
+        lp.equal(energy, first)
+    usual = 0.0 if store.get("cyclic") else min(start, full[-1])
+    lp.at_most(
+        (store["end_soc_percent"] / 100 * full[0] if "end_soc_percent" in store else usual) * ONE, energy
+    )
     _add_ramps(model, store, outputs)
 
 

@@ -6,12 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from tests.model.exact.enumeration import ONE
+from tests.oracle.system import NO_LIMIT
 from tests.random_nets import components, lines_in
 
 
 def add_rules(model):
     for t in model.steps:
         _add_grid(model, t)
+        _add_strength(model, t)
     for key in model.errors:
         _add_requirements(model, key)
     for limit in model.system.limits:
@@ -55,40 +57,96 @@ def _add_grid(model, t):
         model.total["load", *model.key(t, bus)] -= unserved
         model.injection[t, bus] += unserved - excess - demand * ONE
     injections = [model.injection[t, bus] for bus in range(len(system.island))]
-    for line, flow in zip(lines, _flows(model, t, injections, lines, 1.0), strict=True):
+    overload = {id(line): _overload(model, line) for line in lines}
+    whole = [(line, line.get("parallel", 1)) for line in lines]
+    for line, flow in zip(lines, _flows(model, t, injections, whole, overload), strict=True):
         model.own["flow", t, id(line)] = flow
     if "n-1" not in model.options["secure"]:
         return
-    rating = model.options["emergency_rating"]
-    for lost in lines:
-        rest = [line for line in lines if line is not lost]
-        if components(len(injections), rest) == model.island[t]:
-            _flows(model, t, injections, rest, rating)
-    for link in system.links if model.options.get("contingencies") != "units" else []:
-        ends = [(bus, p) for step, bus, element, p, *_ in model.parts if step == t and element is link]
-        if len({model.island[t][bus] for bus, _ in ends}) == 1:
-            (i, at_from), (j, at_to) = ends  # the mean of the two goes over the lines
-            after = [
-                p + (at_to - at_from) / 2 * (1 * (bus == i) - (bus == j)) for bus, p in enumerate(injections)
-            ]
-            _flows(model, t, after, lines, rating)
+    outages, island = defaultdict(list), model.island[t]
+    links = [link for link in system.links if island[link["bus"]] == island[link["to_bus"]]]
+    for element in lines + links * (model.options.get("contingencies") != "units"):
+        if element.get("trip_share", 1):
+            outages[element.get("trip_group", id(element))].append(element)
+    for lost in outages.values():
+        gone = {id(line): line.get("parallel", 1) if "trip_group" in line else 1 for line in lost}
+        rest = [(line, count - gone.get(id(line), 0)) for line, count in whole]
+        rest, after = [(line, count) for line, count in rest if count], list(injections)
+        for link in (link for link in lost if link["et"] == "dcline"):
+            ends = [p for step, _, element, p, *_ in model.parts if step == t and element is link]
+            moved = link.get("trip_share", 1) * (ends[1] - ends[0]) / 2 if ends else 0  # the mean of the two
+            after[link["bus"]], after[link["to_bus"]] = (
+                after[link["bus"]] + moved,
+                after[link["to_bus"]] - moved,
+            )
+        changed = any(
+            element["et"] == "line" or model.series(element, "in_service", 1)[t] for element in lost
+        )
+        if changed and components(len(injections), [line for line, _ in rest]) == island:
+            _flows(model, t, after, rest, overload, emergency=True)
 
 
-def _flows(model, t, injections, lines, rating):
+def _overload(model, line):
+    price = line.get("overload_cost_eur_per_mwh", model.options.get("penalty_overload_eur_per_mwh"))
+    overload = model.lp.variable() if price else 0 * ONE
+    model.lp.cost += model.dt * (price or 0) * overload
+    return overload
+
+
+def _flows(model, t, injections, lines, overload, emergency=False):
+    """`lines` holds each line with the number of its circuits that are in."""
     lp, island = model.lp, model.island[t]
     angle = [0 * ONE if bus == island.index(own) else lp.variable(-np.inf) for bus, own in enumerate(island)]
     leaving, flows = defaultdict(lambda: 0 * ONE), []
-    for line in lines:
+    for line, count in lines:
         i, j = line["bus"], line["to_bus"]
-        flows.append(10 * (angle[i] - angle[j]) / line["x_ohm"])
+        flows.append(10 * count * (angle[i] - angle[j]) / line["x_ohm"])
         leaving[i] += flows[-1]
         leaving[j] -= flows[-1]
+        percent = model.series(line, "max_loading_percent", 100)[t]
+        if emergency:
+            percent = model.series(
+                line, "max_loading_percent_nminus1", percent * model.options["emergency_rating"]
+            )[t]
         for sign in (1, -1) if line["limit"] else ():
-            loading = model.series(line, "max_loading_percent", 100)[t] / 100
-            lp.at_most(sign * flows[-1], rating * loading * line["limit"] * ONE)
+            lp.at_most(sign * flows[-1], percent / 100 * count * line["limit"] * ONE + overload[id(line)])
     for bus, injection in enumerate(injections):
         lp.equal(injection, leaving[bus])
     return flows
+
+
+def _add_strength(model, t):
+    """The exact fault levels of each set of machines hold if that is the set that turns."""
+    system, size = model.system, len(model.system.island)
+    needs = [
+        (bus, model.series(columns, "min_fault_level_mva")[t] * ONE) for bus, columns in system.buses.items()
+    ]
+    for bus in {plant["bus"] for plant in system.plants if "min_scr" in plant}:
+        plants = [plant for plant in system.plants if plant["bus"] == bus]
+        needs.append((bus, sum(plant["min_scr"] * model.own["p_mw", t, id(plant)] for plant in plants)))
+    if not needs:
+        return
+    network, machines = 1e-9 * np.eye(size), []
+    for line in lines_in(system, t):
+        across = np.eye(size)[line["bus"]] - np.eye(size)[line["to_bus"]]
+        network += np.outer(across, across) * line.get("parallel", 1) * 110**2 / line["x_ohm"]
+    for source in system.units + system.storage + system.plants:
+        turns = model.turning.get((t, id(source)))
+        reactance = source.get("xdss_pu", np.inf if turns is None else 0.2)
+        added = np.diag(np.eye(size)[source["bus"]]) * source.get(
+            "s_sc_min_mva", source.get("sn_mva", 0) / reactance
+        )
+        if turns is None:
+            network += added * model.series(source, "in_service", 1)[t]
+        else:
+            machines.append((turns, added))
+    for state in itertools.product((0, 1), repeat=len(machines)):
+        impedance = np.linalg.inv(
+            network + sum(on * added for on, (_, added) in zip(state, machines, strict=True))
+        )
+        distance = sum(ONE - turns if on else turns for on, (turns, _) in zip(state, machines, strict=True))
+        for bus, needed in needs:
+            model.lp.at_most(needed, ONE / impedance[bus, bus] + 2 * NO_LIMIT * distance)
 
 
 def _add_limit(model, limit):

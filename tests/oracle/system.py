@@ -22,6 +22,7 @@ class Model:
         self.total = defaultdict(lambda: 0 * ONE)  # by (quantity, step, island)
         self.injection = defaultdict(lambda: 0 * ONE)  # by (step, bus)
         self.own = defaultdict(lambda: 0 * ONE)  # by (quantity, step, id of the element)
+        self.turning = {}  # by (step, id of a machine): 1 while it turns
         self.parts = []  # (step, bus, element, power into the grid, online, the other quantities)
 
     def series(self, element, name, default=0.0):

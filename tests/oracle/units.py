@@ -63,8 +63,12 @@ def add_unit(model, unit):
         co2 = unit.get("co2_t_per_mwh", 0) * (p + mean * alpha)
         lp.cost += model.dt * model.options.get("co2_price_eur_per_t", 0) * co2
         held = {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
-        inertia = unit["h_s"] * unit.get("h_base_mva", high[t]) * u
-        model.add(t, unit["bus"], unit, p, u, inertia_mws=inertia, co2=co2, **held)
+        condensing = lp.binary() if "condenser_mw" in unit and available else 0 * ONE
+        lp.at_most(u + condensing, ONE)
+        model.turning[t, id(unit)] = u + condensing
+        inertia = unit["h_s"] * unit.get("h_base_mva", high[t]) * (u + condensing)
+        fed = p - unit.get("condenser_mw", 0) * condensing
+        model.add(t, unit["bus"], unit, fed, u, inertia_mws=inertia, co2=co2, **held)
     return binaries
 
 
