@@ -8,6 +8,7 @@ import numpy as np
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.demand import demand_by_bus, demand_rows, read_bids, read_fixed_loads
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
+from pp_inertia.converters.inputs.history import read_history
 from pp_inertia.converters.inputs.links import read_links
 from pp_inertia.converters.inputs.peak import peak_demand
 from pp_inertia.converters.inputs.plants import read_injections, read_renewables, sort_sgens
@@ -22,7 +23,7 @@ from pp_inertia.core.arrays import Bools, Ints, Record, side_by_side, sum_by
 from pp_inertia.core.case import Case, Grid
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.options import Options
-from pp_inertia.core.requirements import derive_requirements
+from pp_inertia.core.requirements import derive_requirements, fit_plants
 from pp_inertia.core.resources import Units
 
 
@@ -62,13 +63,17 @@ def assemble(reading: Reading, options: Options, whole: ProfileSet, check_size: 
     sized = options.p_sys_mw is not None or options.min_inertia_mws is not None
     peak = 0.0 if sized else peak_demand(reading, whole, costs, parts["units"], grid, node)
     live = _live_islands(grid, node, present)
+    history = read_history(reading, options, parts["renewables"], [fixed_sgens, fixed[0]], node)
+    if history:
+        parts["renewables"] = fit_plants(parts["renewables"], history, grid.islands, options.epsilon)
     return Case(
         options=options,
         f_hz=float(reading.net.f_hz),
         grid=grid,
         demand_mw=demand,
         links=dataclasses.replace(links, from_node=node[links.from_node], to_node=node[links.to_node]),
-        requirements=derive_requirements(options, grid, demand, parts["renewables"], peak, live),
+        requirements=derive_requirements(options, grid, demand, parts["renewables"], peak, live, history),
+        history=history,
         splits=read_splits(reading, grid, node),
         min_fault_level_mva=least_fault_levels(reading, needed_mva, node, grid.n_nodes),
         **parts,

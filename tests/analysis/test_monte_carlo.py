@@ -8,6 +8,7 @@ from scipy.stats import binomtest, norm
 
 import pp_inertia as ppi
 from pp_inertia.analysis.monte_carlo import sampling
+from pp_inertia.converters.inputs.history import set_errors
 from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus, small_day
 
 N = 100_000
@@ -244,3 +245,17 @@ def test_each_step_has_its_own_grid_and_costs():
     result = ppi.monte_carlo(solved(net), N)
     assert result.branches["rate"].tolist() == [0, 0, about(norm.sf(1)), 0]
     assert [result.cost.mean(), result.cost.std()] == pytest.approx([3000, np.hypot(100, 200)], rel=0.01)
+
+
+def test_a_history_is_drawn_row_by_row_for_plants_and_loads():
+    """One row in ten lacks 8 MW of wind and one in 25 draws 20 MW more. The unit has room for the first."""
+    net, rows = two_buses(), np.arange(100)
+    net.sgen["error_std"] = 0.0
+    for et, level, error in (("sgen", 30.0, -8 * (rows % 10 == 1)), ("load", 80.0, 20 * (rows % 25 == 0))):
+        set_errors(net, et, pd.DataFrame({0: [level] * 100}), pd.DataFrame({0: level + error}))
+    result = ppi.monte_carlo(solved(net), N)
+    line = result.branches.iloc[0]
+    assert rate(result, "unit_upper") == line.rate == about(0.04)
+    assert (line.mean_overload_mw, line.max_overload_mw) == pytest.approx((10, 10))
+    assert result.cost.mean() == pytest.approx(result.expected_cost_eur, abs=4 * result.cost.sem())
+    assert "Largest overload: 10 MW on line 0" in str(result)

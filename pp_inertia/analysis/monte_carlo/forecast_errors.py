@@ -1,92 +1,92 @@
-"""Samples of the renewables' shortfall, drawn or given, and where on the grid they fall.
+"""Samples of the shortfall, drawn or given, and where on the grid they fall.
 
 A sample has a column for each *source*: first the plants, then one for each island, which carries what
-is known only as the island's total.
+is known only as the island's total, and then the loads and fixed sgens that have a history.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.requirements import normal_errors, plant_of, shares, total_shares
 
 
-def in_step(values: NDArray[Any], step: int) -> NDArray[Any]:
-    """One step of something that is (elements,) or, if it varies, (steps, elements)."""
-    return values[step] if values.ndim > 1 else values
+def _other_nodes(case: Case) -> Ints:
+    history = case.history
+    return history.node[plant_of(case.renewables, history) < 0] if history else np.zeros(0, dtype=np.int64)
 
 
 def source_islands(case: Case, step: int) -> Ints:
-    return np.append(in_step(case.island_of(case.renewables), step), np.arange(case.grid.n_islands))
+    island = case.by_step(case.grid.islands)[step]
+    return np.concatenate(
+        [island[case.renewables.node], np.arange(case.grid.n_islands), island[_other_nodes(case)]]
+    )
 
 
 def island_nodes(case: Case, step: int) -> Bools:
     """(islands, nodes)."""
-    return in_step(case.grid.islands, step) == np.arange(case.grid.n_islands)[:, None]
+    return case.by_step(case.grid.islands)[step] == np.arange(case.grid.n_islands)[:, None]
 
 
 def source_nodes(case: Case, step: int) -> Floats:
-    """(sources, nodes) shares. An island's total falls on its plants by available power, else on its load."""
-    plants, nodes = case.renewables, case.grid.n_nodes
-    available = sum_by(plants.available_mw[step][None], plants.node, nodes)[0]
-    totals = _shares(island_nodes(case, step) * available, load_shares(case, step))
-    return np.vstack([plants.node[:, None] == np.arange(nodes), totals])
+    """(sources, nodes) shares."""
+    plants, others = (
+        at[:, None] == np.arange(case.grid.n_nodes) for at in (case.renewables.node, _other_nodes(case))
+    )
+    return np.vstack([plants, total_shares(case, step), others])
 
 
-def source_plants(case: Case, step: int) -> Floats:
-    """(islands, plants): the shares of each island's total."""
-    plants = case.renewables
-    return _shares(island_nodes(case, step)[:, plants.node] * plants.available_mw[step], 0.0)
+def plant_shortfalls(case: Case, step: int, by_source: Floats) -> Floats:
+    """(samples, plants): each one's own, and its share of its island's total."""
+    plants, count = case.renewables, len(case.renewables)
+    of_total = shares(island_nodes(case, step)[:, plants.node] * plants.available_mw[step], 0.0)
+    return by_source[:, :count] + by_source[:, count : count + len(of_total)] @ of_total
 
 
-def load_shares(case: Case, step: int) -> Floats:
-    """(islands, nodes) shares by demand and bids; even where an island has none."""
-    inside, bids = island_nodes(case, step), sum_by(-case.loads.p_min, case.loads.node, case.grid.n_nodes)
-    return _shares(inside * np.maximum(case.demand_mw[step] + bids[step], 0), _shares(1.0 * inside, 0.0))  # type: ignore[arg-type]
-
-
-def _shares(weights: Floats, otherwise: Floats | float) -> Floats:
-    total = weights.sum(axis=1, keepdims=True)
-    return np.where(total > 0, weights / np.where(total > 0, total, 1), otherwise)
-
-
-class NormalErrors:
+class DrawnErrors:
     """The errors that the schedule was made for, independent from step to step."""
 
     def __init__(self, case: Case, samples: int, rng: np.random.Generator) -> None:
-        self.samples, self._rng, self._correlation = samples, rng, case.options.error_correlation
-        self._plants = len(case.renewables)
-        self._mean = _by_source(case, "error_mean_mw")
-        self._std = _by_source(case, "error_std_mw")
+        self.samples, self._rng, self._case = samples, rng, case
+        mean, std = normal_errors(case.renewables, case.history)
+        self._mean, self._std = _by_source(case, "error_mean_mw", mean), _by_source(case, "error_std_mw", std)
 
     def draw(self, step: int, rows: range) -> Floats:
-        noisy = np.flatnonzero(self._std[step])
-        shared = np.where(noisy < self._plants, self._correlation, 0.0)
-        common, own = (
-            self._rng.standard_normal((len(rows), 1)),
-            self._rng.standard_normal((len(rows), len(noisy))),
-        )
+        case, noisy = self._case, np.flatnonzero(self._std[step])
+        shared = np.where(noisy < len(case.renewables), case.options.error_correlation, 0.0)
+        common = self._rng.standard_normal((len(rows), 1))
+        apart = self._rng.standard_normal((len(rows), len(noisy)))
         shortfall = np.tile(self._mean[step], (len(rows), 1))
-        shortfall[:, noisy] += self._std[step, noisy] * (np.sqrt(shared) * common + np.sqrt(1 - shared) * own)
+        shortfall[:, noisy] += self._std[step, noisy] * (
+            np.sqrt(shared) * common + np.sqrt(1 - shared) * apart
+        )
+        if history := case.history:
+            source, first = plant_of(case.renewables, history), len(case.renewables) + case.grid.n_islands
+            source[source < 0] = np.arange(first, shortfall.shape[1])
+            for *_, members, past in history.samples(
+                case.grid.islands, case.options.epsilon, range(step, step + 1)
+            ):
+                shortfall[:, source[members]] = past[self._rng.integers(len(past), size=len(rows))]
         return shortfall
 
 
-def _by_source(case: Case, name: str) -> Floats:
+def _by_source(case: Case, name: str, of_plants: Floats) -> Floats:
     """A moment as (steps, sources): the plants' own, unless the option of that name sets the total."""
-    plants, totals = getattr(case.renewables, name), getattr(case.requirements, name)
-    is_set = getattr(case.options, name) is not None
-    return np.hstack([plants * (not is_set), totals * is_set])
+    totals, is_set = getattr(case.requirements, name), getattr(case.options, name) is not None
+    return np.hstack(
+        [of_plants * (not is_set), totals * is_set, np.zeros((case.n_steps, len(_other_nodes(case))))]
+    )
 
 
 class GivenErrors:
     """The user's own samples: an array of island totals, or a mapping from sgen index to an array."""
 
     def __init__(self, case: Case, errors: Any) -> None:
-        self._width = len(case.renewables) + case.grid.n_islands
+        self._width = len(source_islands(case, 0))
         self._columns = _of_plants(case, errors) if isinstance(errors, Mapping) else _of_islands(case, errors)
         counts = sorted({len(values) for values in self._columns.values()})
         if len(counts) != 1:

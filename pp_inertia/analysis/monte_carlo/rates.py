@@ -1,5 +1,6 @@
 """Violation rates with their confidence intervals, and the result that holds them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +20,9 @@ class MonteCarlo:
 
     # constraint, step, island, et, element, violations, rate, low, high, epsilon, above_epsilon
     constraints: pd.DataFrame = field(repr=False)
-    branches: pd.DataFrame = field(repr=False)  # step, et, element, violations, rate, low, high
+    # step, et, element, violations, rate, low, high, mean_overload_mw, max_overload_mw, one_way_rate,
+    # epsilon, above_epsilon
+    branches: pd.DataFrame = field(repr=False)
     cost: pd.Series = field(repr=False)  # the realised cost of the whole horizon in each sample
     expected_cost_eur: float
     samples: int
@@ -36,7 +39,7 @@ class MonteCarlo:
             *(_line(row["constraint"], row) for _, row in worst.iterrows()),
         ]
         if len(self.branches):
-            lines.append(_line("branch overload", self.branches.loc[self.branches["rate"].idxmax()]))
+            lines += _branch_lines(self.branches)
         low, high = self.cost.quantile([0.05, 0.95])
         lines.append(
             f"Realised cost: mean {self.cost.mean():,.0f} (expected {self.expected_cost_eur:,.0f}), "
@@ -46,6 +49,19 @@ class MonteCarlo:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+def _branch_lines(table: pd.DataFrame) -> Iterator[str]:
+    flagged = table[table["above_epsilon"]]
+    yield _line("branch overload", table.loc[(flagged if len(flagged) else table)["rate"].idxmax()])
+    if (largest := table.loc[table["max_overload_mw"].idxmax()])["violations"]:
+        where = f"{largest['et']} {largest['element']}, step {largest['step']}"
+        yield f"Largest overload: {largest['max_overload_mw']:,.4g} MW on {where}"
+    if table["epsilon"].notna().any():
+        yield (
+            f"{len(flagged) or 'None'} of {len(table):,} branch limits broken one way significantly more "
+            f"often than epsilon_branch = {100 * table['epsilon'].iloc[0]:g}%"
+        )
 
 
 def _line(name: str, row: pd.Series) -> str:
@@ -65,7 +81,9 @@ def with_rates(table: pd.DataFrame, samples: int) -> pd.DataFrame:
     return table.assign(rate=counts[row] / samples, low=low[row], high=high[row])
 
 
-def with_verdicts(table: pd.DataFrame, samples: int, epsilon: float) -> pd.DataFrame:
+def with_verdicts(table: pd.DataFrame, counts: Any, samples: int, epsilon: float | None) -> pd.DataFrame:
     """Mark the rows that chance cannot explain, allowing for how many rows there are (Bonferroni)."""
+    if epsilon is None:
+        return table.assign(epsilon=np.nan, above_epsilon=False)
     most = binom.isf(FALSE_ALARM / max(len(table), 1), samples, epsilon)
-    return table.assign(epsilon=epsilon, above_epsilon=table["violations"] > most)
+    return table.assign(epsilon=epsilon, above_epsilon=counts > most)

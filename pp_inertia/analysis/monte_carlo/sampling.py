@@ -9,13 +9,11 @@ from numpy.typing import ArrayLike
 from pandapower import pandapowerNet
 
 from pp_inertia.analysis.monte_carlo import violations
-from pp_inertia.analysis.monte_carlo.branches import Branches
 from pp_inertia.analysis.monte_carlo.forecast_errors import (
+    DrawnErrors,
     GivenErrors,
-    NormalErrors,
-    in_step,
+    plant_shortfalls,
     source_islands,
-    source_plants,
 )
 from pp_inertia.analysis.monte_carlo.rates import MonteCarlo, with_rates, with_verdicts
 from pp_inertia.core.arguments import whole_number
@@ -40,19 +38,32 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Count how often forecast errors break the limits of the stored schedule, and what they cost.
 
-    Args:
-        net: A net on which `run_iauc` has run.
-        samples: How many normal errors to draw for each step. Not used with `errors`.
-        seed: The same seed gives the same result.
-        errors: Your own shortfalls (forecast less real power) in MW, a row for each sample. An array of
-            shape (samples,), (samples, steps) or (samples, steps, islands) holds island totals. A dict
-            from sgen index to an array of one of the first two shapes holds single plants.
+    The errors are those that the schedule was made for: rows of the history of `set_errors`, and normal
+    errors for the plants that have none.
+
+    Parameters
+    ----------
+    net
+        A net on which `run_iauc` has run.
+    samples
+        How many errors to draw for each step. Not used with `errors`.
+    seed
+        The same seed gives the same result.
+    errors
+        Your own shortfalls (forecast less real power) in MW, a row for each sample. An array of shape
+        (samples,), (samples, steps) or (samples, steps, islands) holds island totals. A dict from sgen
+        index to an array of one of the first two shapes holds single plants.
+
+    Examples
+    --------
+    >>> played = monte_carlo(net, samples=100_000)
+    >>> played.constraints.query("above_epsilon")
     """
     case, schedule = stored_result(net)
     samples, rng = whole_number("samples", samples, 1), np.random.default_rng(whole_number("seed", seed, 0))
-    source = NormalErrors(case, samples, rng) if errors is None else GivenErrors(case, errors)
+    source = DrawnErrors(case, samples, rng) if errors is None else GivenErrors(case, errors)
     samples, tally = source.samples, _Tally(case, schedule, source.samples)
-    size = max(CHUNK // max(len(case.providers), len(case.grid.et), 1), 1)
+    size = max(CHUNK // max(len(case.providers), len(case.grid.et), len(source_islands(case, 0))), 1)
     for step in range(case.n_steps):
         flows = tally.branches.flows(step)
         for start in range(0, samples, size):
@@ -67,8 +78,10 @@ def monte_carlo(
     constraints = with_rates(pd.concat(tables, ignore_index=True), samples)
     expected = total_cost(case, schedule)
     return MonteCarlo(
-        constraints=with_verdicts(constraints.astype({"element": "Int64"}), samples, case.options.epsilon),
-        branches=with_rates(tally.branch_table(), samples),
+        constraints=with_verdicts(
+            constraints.astype({"element": "Int64"}), constraints["violations"], samples, case.options.epsilon
+        ),
+        branches=tally.branch_table(samples),
         cost=pd.Series(expected + tally.beyond_eur, name="cost_eur").rename_axis("sample"),
         expected_cost_eur=expected,
         samples=samples,
@@ -81,23 +94,30 @@ class _Tally:
 
     def __init__(self, case: Case, schedule: Schedule, samples: int) -> None:
         self._case, self._schedule = case, schedule
-        self.limits, self.branches = violations.limits_of(case, schedule), Branches(case, schedule)
+        self.limits, self.branches = violations.limits_of(case, schedule), violations.Branches(case, schedule)
         self.beyond_eur, self.largest_mw = np.zeros(samples), np.zeros(case.requirements.load_mw.shape)
         self._broken = {limit: np.zeros(limit.room.shape, dtype=np.int64) for limit in self.limits}
-        self._overloads = np.zeros((case.n_steps, len(self.branches.elements)), dtype=np.int64)
+        shape = case.n_steps, len(self.branches.elements)
+        self._overloads, self._by_direction = np.zeros(shape, np.int64), np.zeros((2, *shape), np.int64)
+        self._sum_mw, self._most_mw = np.zeros(shape), np.zeros(shape)
 
     def add(self, step: int, rows: range, by_source: Floats, flows: Floats, per_mw: Floats) -> None:
-        case, plants = self._case, len(self._case.renewables)
+        case = self._case
         shortfall = by_source @ (source_islands(case, step)[:, None] == np.arange(case.grid.n_islands))
         for limit, counts in self._broken.items():
             if not limit.active[step].any():
                 continue
-            if limit.elements is case.renewables:
-                own = by_source[:, :plants] + by_source[:, plants:] @ source_plants(case, step)
+            if limit.on_own_error:
+                felt = plant_shortfalls(case, step, by_source)
             else:
-                own = shortfall[:, in_step(case.island_of(limit.elements), step)]
-            counts[step] += limit.violations(step, own)
-        self._overloads[step] += self.branches.overloads(step, flows, by_source @ per_mw).sum(axis=0)
+                felt = shortfall[:, case.by_step(case.island_of(limit.elements))[step]]
+            counts[step] += limit.violations(step, felt)
+        over = self.branches.overloads(step, flows, by_source @ per_mw)
+        worst = over.max(axis=0)
+        self._by_direction[:, step] += np.count_nonzero(over, axis=1)
+        self._overloads[step] += np.count_nonzero(worst, axis=0)
+        self._sum_mw[step] += worst.sum(axis=0)
+        self._most_mw[step] = np.maximum(self._most_mw[step], worst.max(axis=0))
         cost = violations.cost_beyond_expected(case, self._schedule, step, shortfall)
         self.beyond_eur[rows.start : rows.stop] += cost
         self.largest_mw[step] = np.maximum(self.largest_mw[step], np.abs(shortfall).max(axis=0))
@@ -117,11 +137,17 @@ class _Tally:
             }
         )
 
-    def branch_table(self) -> pd.DataFrame:
+    def branch_table(self, samples: int) -> pd.DataFrame:
         step, place = np.indices(self._overloads.shape).reshape(2, -1)
         table = self.branches.elements.iloc[place].reset_index(drop=True)
         table.insert(0, "step", step)
-        return table.assign(violations=self._overloads.ravel())
+        counts, one_way = self._overloads.ravel(), self._by_direction.max(axis=0).ravel()
+        table = with_rates(table.assign(violations=counts), samples).assign(
+            mean_overload_mw=self._sum_mw.ravel() / np.maximum(counts, 1),
+            max_overload_mw=self._most_mw.ravel(),
+            one_way_rate=one_way / samples,
+        )
+        return with_verdicts(table, one_way, samples, self._case.options.epsilon_branch)
 
 
 def _inertia_table(counts: Ints) -> pd.DataFrame:

@@ -1,15 +1,18 @@
-"""What a shortfall does in one step: the limits that it breaks and what it costs."""
+"""What a shortfall does in one step: the limits that it breaks, the branches that it overloads, its cost."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from pp_inertia.analysis.monte_carlo.forecast_errors import in_step
-from pp_inertia.core.arrays import Bools, Floats, Ints, cut_steps
+from pp_inertia.analysis.monte_carlo.forecast_errors import island_nodes, source_islands, source_nodes
+from pp_inertia.core.arrays import Bools, Floats, Ints, cut_steps, pick_elements, sum_by
 from pp_inertia.core.case import Case
+from pp_inertia.core.requirements import load_shares
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import running_cost
+from pp_inertia.model.accounts import node_injections, running_cost
+from pp_inertia.model.network import Networks
 
 # Shares of a typical source's size.
 SOLVER_ROUNDING = 1e-5  # by which a schedule may lie beyond a limit that it sits on
@@ -25,6 +28,11 @@ class Limit:
     active: Bools
     per_mw: Floats
     room: Floats
+
+    @property
+    def on_own_error(self) -> bool:
+        """Whether the shortfall is the element's, and not that of its island."""
+        return self.name == "renewable_headroom"
 
     def violations(self, step: int, shortfall: Floats) -> Ints:
         """How many of the (samples, elements) shortfalls break it, for each element."""
@@ -43,6 +51,8 @@ def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
     own = case.span("renewables")
     promised = held_mw[:, own] * (plants.h_max_s > 0) + response[:, own]
     of_plants = {"renewable_headroom": (np.ones_like(promised), plants.available_mw - promised)}
+    following = schedule.sold["reserve"][:, own]
+    of_curtailed = {"renewable_upper": (following, plants.p_max - schedule.renewable_mw - promised)}
     own = case.span("storage")
     alpha, net_mw = schedule.sold["reserve"][:, own], schedule.discharge_mw - schedule.charge_mw
     held_mwh = 2 * inertia[:, own] * options.nadir_max_hz / case.f_hz / 3600
@@ -50,9 +60,13 @@ def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
     drain = case.step_h * alpha / storage.discharge_efficiency
     fill = -case.step_h * alpha * storage.charge_efficiency
     mean = case.at(case.requirements.error_mean_mw, storage)  # the scheduled energy includes it
+    # A machine keeps to the range of its present mode, and its inertia holds no power or energy back.
+    held_mw, held_mwh = (held * ~storage.synchronous for held in (held_mw[:, own], held_mwh))
+    most = np.where(schedule.storage_on & (net_mw < 0), -storage.min_charge_mw, storage.discharge_max)
+    least = np.where(schedule.storage_on & (net_mw >= 0), storage.min_discharge_mw, -storage.charge_max)
     of_storage = {
-        "storage_discharge": (alpha, storage.discharge_max - net_mw - held_mw[:, own] - response[:, own]),
-        "storage_charge": (-alpha, storage.charge_max + net_mw - held_mw[:, own]),
+        "storage_discharge": (alpha, most - net_mw - held_mw - response[:, own]),
+        "storage_charge": (-alpha, net_mw - least - held_mw),
         "storage_empty": (drain, schedule.energy_mwh - held_mwh - lasting_mwh - storage.e_min + drain * mean),
         "storage_full": (fill, storage.e_max - schedule.energy_mwh - held_mwh + fill * mean),
     }
@@ -61,6 +75,7 @@ def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
         for elements, active, rows in (
             (units, schedule.on, of_units),
             (plants, promised > SOLVER_ROUNDING * case.base_mw, of_plants),
+            (plants, following > SOLVER_ROUNDING, of_curtailed),
             (storage, storage.available, of_storage),
         )
         for name, (per_mw, room) in rows.items()
@@ -87,12 +102,52 @@ def inertia_violations(case: Case, schedule: Schedule, samples: int, rng: np.ran
 
 
 def cost_beyond_expected(case: Case, schedule: Schedule, step: int, shortfall: Floats) -> Floats:
-    """What the units cost more than expected in one step, for each of the (samples, islands) shortfalls."""
-    units, island = cut_steps(case.units, slice(step, step + 1)), in_step(case.island_of(case.units), step)
-    mean, std = case.requirements.error_mean_mw[[step]], case.requirements.error_std_mw[[step]]
-    p_mw, alpha = schedule.p_mw[step], schedule.alpha[step]
-    expected = (
-        running_cost(units, p_mw + alpha * mean[:, island]) + units.cost_a * (alpha * std[:, island]) ** 2
-    )
-    realised = running_cost(units, p_mw + alpha * shortfall[:, island])
-    return case.step_h * (realised - expected) @ schedule.on[step].astype(float)
+    """What units and plants cost more than expected in a step, for (samples, islands) shortfalls."""
+    beyond, required = np.zeros(len(shortfall)), case.requirements
+    for name, power in (("units", schedule.p_mw), ("renewables", schedule.renewable_mw)):
+        alpha = schedule.sold["reserve"][step, case.span(name)]
+        who = pick_elements(cut_steps(getattr(case, name), slice(step, step + 1)), np.flatnonzero(alpha))
+        island, p_mw, alpha = (
+            case.by_step(case.island_of(who))[step],
+            power[step, alpha != 0],
+            alpha[alpha != 0],
+        )
+        mean, std = required.error_mean_mw[[step]][:, island], required.error_std_mw[[step]][:, island]
+        expected = running_cost(who, p_mw + alpha * mean) + who.cost_a * (alpha * std) ** 2
+        beyond += (running_cost(who, p_mw + alpha * shortfall[:, island]) - expected).sum(axis=1)
+    return case.step_h * beyond
+
+
+class Branches:
+    """The branches with a limit in some step. `elements` names them, a three-winding transformer once."""
+
+    def __init__(self, case: Case, schedule: Schedule) -> None:
+        self._case, grid = case, case.grid
+        limited = np.flatnonzero(np.isfinite(np.atleast_2d(grid.limit_mw)).any(axis=0))
+        self._limited = limited[np.lexsort((grid.element[limited], grid.et[limited]))]
+        names = pd.DataFrame({"et": grid.et[self._limited], "element": grid.element[self._limited]})
+        self._first = np.flatnonzero(~names.duplicated())
+        self.elements = names.iloc[self._first]
+        self._injections = node_injections(case, schedule)
+        self._participation = sum_by(schedule.sold["reserve"], case.providers.node, grid.n_nodes)
+        steps = np.arange(case.n_steps)
+        self._network = {step: network for own, network in Networks(grid).parts for step in steps[own]}
+
+    def flows(self, step: int) -> tuple[Floats, Floats]:
+        """As scheduled, and per MW of each source's shortfall. What nobody makes up falls on the load."""
+        case, network = self._case, self._network[step]
+        taken = island_nodes(case, step) * self._participation[step]
+        taken += (1 - taken.sum(axis=1, keepdims=True)) * load_shares(case, step)
+        moved = (
+            network.flows(taken[source_islands(case, step)] - source_nodes(case, step)) - network.shift_flow
+        )
+        return network.flows(self._injections[[step]])[0, self._limited], moved[:, self._limited]
+
+    def overloads(self, step: int, scheduled: Floats, change_mw: Floats) -> Floats:
+        """(2, samples, elements): by how much each change in flow overloads each, forward and backward."""
+        case = self._case
+        limit = case.by_step(case.grid.limit_mw)[step, self._limited]
+        noticed = np.abs(scheduled) + with_margin(case, limit - np.abs(scheduled))
+        flow = np.multiply.outer([1, -1], scheduled + change_mw)
+        over = np.where(flow > noticed, flow - limit, 0)
+        return over if len(self._first) == len(limit) else np.maximum.reduceat(over, self._first, axis=2)
