@@ -1,19 +1,23 @@
-"""Buses and branches as the `Grid` of a case: checked, rated and split into islands."""
+"""Buses, branches and HVDC links: checked, rated and split into islands."""
 
 from math import sqrt
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pp_inertia.converters.inputs.columns import numbers_in
+from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.dc_model import SWITCHED, DcModel, build_dc_model
-from pp_inertia.converters.inputs.islands import find_islands, islands_by_step
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever, terminals, unless_varying
-from pp_inertia.converters.inputs.security import trip_fields
+from pp_inertia.converters.inputs.rows import Reading, Rows, ever, exceeds, terminals, unless_varying
+from pp_inertia.converters.inputs.security import security_fields, trip_fields
 from pp_inertia.core.arrays import Bools, Floats, Ints, side_by_side
 from pp_inertia.core.case import Grid
 from pp_inertia.core.columns import BRANCH_TABLES, columns_of
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.resources import Links
 
 _NOT_ZERO = {
     "line": ("x_ohm_per_km", "length_km"),
@@ -187,3 +191,53 @@ def _loosened(model: DcModel, ends: Ints, live: Bools) -> tuple[Ints, int]:
     loose = np.isin(ends, model.bus_node[~live])
     ends[loose] = model.n_nodes + np.arange(loose.sum())
     return ends, model.n_nodes + int(loose.sum())
+
+
+def find_islands(n_nodes: int, ends: Ints, nodes_in_order: Ints, occupied: Ints) -> Ints:
+    """Each node's island, numbered as they appear in `nodes_in_order`; −1 if none of it is `occupied`."""
+    graph = sparse.coo_array((np.ones(ends.shape[1]), (ends[0], ends[1])), shape=(n_nodes, n_nodes))
+    component = connected_components(graph, directed=False)[1]
+    in_order = pd.unique(component[nodes_in_order])
+    energised = in_order[np.isin(in_order, component[occupied])]
+    return pd.Index(energised).get_indexer(component).astype(np.int64)
+
+
+def islands_by_step(island: Ints, ends: Ints, bus_node: Ints, in_service: Bools) -> Ints | None:
+    """(steps, nodes), or None if no outage splits an island. A node that is cut off is an island too."""
+    nodes = np.arange(len(island))
+    states, state_of = np.unique(in_service, axis=0, return_inverse=True)
+    found = np.array([find_islands(len(nodes), ends[:, on], np.r_[bus_node, nodes], nodes) for on in states])
+    return None if (found == island).all() else found[state_of.ravel()]
+
+
+def read_links(rows: Rows, costs: Costs, plenty_mw: float) -> Links:
+    """`plenty_mw` stands in for a limit that is infinite."""
+    available, p_min, p_max = rows.in_service(), rows.timed("min_p_mw"), rows.timed("max_p_mw")
+    held = ~rows.given("max_p_mw")
+    rows.note(held, "no max_p_mw, so held at p_mw")
+    rows.note(~held & rows.profiled("p_mw"), "scheduled, so the p_mw profile is not used")
+    two_way = ~held & ~rows.given("min_p_mw")
+    rows.note(two_way, "no min_p_mw, so it may run both ways, unlike in runopp and rundcopp")
+    lossy = ~held & (rows.number("loss_percent") > 0)
+    rows.note(
+        lossy, "loss_percent is of the power sent, as in a power flow; rundcopp takes it of that received"
+    )
+    p_min = np.where(np.isnan(p_min), -p_max, p_min)
+    p_min[:, held] = p_max[:, held] = rows.where(held).timed("p_mw")
+    rows.refuse(exceeds(p_min, p_max) & available, "max_p_mw", p_max, "at least min_p_mw ({})", p_min)
+    rows.note(ever(np.isinf(p_min) | np.isinf(p_max)), f"no finite limit, assumed {plenty_mw:.6g} MW")
+    p_min, p_max = (np.where(np.isinf(p), np.copysign(plenty_mw, p), p) * available for p in (p_min, p_max))
+    return Links(
+        element=rows.index,
+        **security_fields(rows),
+        **costs.fields(rows, p_min, p_max),
+        ramp_up_mw_per_h=rows.number("ramp_up_mw_per_h"),
+        ramp_down_mw_per_h=rows.number("ramp_down_mw_per_h"),
+        from_node=rows.bus("from_bus"),
+        to_node=rows.bus("to_bus"),
+        available=available,
+        p_min=np.minimum(p_min, p_max),
+        p_max=p_max,
+        loss_share=rows.number("loss_percent") / 100,
+        loss_mw=rows.number("loss_mw"),
+    )

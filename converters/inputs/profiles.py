@@ -16,14 +16,15 @@ from pp_inertia.converters.inputs.frames import (
     Key,
     Profiles,
     check_values,
+    controller_blocks,
     frame_blocks,
     may_vary,
+    simbench_blocks,
 )
 from pp_inertia.converters.inputs.horizon import pick_horizon
 from pp_inertia.converters.inputs.memory import without_step
+from pp_inertia.converters.inputs.screening import check_horizon
 from pp_inertia.converters.inputs.series import Library, join, pack, series_table
-from pp_inertia.converters.inputs.size import check_horizon
-from pp_inertia.converters.inputs.sources import controller_blocks, simbench_blocks
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.problems import Problems

@@ -14,7 +14,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
-from pp_inertia.converters.inputs.islands import find_islands
+from pp_inertia.converters.inputs.grid import find_islands
 from pp_inertia.converters.inputs.limit_table import (
     is_in_service,
     limit_names,

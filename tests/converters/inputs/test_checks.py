@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pp_inertia import IaucWarning, InputError
-from pp_inertia.converters.inputs import size
+from pp_inertia.converters.inputs import screening
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.screening import NOT_MODELLED
 from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
@@ -216,8 +216,8 @@ def test_size_limits_point_to_rolling_windows():
 
 
 def test_rolling_windows_may_exceed_the_limits_of_one_run(monkeypatch):
-    monkeypatch.setattr(size, "MAX_ELEMENT_STEPS", 20)
-    monkeypatch.setattr(size, "MAX_SCHEDULED_STEPS", 5)
+    monkeypatch.setattr(screening, "MAX_ELEMENT_STEPS", 20)
+    monkeypatch.setattr(screening, "MAX_SCHEDULED_STEPS", 5)
     steps = {("load", "p_mw"): frame({0: [1, 2, 3]})}
     assert "10 elements times 3 steps" in str(refusal(plain(), steps))
     assert read_case(plain(), steps, check_size=False).n_steps == 3

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pp_inertia.converters.inputs import size
+from pp_inertia.converters.inputs import screening
 from pp_inertia.converters.inputs.machines import TYPICAL_H_S
 from pp_inertia.core.columns import COLUMNS, ELEMENT_TABLES
 from pp_inertia.core.option_checks import FIELDS, RULES, allowed
@@ -54,13 +54,13 @@ def table(name):
         return markdown(["A word in `type`", "`h_s`"], rows)
     if name == "limits":
         rows = [
-            ["`run_iauc`", "buses, branches and elements", f"{size.MAX_ELEMENT_STEPS:,}"],
+            ["`run_iauc`", "buses, branches and elements", f"{screening.MAX_ELEMENT_STEPS:,}"],
             [
                 "`run_iauc`",
                 "units, renewables, scheduled storage, links and bids",
-                f"{size.MAX_SCHEDULED_STEPS:,}",
+                f"{screening.MAX_SCHEDULED_STEPS:,}",
             ],
-            ["`run_rolling`", "buses, branches and elements", f"{size.MAX_ROLLING_STEPS:,}"],
+            ["`run_rolling`", "buses, branches and elements", f"{screening.MAX_ROLLING_STEPS:,}"],
         ]
         return markdown(["Call", "Steps times the number of", "At most"], rows)
     return column_table(name)

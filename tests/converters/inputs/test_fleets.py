@@ -10,7 +10,7 @@ import pytest
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.columns import set_column
-from pp_inertia.converters.inputs.hints import near_miss
+from pp_inertia.converters.inputs.screening import near_miss
 from pp_inertia.core.columns import COLUMNS
 from tests.converters.inputs.tools import frame, fresh, full, places, plain, read, refusal, warning
 
