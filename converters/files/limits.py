@@ -148,7 +148,7 @@ class RuleSheet(ABC):
 
     def _read(self, decimal: str | None, known: Collection[str]) -> dict[str, Rule]:
         """Names that differ only in letter case or the like are one, unless they are `known` apart."""
-        spellings = {fold(name): name for name in known}
+        spellings = {fold(name).rstrip("."): name for name in known}
         table, rules, name = self.table.checked(), dict[str, Rule](), ""
         self._check_headings()
         decimal = find_decimal(table, [c for h, c in self.columns.items() if h in self.numbers], decimal)
@@ -163,7 +163,7 @@ class RuleSheet(ABC):
             try:
                 if not (name := cells.get("name", name)):
                     raise BadValue(f"the first {self.kind} has no name")
-                name = name if name in known else spellings.setdefault(fold(name), name)
+                name = name if name in known else spellings.setdefault(fold(name).rstrip("."), name)
                 self._add(rule := rules.setdefault(name, Rule(row)), cells)
                 if "in_service" in cells:
                     rule.say("in_service", cells["in_service"])

@@ -46,7 +46,9 @@ def write_results(results: Any, path: FilePath) -> None:
         if isinstance(settlement := getattr(results, "settlement", None), pd.DataFrame):
             tables["two_settlements"] = settlement
         tables = {name: with_names(net, name, table) for name, table in tables.items()}
-    elif not isinstance(tables := getattr(results, "tables", None), Mapping):
+    elif isinstance(given := getattr(results, "tables", None), Mapping):
+        tables = dict(given)
+    else:
         raise InputError(f"Expected a solved net, a result or a comparison, not {type(results).__name__}.")
     write_bytes(path, results_workbook(tables, "" if results is net else str(results)))
 

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import pp_inertia as ppi
+from pp_inertia.analysis import comparison
+from pp_inertia.analysis.ac import ac_sentence, check_ac
 from pp_inertia.cli.inputs import (
     DATA_FLAGS,
     FILE_FLAGS,
@@ -23,11 +26,12 @@ from pp_inertia.cli.inputs import (
     load_one,
 )
 from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
-from pp_inertia.cli.output import NET, OutputFolder, results_folder, write_folder
+from pp_inertia.cli.output import AC, NET, OutputFolder, results_folder, write_folder
 from pp_inertia.cli.terminal import Exit, complain, say
 from pp_inertia.converters.files.atomic import replacing
 from pp_inertia.converters.files.results import with_names
 from pp_inertia.converters.files.template import write_template
+from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.size import check_scheduled
 from pp_inertia.core.arrays import Floats
@@ -44,7 +48,7 @@ from pp_inertia.studies.study import Study, run_study
 
 def run(arguments: Namespace) -> Exit:
     options, window = checked_options(arguments), checked_window(arguments)
-    folder = results_folder(arguments, RESULT_TABLES, NET)
+    folder = results_folder(arguments, [*RESULT_TABLES, AC], NET)
     check_model_flags(arguments)
     net = load_one(arguments)
     if arguments.write_model is not None:
@@ -54,9 +58,35 @@ def run(arguments: Namespace) -> Exit:
     else:
         result = _run(net, options)
     say(str(result))
+    ac = pd.DataFrame(columns=["step"])
+    try:
+        if arguments.check_ac:
+            ac = check_ac(net, progress=options.get("progress"))
+            say(f"\n{ac_sentence(ac)}")
+    except IaucError:
+        _write_run(folder, result, ac, arguments)  # the schedule is still worth keeping
+        raise
+    _write_run(folder, result, ac, arguments)
+    return Exit.DONE
+
+
+def _write_run(folder: OutputFolder | None, result: Any, ac: pd.DataFrame, arguments: Namespace) -> None:
     if folder:
-        tables = {name: with_names(net, name, net[name]) for name in RESULT_TABLES}
-        write_folder(folder, result, tables, arguments, net)
+        tables = {name: with_names(result.net, name, result.net[name]) for name in RESULT_TABLES}
+        write_folder(folder, result, tables | {AC: ac}, arguments, result.net)
+
+
+def compare(arguments: Namespace) -> Exit:
+    arguments.nets = [
+        os.path.join(path, NET) if os.path.isdir(path) else path
+        for path in map(os.path.expanduser, arguments.nets)
+    ]
+    change = comparison.compare(*map(load_net, arguments.nets), scheme=arguments.scheme)
+    tables = {f"compare_{name}": table for name, table in change.tables.items()}
+    folder = results_folder(arguments, tables)
+    say(str(change))
+    if folder:
+        write_folder(folder, change, tables, arguments)
     return Exit.DONE
 
 

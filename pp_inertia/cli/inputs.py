@@ -33,7 +33,7 @@ class DataFile(NamedTuple):
 
 
 def data_paths(arguments: Namespace) -> list[str]:
-    return [_named(text).path for name in DATA_FLAGS for text in getattr(arguments, name)]
+    return [_named(text).path for name in DATA_FLAGS for text in getattr(arguments, name, ())]
 
 
 def read_data(net: Any, arguments: Namespace) -> None:

@@ -132,7 +132,7 @@ def _uninterrupted() -> Iterator[None]:
         yield
 
 
-NET = "net.json"
+NET, AC = "net.json", "ac"
 _REPORT, _SUMMARY, _WORKBOOK = "report.html", "summary.txt", "results.xlsx"
 _QUICK_CELLS = 200_000  # a sheet of this size takes a second or two
 
@@ -167,8 +167,9 @@ def write_folder(
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
         write_bytes(stage / _WORKBOOK, results_workbook(tables, with_flags(str(subject)), long))
+        ac = tables[AC] if len(tables.get(AC, ())) else False
         words = arguments.title, not arguments.no_compare, arguments.currency
-        _, answers = write_report(subject, stage / _REPORT, *words)
+        _, answers = write_report(subject, stage / _REPORT, *words, ac)
     for answer in answers:
         say(" ".join([f"\n{answer.question} {answer.headline}", *answer.sentences[:1]]))
     say(f"\nThe report is {folder.path / _REPORT}, and the tables are beside it.")

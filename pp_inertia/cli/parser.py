@@ -16,6 +16,7 @@ examples:
   pp-inertia check grid.json --workbook data.xlsx
   pp-inertia run grid.json --profile load.p_mw=demand.csv --secure rocof,nadir
   pp-inertia study ieee118 --res-share 0.2,0.4 --vary inertia=none,optimal --out sweep
+  pp-inertia compare plain secured --out change
   pp-inertia size grid.json --periods 8 --secure rocof,nadir --year --out plan
 
 exit codes:
@@ -57,11 +58,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for name, add_flags, purpose in (
         ("run", _run_flags, "Schedule, price and settle one net"),
         ("study", _study_flags, "Compare several nets, renewable shares or options"),
+        ("compare", _compare_flags, "Show what differs between two solved nets"),
         ("size", _size_flags, "Choose which candidates to build"),
         ("check", _check_flags, "Check a net and its data, without solving"),
         ("template", _template_flags, "Write a workbook of a net's units and profiles to fill in"),
     ):
-        usage = f"pp-inertia {name} NET{' [NET ...]' * (name == 'study')} [flags]"
+        nets = {"study": "NET [NET ...]", "compare": "BEFORE AFTER"}.get(name, "NET")
+        usage = f"pp-inertia {name} {nets} [flags]"
         add_flags(commands.add_parser(name, help=purpose, description=f"{purpose}.", usage=usage))
     arguments, extras = parser.parse_known_args(argv)
     if extras:
@@ -74,6 +77,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def _run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("nets", nargs=1, metavar="NET", help=_NET)
     _output_flags(parser, "the solved net as JSON, the tables as CSV and the HTML report")
+    parser.add_argument("--check-ac", action="store_true", help="Then run an AC power flow for every step")
     add = parser.add_argument_group("the model, for other solvers").add_argument
     add("--write-model", metavar="FILE", help="Before solving, write the problem as an .lp or .mps file")
     add("--cost-segments", type=int, metavar="N", help="In that file, N straight pieces for a quadratic cost")
@@ -98,6 +102,14 @@ def _study_flags(parser: argparse.ArgumentParser) -> None:
     _resume_flag(group, "case")
     add_input_flags(parser, several=True)
     add_option_flags(parser)
+
+
+def _compare_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("nets", nargs=2, metavar="NET", help="A solved net, or the --out folder of a run")
+    parser.add_argument(
+        "--scheme", metavar="NAME", help="The pricing scheme (default: the first that both have)"
+    )
+    _output_flags(parser, "the tables as CSV and the HTML report")
 
 
 def _size_flags(parser: argparse.ArgumentParser) -> None:

@@ -33,7 +33,7 @@ class Exit(IntEnum):
 
 _ARGUMENTS = """
     dayfirst decimal encoding timezone f_hz ramps
-    res_share day days date reserve_zones window lookahead workers
+    res_share day days date reserve_zones window lookahead workers scheme
 """
 _WORDS = {name: flag(name) for name in (*FLAGGED, *_ARGUMENTS.split())} | {
     "path": "--data",

@@ -88,3 +88,30 @@ def test_long_tables_are_in_the_workbook_on_request(cli, monkeypatch):
     assert list(pd.read_excel("out/results.xlsx", None)) == ["summary"]
     assert "lacks" not in cli(line, "--whole-workbook").out
     assert pd.read_excel("out/results.xlsx", "gen")["p_mw"].tolist() == pytest.approx([50, 0])
+
+
+def test_two_runs_are_compared(cli):
+    """A alone costs 1000. With B at its minimum of 20 MW, for its inertia, it is 1400."""
+    Path("plain").mkdir()
+    for path, inertia in (("plain/net.json", "none"), ("floor.json", "optimal")):
+        run = ppi.run_iauc(pp.from_json("grid.json"), p_sys_mw=200, inertia=inertia, pricing=("mp",))
+        pp.to_json(run.net, path)
+    ran = cli("compare plain floor.json --out out")
+    assert (ran.code, "400" in ran.out) == (0, True)
+    units = pd.read_csv("out/compare_units.csv").set_index("name")
+    assert units["online_h_change"][["A", "B"]].tolist() == [0, 1]
+    assert "compare_units" in pd.ExcelFile("out/results.xlsx").sheet_names
+    assert cli("compare plain grid.json").code == 2
+
+
+def test_the_ac_check_finds_the_losses(cli):
+    """50 MW through 1 Ω at 110 kV lose about 50²/110² MW."""
+    net = pp.from_json("grid.json")
+    net.bus["vn_kv"] = 110.0
+    net.load["bus"] = far = pp.create_bus(net, 110)
+    pp.create_line_from_parameters(net, 0, far, 1, 1.0, 1.0, 0, 1)
+    pp.to_json(net, "grid.json")
+    ran = cli("run grid.json --check-ac --pricing none --no-compare --out out")
+    assert (ran.code, "AC was checked in 1 step" in ran.out) == (0, True)
+    assert pd.read_csv("out/ac.csv")["losses_mw"].tolist() == pytest.approx([50**2 / 110**2], rel=0.02)
+    assert "AC was checked" in Path("out/report.html").read_text("utf-8")

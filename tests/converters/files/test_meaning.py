@@ -237,3 +237,8 @@ def test_a_history_may_have_gaps_but_no_disorder(net, csv, xlsx):
         read_frame(net, path, ("sgen", "p_mw"))
     book = xlsx({"Forecast": [["Wind"], [1]], "Actual wind": [["Wind"], [2]]})
     assert read_frame(net, book, ("sgen", "p_mw"), "actual").to_dict("list") == {0: [2]}
+
+
+def test_a_full_stop_after_its_name_does_not_tear_a_limit(net, csv):
+    read_limits(net, csv("name,quantity,high,element\nCap,p_mw,7,Coal\ncap.,p_mw,7,Gas\n"))
+    assert [limit.elements for limit in stored_limits(net)] == [{"gen": {0: 1, 4: 1}}]
