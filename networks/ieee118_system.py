@@ -10,8 +10,7 @@ from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import ieee118_data as data
-from pp_inertia.networks.arguments import fraction
-from pp_inertia.networks.plants import set_trip_shares
+from pp_inertia.networks.common import fraction, set_trip_shares
 
 _REQUIREMENT_MWS = 44_280.0
 _PEAK_MW = _REQUIREMENT_MWS / 3.5

@@ -21,11 +21,16 @@ from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import checksums
-from pp_inertia.networks.arguments import whole_number
+from pp_inertia.networks.common import set_coordinates, whole_number
 from pp_inertia.networks.data_files import DataFiles, DataSet, MissingFileError
-from pp_inertia.networks.places import set_coordinates
-from pp_inertia.networks.rts_extras import add_emissions, add_reserve_zones, add_reservoirs
-from pp_inertia.networks.rts_tables import KEYS, plant_frame, rts_network
+from pp_inertia.networks.rts_tables import (
+    KEYS,
+    add_emissions,
+    add_reserve_zones,
+    add_reservoirs,
+    plant_frame,
+    rts_network,
+)
 
 DATA = DataSet(
     "GridMod/RTS-GMLC",

@@ -1,6 +1,6 @@
 """Tiny stand-ins for the upstream repositories, with their layout and made-up numbers."""
 
-from pp_inertia.networks.kpg_files import VERSIONS
+from pp_inertia.networks.kpg_data import VERSIONS
 from tests.converters.formats.samples import CASE
 
 BUSES = (10, 20, 30, 40)

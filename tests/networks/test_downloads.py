@@ -11,7 +11,7 @@ from pandapower.toolbox import nets_equal
 
 import pp_inertia as ppi
 from pp_inertia.networks import checksums, kpg193, rts_gmlc
-from pp_inertia.networks.kpg_files import VERSIONS
+from pp_inertia.networks.kpg_data import VERSIONS
 from tests.networks.clones import kpg_clone, rts_clone
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")

@@ -12,7 +12,6 @@ from pp_inertia.converters.formats.network import Network, frequency
 from pp_inertia.converters.formats.psse import elements
 from pp_inertia.converters.formats.psse.dyr import apply_dyr
 from pp_inertia.converters.formats.psse.elements import ID
-from pp_inertia.converters.formats.psse.links import links
 from pp_inertia.converters.formats.psse.sections import RawCase, parse_raw
 from pp_inertia.converters.formats.psse.transformers import three_winding, two_winding
 from pp_inertia.converters.formats.records import Source
@@ -49,7 +48,7 @@ def _net(case: RawCase, f_hz: float | None) -> pp.pandapowerNet:
         "gen": elements.machines(case["machine"], grid),
         "branch": elements.joined(elements.branches(case["branch"], grid), two_winding(case, grid)),
         "switch": elements.switches(case["switching device"], grid),
-        "dcline": links(case, grid),
+        "dcline": elements.links(case, grid),
     }
     network = replace(grid, tables=grid.tables | tables)
     frames = element_frames(network)

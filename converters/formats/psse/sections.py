@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pp_inertia.converters.formats.psse.fields import Line, is_quoted, is_unclosed, plain, split_line
+from pp_inertia.converters.formats.psse.records import Line, is_quoted, is_unclosed, plain, split_line
 from pp_inertia.converters.formats.records import Records, Source
 
 VERSIONS = (32, 33, 34, 35)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pp_inertia.converters.formats.psse.dyr_records import GOVERNORS
 from pp_inertia.converters.formats.psse.governors import REDUCTIONS
+from pp_inertia.converters.formats.psse.records import GOVERNORS
 
 
 def tgov1(p, s):

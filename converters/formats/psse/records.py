@@ -1,12 +1,49 @@
-"""The records of a DYR file, and the parameters of the models that are read."""
+"""The free format of PSS/E's files, and the records of a DYR file with the parameters that are read."""
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from pp_inertia.converters.formats.psse.fields import is_quoted, is_unclosed, plain, split_line
 from pp_inertia.converters.formats.records import Source
+
+# A quote closes a text only before a separator, so that a name such as 'O'NEILL' stays whole.
+_FIELD = re.compile(r"""\s*(?:(/)|,|('.*?'(?=[\s,/]|$)|".*?"(?=[\s,/]|$)|[^\s,/]+)\s*,?)""")
+_FORTRAN_EXPONENT = re.compile(r"[-+]?[\d.]+[dD][-+]?\d+")
+_TYPESET = str.maketrans("‘’“”−", "''\"\"-")
+
+
+class Line(NamedTuple):
+    number: int
+    fields: list[str]  # texts keep their quotes; a field that is left out is ""
+    comment: str | None  # what follows the slash; None if there is no slash
+
+
+def split_line(number: int, text: str) -> Line:
+    fields: list[str] = []
+    text = text.translate(_TYPESET).rstrip()
+    for match in _FIELD.finditer(text):
+        if match[1]:
+            return Line(number, fields, text[match.end() :])
+        fields.append(match[2] or "")
+    return Line(number, fields, None)
+
+
+def is_quoted(field: str) -> bool:
+    return field.startswith(("'", '"'))
+
+
+def is_unclosed(field: str) -> bool:
+    return is_quoted(field) and (len(field) < 2 or field[-1] != field[0])
+
+
+def plain(field: str) -> str:
+    """Without quotes and padding, and a number as Python reads it."""
+    if is_quoted(field):
+        return field[1:-1].strip()
+    return field.lower().replace("d", "e") if _FORTRAN_EXPONENT.fullmatch(field) else field
+
 
 _ROUND = "Tdo1 Tdo2 Tqo1 Tqo2 H D Xd Xq Xd1 Xq1 Xd2"
 _SALIENT = "Tdo1 Tdo2 Tqo2 H D Xd Xq Xd1 Xd2 Xl S10 S12"
