@@ -10,7 +10,14 @@ from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import ieee118_data as data
-from pp_inertia.networks.common import fraction, set_trip_shares
+from pp_inertia.networks.common import (
+    POWER_FACTOR,
+    REACTANCE_PU,
+    REACTIVE_SHARE,
+    fraction,
+    set_short_circuit_data,
+    set_trip_shares,
+)
 
 _REQUIREMENT_MWS = 44_280.0
 _PEAK_MW = _REQUIREMENT_MWS / 3.5
@@ -25,19 +32,28 @@ def ieee118(
 ) -> pp.pandapowerNet:
     """28 units, 8 PV and 2 wind plants and 10 batteries over a 24-hour day. The fleet is a reconstruction.
 
-    `res_share` is the renewables' available energy as a share of the day's demand; the paper uses 0.2 to 0.4.
-    The forecast error is the paper's M = 0.5 MW and S = 1 MW, unless `realistic_errors` makes it a share
-    of each plant's forecast. `fast_response` lets the batteries sell frequency response too.
+    Args:
+        res_share: The renewables' available energy as a share of the day's demand; the paper uses 0.2 to 0.4.
+        realistic_errors: Make the forecast error a share of each plant's forecast, in place of the paper's
+            M = 0.5 MW and S = 1 MW.
+        fast_response: Let the batteries sell frequency response too.
+
+    Example::
+
+        print(run_iauc(ieee118(res_share=0.3)))
     """
     res_share = fraction("res_share", res_share)
     net = case118()
     net.name = f"IEEE 118, {res_share:.0%} renewables"
+    set_points = _set_points(net)
     _strengthen_grid(net)
     _add_demand(net)
     _replace_units(net)
     _add_renewables(net, res_share)
     set_trip_shares(net)
     _add_batteries(net)
+    _add_voltage_control(net, set_points)
+    set_short_circuit_data(net, net.gen["max_p_mw"] / POWER_FACTOR, REACTANCE_PU)
     if fast_response:
         set_column(net, "storage", "response_max_mw", net.storage["max_p_mw"])
         set_column(net, "storage", "response_cost_eur_per_mw_h", _RESPONSE_EUR_PER_MW_H)
@@ -50,6 +66,20 @@ def ieee118(
     else:
         set_options(net, error_mean_mw=0.5, error_std_mw=1.0)
     return net
+
+
+def _set_points(case: pp.pandapowerNet) -> pd.Series:
+    """By bus: that of case118's machine there, or else 1 per unit."""
+    machines = pd.concat([case.gen.set_index("bus")["vm_pu"], case.ext_grid.set_index("bus")["vm_pu"]])
+    return machines.reindex(case.bus.index, fill_value=1.0)
+
+
+def _add_voltage_control(net: pp.pandapowerNet, set_points: pd.Series) -> None:
+    """Plants and batteries hold their voltage too, in place of the 35 condensers of case118."""
+    for table, most in ((net.gen, "max_p_mw"), (net.sgen, "sn_mva"), (net.storage, "max_p_mw")):
+        table["vm_pu"] = set_points[table["bus"]].to_numpy()
+        table["min_q_mvar"], table["max_q_mvar"] = -REACTIVE_SHARE * table[most], REACTIVE_SHARE * table[most]
+    net.gen["max_q_mvar"] = net.gen["max_p_mw"] * np.tan(np.arccos(POWER_FACTOR))
 
 
 def _strengthen_grid(net: pp.pandapowerNet) -> None:
@@ -84,7 +114,6 @@ def _replace_units(net: pp.pandapowerNet) -> None:
         net,
         bus - 1,
         p_mw=p_max * _PEAK_MW / p_max.sum(),
-        vm_pu=1.03,
         name=[f"SG {k + 1}" for k in range(len(bus))],
         type=kind.tolist(),
         min_p_mw=p_max * technology["min_share"].to_numpy(),
@@ -111,7 +140,7 @@ def _replace_units(net: pp.pandapowerNet) -> None:
     }
     for column, values in columns.items():
         set_column(net, "gen", column, np.asarray(values, dtype=float))
-    net.gen["fast_start"] = pd.array(kind == "ocgt", "boolean")
+    set_column(net, "gen", "fast_start", kind == "ocgt")
 
 
 def _add_renewables(net: pp.pandapowerNet, share: float) -> None:

@@ -15,13 +15,14 @@ from pp_inertia.converters.formats.assemble import add_elements, assemble
 from pp_inertia.converters.formats.csv_records import read_csv
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.converters.formats.tables import element_frames
+from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
 from pp_inertia.networks import checksums
-from pp_inertia.networks.common import set_coordinates, whole_number
+from pp_inertia.networks.common import set_coordinates, set_short_circuit_data, whole_number
 from pp_inertia.networks.data_files import DataFiles, DataSet, MissingFileError
 from pp_inertia.networks.rts_tables import (
     KEYS,
@@ -29,6 +30,7 @@ from pp_inertia.networks.rts_tables import (
     add_reserve_zones,
     add_reservoirs,
     plant_frame,
+    reactances,
     rts_network,
 )
 
@@ -62,14 +64,22 @@ def rts_gmlc(
     emissions: bool = False,
     reserve_zones: bool = False,
 ) -> pp.pandapowerNet:
-    """The 73-bus RTS-GMLC with its day-ahead series, hourly, for `days` days from `date` (in 2020) on.
+    """The 73-bus RTS-GMLC with its day-ahead series, hourly. `rts_gmlc_series` gives the real-time ones.
 
-    `path` is a clone of GridMod/RTS-GMLC or its RTS_Data folder; without it, the files are downloaded once.
     Costs are in US dollars. The data are provided by DOE/NREL/ALLIANCE.
 
-    `storage` makes the hydro reservoirs and the CSP plant's heat store storage with inflow. `emissions`
-    gives the units their `co2_t_per_mwh`. `reserve_zones` has each area hold its own spinning reserve, as a
-    limit, on the units that are eligible and within what they can ramp in ten minutes.
+    Args:
+        path: A clone of GridMod/RTS-GMLC or its RTS_Data folder. Without it, the files are downloaded once.
+        date: The first day, in 2020.
+        days: How many days.
+        storage: Make the hydro reservoirs and the CSP plant's heat store storage with inflow.
+        emissions: Give the units their `co2_t_per_mwh`.
+        reserve_zones: Have each area hold its own spinning reserve, as a limit, on the units that are
+            eligible and within what they can ramp in ten minutes.
+
+    Example::
+
+        net = rts_gmlc("RTS-GMLC", "2020-04-11", days=2, emissions=True)
     """
     data = _Files(path, date, days)
     tables, gen = data.tables, data.tables["gen"]
@@ -85,7 +95,9 @@ def rts_gmlc(
         add_elements(net, "sgen", plant_frame(gen.in_order(profiles["sgen", "p_mw"].columns), network))
     for key, frame in profiles.items():
         set_profile(net, *key, frame)
-    net.gen["fast_start"] = pd.array(gen.in_order(net.gen.index).text("Unit Type") == "CT", "boolean")
+    units = gen.in_order(net.gen.index)
+    set_column(net, "gen", "fast_start", units.text("Unit Type") == "CT")
+    set_short_circuit_data(net, *reactances(units))
     spinning = {
         k: data.series(f"Reserves/{{}}_regional_Spin_Up_R{k}", "DAY_AHEAD", [f"Spin_Up_R{k}"]).iloc[:, 0]
         for k in map(str, np.unique(net.bus["area"][net.load["bus"]]))

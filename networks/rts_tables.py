@@ -13,6 +13,7 @@ from pp_inertia.converters.formats.records import Records
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.core.arrays import Floats
+from pp_inertia.networks.common import REACTANCE_PU
 
 # The files, and a column by which each one's header is found.
 KEYS = {
@@ -23,6 +24,8 @@ KEYS = {
     "storage": ["GEN UID"],
 }
 _MACHINES = ("CT", "CC", "STEAM", "NUCLEAR", "SYNC_COND")
+_HYDRO = ("HYDRO", "ROR")
+_VOLTAGE_LIMITS = {"vmin": 0.95, "vmax": 1.05}  # of every bus in the repository's MATPOWER case
 _HEAT_POINTS = 5
 _NEVER_H = 9999
 
@@ -36,7 +39,9 @@ def rts_network(tables: dict[str, Records]) -> Network:
     charging, rating = branch.number("B") / 2, link.number("MW Load")
     converted = {
         "bus": _with(bus, base_kv="BaseKV", area="Area", zone="Zone").assign(
-            name=bus.text("Bus Name"), bus_type=np.where(bus.text("Bus Type") == "Ref", 3, 1)
+            name=bus.text("Bus Name"),
+            bus_type=np.where(bus.text("Bus Type") == "Ref", 3, 1),
+            **_VOLTAGE_LIMITS,
         ),
         "load": _with(loads, load_bus="Bus ID", pd="MW Load", qd="MVAR Load").assign(
             name=loads.text("Bus Name")
@@ -123,6 +128,7 @@ def _storage(rows: Records, reservoirs: Records) -> Records:
 
 def plant_frame(rows: Records, network: Network) -> pd.DataFrame:
     """The data fix the output of hydro and rooftop PV, by giving the same series for their minimum."""
+    hydro, (base, reactance) = np.isin(rows.text("Unit Type"), _HYDRO), reactances(rows)
     columns = {
         "bus": network.bus_of(rows, "Bus ID"),
         "name": rows.text("GEN UID"),
@@ -130,14 +136,31 @@ def plant_frame(rows: Records, network: Network) -> pd.DataFrame:
         "p_mw": rows.number("MW Inj"),
         "sn_mva": rows.number("PMax MW"),
         "max_p_mw": rows.number("PMax MW"),
-        "curtailable": ~np.isin(rows.text("Unit Type"), ("HYDRO", "ROR", "RTPV")),
+        "curtailable": ~np.isin(rows.text("Unit Type"), (*_HYDRO, "RTPV")),
         "h_s": rows.number("Inertia MJ/MW"),
         "trip_share": np.where(rows.text("Unit Type") == "RTPV", 0.0, np.nan),  # roofs do not trip as one
+        "xdss_pu": np.where(hydro, reactance * rows.number("PMax MW") / np.where(hydro, base, 1), np.nan),
+        **_hydro_voltages(rows, 1),
     }
     return pd.DataFrame(columns, index=rows.index)
 
 
 _T_PER_LB = 0.45359237e-3
+
+
+def reactances(rows: Records) -> tuple[Floats, Floats]:
+    """Each machine's rating, and its reactance with its transformer's. The condensers' are typical."""
+    base = rows.number("Base MVA", 0.0)
+    reactance = rows.number("Unit X p.u.", 0.0) + rows.number("Transformer X p.u.", 0.0)
+    typical = np.hypot(rows.number("PMax MW"), rows.number("QMax MVAR"))
+    return np.where(base > 0, base, typical), np.where(reactance > 0, reactance, REACTANCE_PU)
+
+
+def _hydro_voltages(rows: Records, sign: int) -> dict[str, Floats]:
+    """Hydro plants hold their voltage. Storage counts power as drawn, with a `sign` of −1."""
+    low, high = np.sort([sign * rows.number("QMin MVAR"), sign * rows.number("QMax MVAR")], axis=0)
+    columns = {"vm_pu": rows.number("V Setpoint p.u."), "min_q_mvar": low, "max_q_mvar": high}
+    return {name: np.where(np.isin(rows.text("Unit Type"), _HYDRO), v, np.nan) for name, v in columns.items()}
 
 
 def add_reservoirs(net: pp.pandapowerNet, plants: Records, stores: Records) -> None:
@@ -156,6 +179,7 @@ def add_reservoirs(net: pp.pandapowerNet, plants: Records, stores: Records) -> N
         "soc_percent": 100 * heads.number("Initial Volume GWh") / volume,
         "efficiency": 1.0,
         "controllable": True,
+        **_hydro_voltages(plants, -1),
     }
     add_elements(net, "storage", pd.DataFrame(columns, index=plants.index))
 

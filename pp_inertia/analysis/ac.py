@@ -2,14 +2,12 @@
 
 import copy
 import importlib.util
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from tqdm import tqdm
 
 from pp_inertia.analysis.step import Steps
 from pp_inertia.converters.inputs.columns import numbers_in
@@ -17,6 +15,7 @@ from pp_inertia.converters.inputs.memory import WRITTEN_TABLES
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
+from pp_inertia.core.progress import Progress
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.security.fleet import fleet_of, governor_gain
 
@@ -69,10 +68,11 @@ def check_ac(net: pp.pandapowerNet, *, progress: bool | None = None, **runpp_opt
         print(table[table.breaks != ""])
     """
     flows = _PowerFlows(net, runpp_options)
-    if progress is None:
-        progress = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    steps = range(flows.steps.case.n_steps)
-    rows = [flows.row(step) for step in (tqdm(steps) if progress else steps)]
+    rows, count = [], flows.steps.case.n_steps
+    with Progress(count, "steps", progress) as bar:
+        for step in range(count):
+            rows.append(flows.row(step))
+            bar.advance()
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 

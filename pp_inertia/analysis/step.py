@@ -153,13 +153,18 @@ class Steps:
                 net,
                 rows["bus"].to_numpy(),
                 numbers_in(rows, "vm_pu"),
+                fault_mva=np.fmax(
+                    who.fault_mva[here[holds]], numbers_in(rows, "sn_mva") / numbers_in(rows, "xdss_pu")
+                ),
                 name=[f"voltage of {et} {element}, added by apply_step" for element in rows.index],
                 **dict(zip(limits, (-high, -low) if et == "storage" else (low, high), strict=True)),
             )
             if et == "ext_grid":
                 net.ext_grid["in_service"] = False
 
-    def _add_gens(self, net: pandapowerNet, buses: Ints, vm_pu: Floats, **columns: Any) -> Ints:
+    def _add_gens(
+        self, net: pandapowerNet, buses: Ints, vm_pu: Floats, fault_mva: Any = 0.0, **columns: Any
+    ) -> Ints:
         """Idle ones. pandapower refuses two set-points at one node, so one that is there already holds."""
         held: dict[int, float] = {}
         for et, bus, column in _SET_POINTS:
@@ -167,6 +172,9 @@ class Steps:
             for node, value in zip(self.nodes(table[bus]), table[column], strict=True):
                 held.setdefault(node, value)
         wanted = zip(self.nodes(buses), np.nan_to_num(vm_pu, nan=1.0), strict=True)
+        if "rdss_ohm" in net.gen:  # ``calc_sc`` needs these of every gen
+            columns |= {"vn_kv": net.bus["vn_kv"][buses].to_numpy(), "rdss_ohm": 0.0, "cos_phi": 1.0}
+            columns |= {"sn_mva": np.fmax(fault_mva, _IDLE_MW), "xdss_pu": 1.0}
         added = create_gens(net, buses, 0.0, vm_pu=[held.setdefault(*pair) for pair in wanted], **columns)
         net.gen.loc[added, ADDED] = 1.0
         return np.asarray(added)

@@ -1,10 +1,11 @@
 import copy
 
-import pandapower as pp
 import pytest
+from pandapower.shortcircuit import calc_sc
 from pytest import approx
 
 import pp_inertia as ppi
+from pp_inertia.analysis.ac import check_ac
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.profiles import collect_profiles
 
@@ -59,7 +60,7 @@ def test_the_day_is_solved_congests_and_has_its_inertia(day):
 
 
 def test_without_the_row_it_falls_short_at_night():
-    free = ppi.run_iauc(ppi.networks.ieee118(0.4), inertia="none", solver="highs", pricing=())
+    free = ppi.run_iauc(ppi.networks.ieee118(0.4), inertia="none", solver="highs", pricing=(), mip_gap=0.01)
     short = set(free.net.res_iauc_system.query("inertia_mws < required_mws").step)
     assert short & NIGHT and "BELOW the requirement" in str(free)
 
@@ -80,11 +81,22 @@ def test_the_summary_has_cost_gap_every_hour_and_the_schemes(day):
     assert [row[0] for row in rows[-3:]] == ["mp", "achp", "aip"]
 
 
-def test_the_peak_hour_has_an_ac_power_flow(day):
+def test_in_ac_voltages_stray_only_where_units_are_off(day):
+    """Buses 110 to 112 are a spur, whose two units the schedule leaves off for most of the day."""
+    table = check_ac(day.net)
+    assert table["converged"].all() and table["vm_max_pu"].max() <= 1.06
+    low = table[table["voltage_violations"] > 0]
+    assert set(low["vm_min_bus"] + 1) <= {112} and table["vm_min_pu"].min() > 0.9
+    assert not day.net.res_iauc_gen.query("element == 27").set_index("step")["on"][low["step"]].any()
+
+
+def test_calc_sc_runs_before_and_after_a_step(day):
     net = copy.deepcopy(day.net)
-    ppi.apply_step(net, 18)
-    pp.runpp(net, numba=False)
-    assert net.res_bus.vm_pu.between(0.9, 1.1).all()
+    calc_sc(net, case="min")
+    all_on = net.res_bus_sc["skss_mw"]
+    ppi.apply_step(net, 12)
+    calc_sc(net, case="min")
+    assert net.res_bus_sc["skss_mw"].between(1, all_on, inclusive="neither").all()
 
 
 def test_realistic_errors_follow_the_forecast():

@@ -1,8 +1,10 @@
+import copy
 import datetime as dt
 import json
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import pp_inertia as ppi
@@ -151,3 +153,21 @@ def test_the_published_wind_areas_and_turbines(shared_data, published):
     assert actual.shape == (288, 4)
     assert published.bus["area"].tolist() == (published.bus.index // 100).tolist()
     assert published.gen["fast_start"].tolist() == published.gen["name"].str.contains("_CT_").tolist()
+
+
+def test_the_grid_gives_the_published_voltages_with_hydro_holding_its_own(shared_data, published):
+    """bus.csv holds the power flow of another dispatch. A tap on the wrong side would be off by 0.03."""
+    solved = pd.read_csv(shared_data / "rts-gmlc/RTS_Data/SourceData/bus.csv", index_col=0)["V Mag"]
+    net, hydro = copy.deepcopy(published), published.sgen.query("vm_pu > 0")
+    assert set(hydro["type"]) == {"Hydro"} and len(hydro) == 20
+    assert hydro.iloc[0][["min_q_mvar", "max_q_mvar"]].tolist() == [-10, 16]
+    pp.create_gens(net, hydro["bus"], 0.0)
+    net.gen["vm_pu"], net.dcline["in_service"] = solved[net.gen["bus"]].to_numpy(), False
+    pp.runpp(net, numba=False)
+    np.testing.assert_allclose(net.res_bus["vm_pu"], solved, atol=0.015)
+
+
+def test_machines_have_the_reactances_of_the_data(published):
+    """A 20 MW turbine has 0.32 + 0.13 on 24 MVA, and a 50 MW hydro unit 0.28 + 0.1 on 53."""
+    sources = published.gen.iloc[0], published.sgen.query("xdss_pu > 0").iloc[0]
+    assert [each["sn_mva"] / each["xdss_pu"] for each in sources] == pytest.approx([24 / 0.45, 53 / 0.38])
