@@ -9,8 +9,7 @@ from pandapower import create_poly_costs, pandapowerNet
 from pp_inertia.converters.files.cells import fold
 from pp_inertia.converters.files.reading import FileReading
 from pp_inertia.converters.inputs.frames import KEYS, Key, Profiles
-from pp_inertia.core.column_spec import Column
-from pp_inertia.core.columns import BRANCH_TABLES, POLY_COLUMNS, UNIT_TABLES, columns_of
+from pp_inertia.core.columns import BRANCH_TABLES, POLY_COLUMNS, UNIT_TABLES, Column, columns_of
 from pp_inertia.core.problems import listing
 
 COST_TABLES = (*UNIT_TABLES, "storage", "dcline", "load")

@@ -33,7 +33,7 @@ from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs import splits
 from pp_inertia.converters.inputs.limit_table import QUANTITIES, TABLE, TABLES, create_limit, limit_names
 from pp_inertia.converters.inputs.limits import stored_limits
-from pp_inertia.core.column_spec import Column
+from pp_inertia.core.columns import Column
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
 from pp_inertia.core.threads import in_turn

@@ -36,8 +36,8 @@ from pp_inertia.converters.files.reading import FileReading, only_one, open_shee
 from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in, set_column
-from pp_inertia.converters.inputs.hints import near_miss
 from pp_inertia.converters.inputs.memory import without_step
+from pp_inertia.converters.inputs.screening import near_miss
 from pp_inertia.core.columns import ELEMENT_TABLES
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion

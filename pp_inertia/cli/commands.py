@@ -33,7 +33,7 @@ from pp_inertia.converters.files.results import with_names
 from pp_inertia.converters.files.template import write_template
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.size import check_scheduled
+from pp_inertia.converters.inputs.screening import check_scheduled
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucError, IaucWarning, InputError

@@ -47,7 +47,7 @@ def local_hours(zone, day):
     [
         ("Europe/Berlin", "2030-03-30", "2030-04-01"),
         ("Europe/Lisbon", "2030-10-26", "2030-10-28"),
-        ("America/Denver", "2035-03-10", "2035-03-12"),
+        ("America/Denver", "2045-03-11", "2045-03-13"),
         ("Australia/Adelaide", "2030-04-05", "2030-04-08"),
     ],
 )
