@@ -7,22 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pp_inertia.analysis.audit.tables import Rows, Run
+from pp_inertia.analysis.audit.tables import Rows
 from pp_inertia.analysis.audit.totals import Totals
+from pp_inertia.converters.inputs.history import stored_errors
 from pp_inertia.core.arrays import Floats, Ints
-
-
-def stored_errors(net, et):
-    return None
 
 
 class Errors:
     """Making it fills in the mean, the deviation and the margins of `totals`."""
 
-    def __init__(self, totals: Totals, plants: Rows, available: Floats) -> None:
+    def __init__(self, totals: Totals, plants: Rows, available: Floats, forecast: list[Rows]) -> None:
+        """`forecast` holds the sgens and the loads that follow a forecast, and so may have a history."""
         self.totals, self.plants, self.available = totals, plants, available
         run, options = totals.run, totals.run.options
-        known = _history(totals, plants, available)
+        known = [_history(rows, plants, available) for rows in forecast]
         normal = ~np.isin(plants.index, known[0][0].index)
         self.mean, self.std = (normal * plants.timed(f"error_{x}", 0.0) * available for x in ("mean", "std"))
         self.firm_mw = (available - self.mean - totals.z * self.std).clip(0)  # there with probability 1 − ε
@@ -114,20 +112,18 @@ class Errors:
         return parts
 
 
-def _history(totals: Totals, plants: Rows, available: Floats) -> list[tuple[Rows, Floats, Floats, Floats]]:
-    """For sgens and for loads: those with a history, their forecasts now and then, and their shortfalls."""
-    run: Run = totals.run
-    known = []
-    for et, sign in (("sgen", 1), ("load", -1)):
-        rows = run.rows(et)
-        forecast, actual = stored_errors(run.net, et) or (pd.DataFrame(), pd.DataFrame())
-        rows = rows.where(np.isin(rows.index, forecast.columns))
-        now = pd.DataFrame(rows.in_service * rows.set_point, columns=rows.index)
-        if et == "sgen":
-            now.update(pd.DataFrame(available, columns=plants.index))
-        past, real = (frame[rows.index].to_numpy(dtype=float) for frame in (forecast, actual))
-        known.append((rows, now.to_numpy(), past, sign * (past - real)))
-    return known
+def _history(rows: Rows, plants: Rows, available: Floats) -> tuple[Rows, Floats, Floats, Floats]:
+    """The rows that have a history, their forecasts now and then, and their shortfalls."""
+    options = rows.run.options
+    stated = options.error_mean_mw is not None or options.error_std_mw is not None
+    frames = None if stated else stored_errors(rows.run.net, rows.et)
+    forecast, actual = frames or (pd.DataFrame(), pd.DataFrame())
+    rows = rows.where(np.isin(rows.index, forecast.columns))
+    now, plant = rows.in_service * rows.set_point, pd.Index(plants.index).get_indexer(rows.index)
+    if rows.et == "sgen":
+        now[:, plant >= 0] = available[:, plant[plant >= 0]]
+    past, real = (frame[rows.index].to_numpy(dtype=float) for frame in (forecast, actual))
+    return rows, now, past, past - real if rows.et == "sgen" else real - past
 
 
 def _margin(samples: Floats, epsilon: float, noise: float = 0.0) -> float:

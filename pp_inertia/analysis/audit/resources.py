@@ -118,14 +118,15 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
 
 def check_plants(totals: Totals) -> Errors:
     rows = totals.run.rows("sgen")
-    rows = rows.where(~is_unit(rows))
+    rows = sgens = rows.where(~is_unit(rows))
     renewable = is_marked(rows) & (~(rows.set_point < 0).any(axis=0) | _has_values(rows)) | rows.typed(
         PV_OR_WIND
     )
     check_fixed(totals, rows.where(~renewable), 1)
     rows = rows.where(renewable)
     available, low, high = _plant_limits(rows)
-    errors = Errors(totals, rows, available)
+    loads = totals.run.rows("load")
+    errors = Errors(totals, rows, available, [sgens, loads.where(~bids(loads))])
     p, found, base = rows.result("p_mw"), totals.found, rows.in_service * rows.timed("h_base_mva", available)
     inertia, chooses = rows.result("inertia_mws"), rows.number("h_max_s", 0.0) > 0
     fixed = _firm_inertia(totals, rows, base, ~chooses)
