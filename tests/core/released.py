@@ -1,7 +1,7 @@
 """Small nets, and what a release stored of them.
 
 `format_1.zip` was written by ``python tests/core/released.py tests/core/format_1`` with pp_inertia 0.1.0
-(commit 447f924) installed. Write such an archive with each release, and never write one again.
+(commit 447f924) installed, and `format_2.zip` likewise with commit e6d9533. Write such an archive with each release, and never write one again.
 """
 
 import shutil
@@ -80,7 +80,28 @@ def held_storage():
     return net
 
 
-def write(folder):
+def surveyed():
+    """With columns of pandapower's that the second release did not read."""
+    net = timed()
+    net.gen["xdss_pu"], net.bus["area"] = 0.2, [1, 2, 2]
+    net.line = net.line.assign(r_ohm_per_km=1.0, max_loading_percent_nminus1=120.0, parallel=2)
+    return net
+
+
+def pumped():
+    """The second release gave this storage no inertia."""
+    net = mixed()
+    net.storage = net.storage.drop(columns="h_max_s").assign(h_s=4.0)
+    return net
+
+
+def write_format_2(folder):
+    for make, options in ((surveyed, SECURED), (pumped, {})):
+        ppi.run_iauc(net := make(), **options)
+        pp.to_json(net, str(folder / f"{make.__name__}.json"))
+
+
+def write_format_1(folder):
     for make in (mixed, timed, outage, bidding, held_storage):
         ppi.run_iauc(net := make())
         pp.to_json(net, str(folder / f"{make.__name__}.json"))
@@ -94,5 +115,5 @@ def write(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        write(Path(scratch))
+        globals()[f"write_{Path(sys.argv[1]).name}"](Path(scratch))
         shutil.make_archive(sys.argv[1], "zip", scratch)

@@ -1,4 +1,4 @@
-"""What version 0.1.0 stored opens whole. `released.py` says how the archive was written."""
+"""What the releases stored opens whole. `released.py` says how the archives were written."""
 
 import copy
 import zipfile
@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.converters.inputs.record import recorded_options
+from pp_inertia.converters.inputs.record import recorded_options, stale_inputs
 from pp_inertia.core.migrations import FORMAT_VERSION, format_1
 from pp_inertia.results.layout import COLUMNS, columns_of
 from pp_inertia.stored import stored_tables
@@ -21,8 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
 @pytest.fixture
 def old(tmp_path):
-    with zipfile.ZipFile(Path(__file__).with_name("format_1.zip")) as archive:
-        archive.extractall(tmp_path)
+    for name in ("format_1.zip", "format_2.zip"):
+        with zipfile.ZipFile(Path(__file__).with_name(name)) as archive:
+            archive.extractall(tmp_path)
     return tmp_path
 
 
@@ -42,7 +43,7 @@ def study(old, net, variants=None, **options):
 def test_an_old_result_is_whole_and_stays_as_it_was_stored(old, name):
     net = opened(old / name)
     before = copy.deepcopy(net)
-    assert recorded_options(net).contingencies == "units"
+    assert (recorded_options(net).contingencies, recorded_options(net).curtailed_reserve) == ("units", False)
     assert ppi.validate(net).empty
     tables = stored_tables(net)
     for table in COLUMNS:
@@ -52,6 +53,31 @@ def test_an_old_result_is_whole_and_stays_as_it_was_stored(old, name):
             pd.testing.assert_frame_equal(tables[table][columns.split()], before[table])
     assert net.keys() == before.keys()
     assert all(net[table].equals(before[table]) for table in net if table.startswith("res_iauc"))
+
+
+def test_a_result_of_format_2_is_whole_unless_its_storage_is_now_a_machine(old):
+    net = opened(old / "surveyed.json")
+    then = copy.deepcopy(net)
+    assert then.res_iauc_run["format_version"][0] == 2
+    assert (recorded_options(net).contingencies, recorded_options(net).curtailed_reserve) == ("all", False)
+    assert ppi.validate(net).empty
+    tables = stored_tables(net)
+    for name in COLUMNS:
+        assert set(columns_of(name)) <= set(tables[name])
+        if len(then.get(name, ())) and name != "res_iauc_run":
+            pd.testing.assert_frame_equal(tables[name][then[name].columns], then[name], obj=name)
+    ppi.run_pricing(net, pricing="mp")
+    assert (
+        net.res_iauc_run["format_version"][0] == FORMAT_VERSION
+        and not recorded_options(net).curtailed_reserve
+    )
+    prices = then.res_iauc_lmp.query("scheme == 'mp'")["price_eur_per_mwh"].to_numpy()
+    assert net.res_iauc_lmp["price_eur_per_mwh"].to_numpy() == pytest.approx(prices, rel=2e-3)
+    net.gen["xdss_pu"] = 0.3
+    assert (stale_inputs(net), stale_inputs(opened(old / "pumped.json"))) == (
+        ["gen.xdss_pu"],
+        ["storage.h_s"],
+    )
 
 
 def test_every_function_takes_an_old_result(old):

@@ -7,6 +7,7 @@ import pytest
 from pandapower import toolbox
 from scipy.stats import norm
 
+from benchmarks.margins import failure_rates
 from pp_inertia import IaucWarning, InputError
 from pp_inertia.converters.inputs.history import set_errors, stored_errors
 from pp_inertia.converters.inputs.record import record_run, stale_inputs
@@ -174,3 +175,10 @@ def test_a_history_in_another_unit_or_of_another_length_is_named():
         set_errors(net, "sgen", past, 1000 * past)
     assert "sgen 0: its forecast is far above" in warning(net)
     assert "a history of 50 rows" in str(refusal(with_shortfalls(net, "load", {0: RAMP[:50]})))
+
+
+def test_on_real_wind_a_margin_fails_about_as_often_as_promised_and_a_normal_one_does_not(shared_data):
+    rates = pd.DataFrame(failure_rates(shared_data / "rts-gmlc", ("even",))).set_index(["errors", "epsilon"])
+    worst = rates[["up", "down"]].max(axis=1)
+    for epsilon in (0.05, 0.01):
+        assert epsilon / 2 < worst["history", epsilon] <= 1.5 * epsilon < worst["normal", epsilon]

@@ -8,6 +8,7 @@ from pp_inertia.converters.inputs import record
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import collect_profiles
+from pp_inertia.core.columns import COLUMNS
 from tests.converters.inputs.tools import FORMATS, frame, full, multivoltage, read, reloaded
 
 PASSED = {("sgen", "p_mw"): frame({0: [1 / 3, 2e-9]}, start="2024-01-01", freq="15min")}
@@ -83,6 +84,20 @@ def test_a_change_is_named(change, stale):
     if stale:
         with pytest.raises(InputError, match="stale"):
             record.recorded_case(net)
+
+
+def test_every_declared_column_is_watched_unless_no_result_depends_on_it():
+    """And nothing else can be read, since `Rows` checks each column against its declaration."""
+    net = multivoltage()
+    pp.create_poly_cost(net, 0, "gen", 1), pp.create_storage(net, 1, 0, 1), pp.create_ward(net, 1, 1, 1, 1, 1)
+    pp.create_dcline(net, 33, 35, 1, 1, 0, 1, 1), pp.create_motor(net, 1, 1, 1)
+    pp.create_asymmetric_load(net, 1), pp.create_asymmetric_sgen(net, 1)
+    before = record.inputs_table(net)
+    for column in COLUMNS:
+        for et in column.tables:
+            net[et][column.name] = "other" if column.kind == "text" else 0.123
+    watched = {f"{et}.{column.name}" for column in COLUMNS for et in column.tables if not column.inert}
+    assert set(record.differences(before, record.inputs_table(net))) == watched
 
 
 def test_no_result():
