@@ -24,12 +24,12 @@ from pp_inertia.converters.inputs.history import set_errors
 KEY = ("sgen", "p_mw")
 
 
-def failure_rates(clone: Path, learnt: tuple[str, ...] = ("even", "odd")) -> Iterator[dict[str, Any]]:
+def failure_rates(clone: Path) -> Iterator[dict[str, Any]]:
     """The share of the hours in which the shortfall, and the surplus, exceed their margins."""
     forecast, fine = (series[KEY] for series in ppi.networks.rts_gmlc_series(clone, "2020-01-01", days=366))
     total = forecast.sum(axis=1).to_numpy()
     shortfall = total - fine.resample("h").mean().sum(axis=1).to_numpy()
-    for weeks in learnt:
+    for weeks in ("even", "odd"):
         past = np.arange(len(forecast)) // 168 % 2 == (weeks == "odd")
         history, normal = _wind_farms(forecast.columns), _wind_farms(forecast.columns)
         set_errors(history, "sgen", forecast[past], fine[np.repeat(past, len(fine) // len(forecast))])

@@ -1,7 +1,8 @@
 """Small nets, and what a release stored of them.
 
 `format_1.zip` was written by ``python tests/core/released.py tests/core/format_1`` with pp_inertia 0.1.0
-(commit 447f924) installed, and `format_2.zip` likewise with commit e6d9533. Write such an archive with each release, and never write one again.
+(commit 447f924) installed, and `format_2.zip` likewise with commit e6d9533.
+Write such an archive with each release, and never write one again.
 """
 
 import shutil

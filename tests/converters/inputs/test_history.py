@@ -178,7 +178,7 @@ def test_a_history_in_another_unit_or_of_another_length_is_named():
 
 
 def test_on_real_wind_a_margin_fails_about_as_often_as_promised_and_a_normal_one_does_not(shared_data):
-    rates = pd.DataFrame(failure_rates(shared_data / "rts-gmlc", ("even",))).set_index(["errors", "epsilon"])
-    worst = rates[["up", "down"]].max(axis=1)
+    rates = pd.DataFrame(failure_rates(shared_data / "rts-gmlc")).set_index(["errors", "epsilon"])
+    worst = rates[["up", "down"]].max(axis=1).groupby(level=[0, 1]).max()
     for epsilon in (0.05, 0.01):
         assert epsilon / 2 < worst["history", epsilon] <= 1.5 * epsilon < worst["normal", epsilon]

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pp_inertia.core.columns import Column  # noqa: F401
