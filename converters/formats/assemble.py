@@ -14,12 +14,14 @@ from pp_inertia.converters.formats.curves import Cost, as_pandapowers
 from pp_inertia.converters.formats.network import Frames, Network
 from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
 from pp_inertia.converters.inputs.columns import set_column
+from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.profiles import set_profile
-from pp_inertia.core.arrays import Floats
-from pp_inertia.core.columns import columns_of
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.columns import POLY_COLUMNS, columns_of
 
 REFERENCE_BUS = 3
 _CREATE_MANY = {
+    "bus": lambda net, index, **columns: pp.create_buses(net, len(index), index=index, **columns),
     "line": pp.create_lines_from_parameters,
     "trafo": pp.create_transformers_from_parameters,
     "trafo3w": pp.create_transformers3w_from_parameters,
@@ -39,7 +41,6 @@ _SET_POINTS = (
     ("dcline", "to_bus", "vm_to_pu"),
 )
 _FREE = ("dcline", "storage")  # a cost of zero says nothing about these
-_COST_TERMS = ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")
 _blank = cache(pp.create_empty_network)
 
 
@@ -52,12 +53,10 @@ def empty_net(name: str, f_hz: float, sn_mva: float) -> pp.pandapowerNet:
 
 def assemble(frames: Frames, network: Network, name: str) -> pp.pandapowerNet:
     net = empty_net(name, network.f_hz, network.base_mva)
-    bus = frames["bus"].dropna(axis=1, how="all")
-    pp.create_buses(net, len(bus), index=bus.index, **{column: bus[column].to_numpy() for column in bus})
     for et in (*_CREATE_MANY, *_CREATE_ONE):
         if et in frames:
             add_elements(net, et, frames[et])
-    _choose_slacks(net, network["bus"].index[network["bus"].number("bus_type", 1.0) == REFERENCE_BUS])
+    choose_slacks(net, network["bus"].index[network["bus"].number("bus_type", 1.0) == REFERENCE_BUS])
     _agree_on_voltages(net, network["bus"].source.notes)
     return net
 
@@ -88,42 +87,54 @@ def add_elements(net: pp.pandapowerNet, et: str, frame: pd.DataFrame) -> None:
 
 @dataclass
 class Builder:
-    """Adds elements whose values may vary by step to a net."""
+    """Adds elements whose values may vary by step to a net. Call `finish` last."""
 
     net: pp.pandapowerNet
     steps: pd.Index
     _profiles: dict[tuple[str, str], list[pd.DataFrame]] = field(default_factory=dict)
 
-    def add(self, et: str, frame: pd.DataFrame, always: Collection[str] = (), **by_step: Floats) -> None:
-        """Add rows as `add_elements` does, with further columns as arrays of (steps, rows).
+    def add(self, et: str, frame: pd.DataFrame, **by_step: Floats) -> None:
+        """Add rows as `add_elements` does, with further columns as arrays of (steps or 1, rows).
 
-        A row gets a profile where its values vary, or where the column is in `always`. The table holds the
-        first step, unless `frame` has that column. Terms of `poly_cost` go to the rows without a `cost`.
+        The table holds the first step, unless `frame` has that column, and a row gets a profile where its
+        values differ from the table's. Terms of `poly_cost` go to the rows that have no `cost`.
         """
         if frame.empty:
             return
-        terms = {name: by_step.pop(name) for name in _COST_TERMS if name in by_step}
+        terms = {name: by_step.pop(name) for name in POLY_COLUMNS if name in by_step}
         frame = frame.assign(**{name: values[0] for name, values in by_step.items() if name not in frame})
-        smooth = frame["cost"].isna().to_numpy() if "cost" in frame else np.ones(len(frame), dtype=bool)
         add_elements(self.net, et, frame)
         for name, values in by_step.items():
-            self._keep(et, name, frame.index, values, name in always)
+            self._keep(et, frame[name], values)
+        smooth = frame["cost"].isna().to_numpy() if "cost" in frame else np.ones(len(frame), dtype=bool)
         if et in _FREE:
             smooth = smooth & np.any([values.any(axis=0) for values in terms.values()], axis=0)
         if terms and smooth.any():
             first = {name: values[0, smooth] for name, values in terms.items()}
             rows = pp.create_poly_costs(self.net, frame.index[smooth].to_numpy(), et, check=False, **first)
             for name, values in terms.items():
-                self._keep("poly_cost", name, pd.Index(rows), values[:, smooth], False)
+                self._keep("poly_cost", pd.Series(first[name], rows, name=name), values[:, smooth])
 
-    def _keep(self, et: str, name: str, index: pd.Index, values: Floats, always: bool) -> None:
-        kept = (np.ptp(values.astype(float), axis=0) > 0) | always
+    def _keep(self, et: str, cells: pd.Series, values: Floats) -> None:
+        kept = ((values != cells.to_numpy(dtype=float)) & ~np.isnan(values)).any(axis=0)
         if kept.any():
-            frame = pd.DataFrame(values[:, kept], index=self.steps, columns=index[kept])
-            self._profiles.setdefault((et, name), []).append(frame)
+            by_step = np.broadcast_to(values[:, kept], (len(self.steps), kept.sum()))
+            frame = pd.DataFrame(by_step, index=self.steps, columns=cells.index[kept])
+            self._profiles.setdefault((et, str(cells.name)), []).append(frame)
 
-    def store_profiles(self) -> None:
-        """Call this last."""
+    def fix_status(self, on: Bools, off: Bools) -> None:
+        """Hold gens on or off in some steps. Unlike an outage, a limit keeps ramps and minimum times."""
+        on, off = (np.broadcast_to(mask, (len(self.steps), len(self.net.gen))) for mask in (on, off))
+        for gen in np.flatnonzero((on | off).any(axis=0) & self.net.gen["in_service"]).tolist():
+            low, high = on[:, gen].astype(float), 1.0 - off[:, gen]
+            create_limit(self.net, f"status of {self.net.gen['name'][gen]}", "on", {"gen": [gen]}, low, high)
+
+    def finish(self) -> None:
+        """Store the profiles. If nothing varies, a constant one says how many steps there are."""
+        et = next((et for et in ("load", "sgen", "gen") if len(self.net[et])), None)
+        if et and not self._profiles and len(self.steps) > 1:
+            name = "max_p_mw" if et == "gen" else "p_mw"
+            self._profiles[et, name] = [pd.DataFrame(self.net[et][name][:1].to_dict(), index=self.steps)]
         for (et, name), frames in self._profiles.items():
             set_profile(self.net, et, name, pd.concat(frames, axis=1))
 
@@ -141,7 +152,7 @@ def _add_costs(net: pp.pandapowerNet, et: str, costs: Mapping[int, Cost]) -> Non
             set_column(net, et, "no_load_cost_eur_per_h", offset + given)
 
 
-def _choose_slacks(net: pp.pandapowerNet, reference: pd.Index) -> None:
+def choose_slacks(net: pp.pandapowerNet, reference: Collection[int] = ()) -> None:
     """In each island without an external grid, the largest gen, at a reference bus if there is one."""
     gens = net.gen[net.gen["in_service"]]
     if gens.empty:

@@ -7,12 +7,14 @@ import pandas as pd
 
 from pp_inertia.converters.formats.curves import SAME
 from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
-from pp_inertia.converters.formats.powermodels_fields import LOADING, TABLE, WIDEST_ANGLE
+from pp_inertia.converters.formats.powermodels_fields import EMERGENCY, LOADING, TABLE, WIDEST_ANGLE
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
+from pp_inertia.core.errors import InputError
 
 UNRATED_MVA = 1e6  # an impedance is always limited to its sn_mva
+LEAST_X_PU = 1e-6  # stands in for no reactance
 
 
 def branch_frames(network: Network) -> Frames:
@@ -28,10 +30,9 @@ def branch_frames(network: Network) -> Frames:
     )
     rate = rows.number("rate_a", 0.0, limit=True)
     rows.refuse(rate < 0, "rate_a", "a rating ≥ 0")
-    other = [rows.number(name, 0.0, limit=True) for name in ("rate_b", "rate_c")]
-    rows.note(
-        np.any([(each != 0) & (each != rate) for each in other], axis=0), "ratings B and C are not used"
-    )
+    rate = np.where(rate >= UNLIMITED, 0, rate)
+    rows = _with_emergency_rating(rows, rate, network.emergency_rating)
+    rows = rows.assign(br_x=some_reactance(rows, rows.number("br_x")))
     rows.note(rows.nonzero("c_rating_a"), "current ratings are not used")
     tap = rows.number("tap", 1.0)
     rows.refuse(tap < 0, "tap", "a ratio ≥ 0")
@@ -39,7 +40,7 @@ def branch_frames(network: Network) -> Frames:
     shunts = {name: rows.number(name, 0.0) for name in ("b_fr", "b_to", "g_fr", "g_to")}
     rows = rows.assign(
         tap=np.where(tap == 0, 1, tap),
-        rate_a=np.where(rate >= UNLIMITED, 0, rate),
+        rate_a=rate,
         kv_from=kv_from,
         kv_to=kv_to,
         **shunts,
@@ -52,10 +53,41 @@ def branch_frames(network: Network) -> Frames:
     )
     return {
         "line": _lines(rows.where(line), network),
-        "trafo": _trafos(rows.where(trafo), network.base_mva),
+        "trafo": trafo_frame(rows.where(trafo), network.base_mva),
         "impedance": _impedances(rows.where(~line & ~trafo), network.base_mva),
         "charging": _charging(rows.where(trafo), network.base_mva),
     }
+
+
+def some_reactance(rows: Records, x_pu: Floats) -> Floats:
+    rows.note(x_pu == 0, f"no reactance, assumed {LEAST_X_PU:g} per unit")
+    return np.where(x_pu == 0, LEAST_X_PU, x_pu)
+
+
+def loading_percent(limit_mw: Floats, rating_mva: Floats) -> Floats:
+    """Limits by step as percentages. A limit of 0 is a tiny one, since 0% would mean none."""
+    limited = limit_mw < UNLIMITED
+    percent = np.maximum(100 * limit_mw / rating_mva, 1e-12)
+    return np.where(limited, percent, np.where(limited.any(axis=0), UNLIMITED, np.nan))
+
+
+def _with_emergency_rating(rows: Records, rate_a: Floats, chosen: str | None) -> Records:
+    if chosen is None:
+        other = [rows.number(name, 0.0, limit=True) for name in ("rate_b", "rate_c")]
+        differs = np.any([(each != 0) & (each != rate_a) & (each < UNLIMITED) for each in other], axis=0)
+        text = 'ratings B and C are not used; `emergency_rating="B"` makes one the limit after an outage'
+        rows.note(differs & ~rows.given(EMERGENCY), text)
+        return rows
+    if str(chosen).upper() not in ("B", "C"):
+        raise InputError(f"`emergency_rating` is {chosen!r}; expected 'B' or 'C', the rating to read.")
+    rate = rows.number(name := f"rate_{chosen.lower()}", 0.0, limit=True)
+    rows.refuse(rate < 0, name, "a rating ≥ 0")
+    rows.note(
+        (rate == 0) & (rate_a > 0), f"no rating {chosen.upper()}, so rating A counts after an outage too"
+    )
+    rows.note((rate > 0) & (rate < rate_a), f"rating {chosen.upper()} is below rating A")
+    percent = np.where(rate < UNLIMITED, 100 * rate / np.where(rate_a > 0, rate_a, UNRATED_MVA), UNLIMITED)
+    return rows.assign(**{EMERGENCY: np.where(rate > 0, percent, rows.number(EMERGENCY, np.nan, limit=True))})
 
 
 def _loading(rows: Records) -> Floats:
@@ -81,7 +113,7 @@ def _lines(rows: Records, network: Network) -> pd.DataFrame:
     )
 
 
-def _trafos(rows: Records, base_mva: float) -> pd.DataFrame:
+def trafo_frame(rows: Records, base_mva: float) -> pd.DataFrame:
     """The ratio lies in the rated voltage of the from side, which may be the low-voltage side."""
     tap, rate, shift = rows.number("tap"), rows.number("rate_a"), rows.number("shift", 0.0)
     down = rows.number("kv_from") >= rows.number("kv_to")

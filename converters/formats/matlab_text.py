@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pp_inertia.converters.files.text import check_unpacked
 from pp_inertia.converters.formats.records import Source
 
 _TOKEN = re.compile(
@@ -20,6 +21,7 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|nan)", r
 _CLOSING = {"[": "]", "{": "}", "(": ")"}
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
+_BYTES_PER_TOKEN = 100
 _COLUMN_NAMES = "%column_names%"
 _WAY_OUT = "No file is executed: load the case in MATLAB or Octave and write it out with savecase"
 
@@ -103,6 +105,8 @@ def _statements(text: str, source: Source) -> Iterator[tuple[list[Token], list[s
                 tokens, names = [], []
         else:
             tokens.append(token)
+            if not len(tokens) % 100_000:
+                check_unpacked(_BYTES_PER_TOKEN * len(tokens), source.name)
             if token.text in _CLOSING:
                 opened.append(token)
             elif opened and token.text == _CLOSING[opened[-1].text]:

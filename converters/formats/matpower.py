@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.files.text import FilePath, decode, read_bytes
 from pp_inertia.converters.formats.assemble import assemble
 from pp_inertia.converters.formats.curves import ROUNDING, later_starts
+from pp_inertia.converters.formats.json_file import gunzip, within_memory
 from pp_inertia.converters.formats.matlab_binary import is_mat_file, parse_mat
 from pp_inertia.converters.formats.matlab_text import Matrix, parse_case
 from pp_inertia.converters.formats.matpower_tables import MatpowerCase
@@ -24,24 +25,45 @@ _RESULTS = "version areas success et f x mu om var lin nle nli qdc cost raw orde
 
 
 @in_turn
-def from_matpower(path: FilePath, *, f_hz: float | None = None, ramps: str | None = None) -> pandapowerNet:
-    """Read a MATPOWER case from a `.m` or `.mat` file, which is never executed.
+def from_matpower(
+    path: FilePath,
+    *,
+    f_hz: float | None = None,
+    ramps: str | None = None,
+    emergency_rating: str | None = None,
+) -> pandapowerNet:
+    """Read a MATPOWER case, which is never executed.
 
     Buses keep their numbers. Every unit is a `gen`, and gens, branches, dclines and storage are indexed
-    by their row, from 0. The format has no frequency: unless `f_hz` is given, 60 Hz is assumed.
-    `ramps` names the column that gives the ramps: `"ramp_agc"`, `"ramp_10"`, `"ramp_30"` or `"none"`.
-    By default it is the last of these that a unit has.
-    One `IaucWarning` names whatever is assumed or not modelled.
+    by their row, from 0. One `IaucWarning` names whatever is assumed or not modelled.
+
+    Parameters
+    ----------
+    path
+        A `.m` or `.mat` file, of version 1 or 2.
+    f_hz
+        The nominal frequency, which the format lacks; 60 Hz if not given.
+    ramps
+        The column that gives the ramps: `"ramp_agc"`, `"ramp_10"`, `"ramp_30"` or `"none"`. By default it is
+        the last of these that a unit has.
+    emergency_rating
+        `"B"` or `"C"`: the rating that fills `max_loading_percent_nminus1`, the limit after an outage.
+
+    Examples
+    --------
+    >>> net = from_matpower("case118.m", f_hz=60, emergency_rating="B")  # doctest: +SKIP
+    >>> run_iauc(net, secure="n-1")  # doctest: +SKIP
     """
     source = Source(str(path))
-    net = matpower_net(read_fields(path, source), source, f_hz, ramps)
+    net = matpower_net(read_fields(path, source), source, f_hz, ramps, emergency_rating)
     source.warn()
     return net
 
 
 def read_fields(path: FilePath, source: Source) -> dict[str, Matrix]:
-    data = read_bytes(path)
-    fields = parse_mat(data, source) if is_mat_file(data) else parse_case(decode(data, path), source)
+    with within_memory(path):
+        data = gunzip(read_bytes(path), path)
+        fields = parse_mat(data, source) if is_mat_file(data) else parse_case(decode(data, path), source)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
         why = "the file may be cut short" if len(missing) < 4 else "this is not a MATPOWER case"
         raise source.error("", f"there is no mpc.{missing[0]}; {why}")
@@ -49,7 +71,11 @@ def read_fields(path: FilePath, source: Source) -> dict[str, Matrix]:
 
 
 def matpower_net(
-    fields: dict[str, Matrix], source: Source, f_hz: float | None, ramps: str | None = None
+    fields: dict[str, Matrix],
+    source: Source,
+    f_hz: float | None,
+    ramps: str | None = None,
+    emergency_rating: str | None = None,
 ) -> pandapowerNet:
     case = MatpowerCase(fields, source)
     bus = case.table("bus")
@@ -67,7 +93,13 @@ def matpower_net(
         "switch": case.table("switch"),
     }
     base_mva = positive(case.scalar("baseMVA"), "baseMVA", source)
-    network = Network(base_mva, frequency(f_hz, case.scalar("f_hz"), source), tables, ramps=ramps)
+    network = Network(
+        base_mva,
+        frequency(f_hz, case.scalar("f_hz"), source),
+        tables,
+        ramps=ramps,
+        emergency_rating=emergency_rating,
+    )
     net = assemble(element_frames(network), network, Path(source.name).stem)
     if (step_h := case.scalar("time_elapsed")) is not None:
         set_options(net, step_h=positive(step_h, "time_elapsed", source))

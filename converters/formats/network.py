@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
+from pp_inertia.converters.formats.powermodels_fields import EMERGENCY, WEIGHTS
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.core.arrays import Bools, Floats, Ints
-from pp_inertia.core.columns import columns_of
+from pp_inertia.core.columns import Column, columns_of
 from pp_inertia.core.problems import suggestion
 
 Frames = dict[str, pd.DataFrame]  # by pandapower table, with its columns and ours
@@ -41,6 +41,7 @@ class Network:
     tables: dict[str, Records]
     cost_mw: float = 1.0  # the unit of power in the cost curves
     ramps: str | None = None  # the ramp column that the user chose
+    emergency_rating: str | None = None  # "B" or "C", if that rating is to hold after an outage
 
     def __getitem__(self, kind: str) -> Records:
         return self.tables.get(kind, Records(self.tables["bus"].source, kind, pd.DataFrame(), []))
@@ -58,11 +59,16 @@ def in_service(rows: Records, name: str = "status") -> Bools:
     return rows.number(name, 1.0) > 0
 
 
+def is_carried(column: Column) -> bool:
+    """Whether other formats hold it under our name, as they have no field for it."""
+    return column.ours or column.name in ("type", "xdss_pu", "s_sc_min_mva", EMERGENCY)
+
+
 def frame_of(rows: Records, et: str, /, **columns: Any) -> pd.DataFrame:
     """The columns, with the rows' names. Those of our own columns that the rows carry take precedence."""
     frame = pd.DataFrame({**columns, "name": rows.text("name")}, index=rows.index)
     for name, column in columns_of(et).items():
-        if name in rows and (column.ours or name == "type" or (name == "sn_mva" and name not in columns)):
+        if name in rows and (is_carried(column) or (name == "sn_mva" and name not in columns)):
             text = column.kind == "text"
             values = rows.text(name) if text else rows.number(name, math.nan, limit=column.unlimited)
             if not text:
@@ -73,8 +79,8 @@ def frame_of(rows: Records, et: str, /, **columns: Any) -> pd.DataFrame:
 
 
 def note_unknown(rows: Records) -> None:
-    tables = ("gen", "sgen", "load") if rows.kind == "gen" else (rows.kind,)
-    ours = [name for et in tables for name, column in columns_of(et).items() if column.ours]
+    tables = {"gen": ("gen", "sgen", "ext_grid", "load"), "branch": ("line",)}.get(rows.kind, (rows.kind,))
+    ours = [name for et in tables for name, column in columns_of(et).items() if is_carried(column)]
     for name in map(str, rows.cells.columns.difference([*_FIELDS.split(), *ours], sort=False)):
         if not name.startswith(("mu_", "lam_")):
             rows.source.notes.append(f"{rows.kind} field {name!r} is not read{suggestion(name, ours)}")

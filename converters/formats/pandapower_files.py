@@ -7,7 +7,6 @@ import importlib
 import io
 import json
 import sys
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
@@ -19,7 +18,7 @@ import pandas as pd
 from pandapower.convert_format import convert_format
 from pandapower.io_utils import JSONSerializableClass, from_dict_of_dfs
 
-from pp_inertia.converters.files.text import MAX_FILE_BYTES
+from pp_inertia.converters.files.excel import check_workbook
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.core.errors import InputError
 
@@ -52,8 +51,7 @@ def net_from_json(text: str, source: Source) -> pp.pandapowerNet:
 
 def net_from_excel(data: bytes, source: Source) -> pp.pandapowerNet:
     with _reading(source):
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
-            raise source.error("", f"unpacked, it is over the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB")
+        check_workbook(data, source.name)
         sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
         if missing := [name for name in ("bus", "parameters") if name not in sheets]:
             raise source.error(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.converters.formats.curves import ROUNDING
-from pp_inertia.converters.inputs.curves import Curve
+from pp_inertia.converters.inputs.costs import Curve
 from pp_inertia.core.arrays import Floats
 
 

@@ -7,6 +7,7 @@ OWN = "pp_inertia"  # the top-level key of the format version and the options
 TABLE, INDEX = "pp_table", "pp_index"  # where a component stood in the net
 WEIGHTS = "pp_limits"  # a component's weight in each limit
 LOADING = "max_loading_percent"  # of a branch's `rate_a`
+EMERGENCY = "max_loading_percent_nminus1"
 # PowerModels has no way to say "no limit": it takes the tangent, or cuts 90° and more down to 60°.
 WIDEST_ANGLE = 89.0
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.text import FilePath
+from pp_inertia.converters.files.text import FilePath, check_unpacked
 from pp_inertia.converters.formats.assemble import assemble
 from pp_inertia.converters.formats.json_file import Data, open_json
 from pp_inertia.converters.formats.network import frequency, positive
@@ -21,28 +21,49 @@ from pp_inertia.core.problems import listing
 from pp_inertia.core.threads import in_turn
 
 _KNOWN = (*KINDS, OWN, "nw", "time_series")
+_BYTES_PER_COMPONENT = 200
 
 
 @in_turn
 def from_powermodels(
-    data: Data | FilePath, *, f_hz: float | None = None, ramps: str | None = None
+    data: Data | FilePath,
+    *,
+    f_hz: float | None = None,
+    ramps: str | None = None,
+    emergency_rating: str | None = None,
 ) -> pandapowerNet:
-    """Read PowerModels network data, per unit or not, from a dict or a JSON file.
+    """Read PowerModels network data, per unit or not.
 
     Elements keep their numbers. The networks of a multinetwork, or a `time_series` block, become steps.
-    Fields named like our columns, such as `h_s`, are read in those columns' units. Unless `f_hz` is given
-    here or in the data, 60 Hz is assumed. One `IaucWarning` names whatever is assumed or not modelled.
-    `ramps` is that of `from_matpower`.
+    Fields named like our columns, such as `h_s`, are read in those columns' units. One `IaucWarning` names
+    whatever is assumed or not modelled.
+
+    Parameters
+    ----------
+    data
+        A dict, or a JSON file, plain or gzipped.
+    f_hz
+        The nominal frequency; if not given, that of the data, or else 60 Hz.
+    ramps, emergency_rating
+        As for `from_matpower`.
     """
-    return powermodels_net(*open_json(data, "PowerModels"), f_hz, ramps)
+    return powermodels_net(*open_json(data, "PowerModels"), f_hz, ramps, emergency_rating)
 
 
-def powermodels_net(data: Data, source: Source, f_hz: float | None, ramps: str | None) -> pandapowerNet:
+def powermodels_net(
+    data: Data,
+    source: Source,
+    f_hz: float | None = None,
+    ramps: str | None = None,
+    emergency_rating: str | None = None,
+) -> pandapowerNet:
     options, steps = _options(data, source), list(_steps(data, source))
     first = steps[0][0]
     hertz = frequency(f_hz, first.get("f_hz"), source)
     alike = zip(rated_alike([step for step, _ in steps]), steps, strict=True)
-    networks, frames = zip(*(read_step(step, place, hertz, ramps) for step, (_, place) in alike), strict=True)
+    networks, frames = zip(
+        *(read_step(step, place, hertz, ramps, emergency_rating) for step, (_, place) in alike), strict=True
+    )
     net = assemble(frames[0], networks[0], str(first.get("name") or Path(source.name).stem))
     if isinstance(data.get("currency"), str):
         net["currency"] = data["currency"]
@@ -85,6 +106,8 @@ def _steps(data: Data, source: Source) -> Iterator[tuple[Data, Source]]:
             yield {**data, **networks[key]}, Source(f"{source.name}, nw {key!r}", source.notes)
     elif isinstance(series := data.get("time_series"), Mapping):
         n_steps = int(positive(series.get("num_steps"), "time_series, num_steps", source))
+        n_components = sum(len(data[kind]) for kind in KINDS if isinstance(data.get(kind), Mapping))
+        check_unpacked(_BYTES_PER_COMPONENT * n_steps * n_components, source.name)  # each step is a network
         varying = {key: value for key, value in series.items() if key != "num_steps"}
         for step in range(max(n_steps, 1) if varying else 1):
             place = Source(f"{source.name}, step {step + 1}", source.notes)

@@ -16,7 +16,9 @@ _BUS_FIELDS = ("load_bus", "shunt_bus", "gen_bus", "storage_bus", "f_bus", "t_bu
 _KIND_OF = {"line": "branch", "trafo": "branch", "impedance": "branch"}
 
 
-def read_step(data: Data, source: Source, f_hz: float, ramps: str | None) -> tuple[Network, Frames]:
+def read_step(
+    data: Data, source: Source, f_hz: float, ramps: str | None, emergency_rating: str | None
+) -> tuple[Network, Frames]:
     if missing := [key for key in ("bus", "baseMVA") if key not in data]:
         raise source.error("", f"there is no {missing[0]!r}; this is not PowerModels network data")
     if (per_unit := data.get("per_unit", False)) not in (True, False):
@@ -29,7 +31,9 @@ def read_step(data: Data, source: Source, f_hz: float, ramps: str | None) -> tup
         base_mva = 1.0
     tables = {kind: _records(data, kind, source, base_mva if per_unit else None) for kind in KINDS}
     tables["dcline"] = _limited_at_both_ends(tables["dcline"])
-    network = _renumbered(Network(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps))
+    network = _renumbered(
+        Network(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps, emergency_rating)
+    )
     gens, loads = network["gen"], network["load"]
     home, is_sgen = gens.text(TABLE), loads.text(TABLE) == "sgen"
     plain = {"gen": gens.where(~np.isin(home, ("sgen", "ext_grid", "load"))), "load": loads.where(~is_sgen)}

@@ -17,10 +17,11 @@ _LARGEST_ID = 2**31 - 1
 
 @dataclass
 class Source:
-    """A file or dict that is being read."""
+    """A file or dict that is being read. `refusals` name what it holds and pp_inertia cannot state."""
 
     name: str
     notes: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
 
     def error(self, place: str, fault: str) -> InputError:
         return InputError(f"{self.name}, {place}: {fault}" if place else f"{self.name}: {fault}")

@@ -14,16 +14,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.converters.files.text import FilePath
+from pp_inertia.converters.files.text import FilePath, check_unpacked
 from pp_inertia.converters.formats.assemble import Builder, empty_net
-from pp_inertia.converters.formats.branches import UNRATED_MVA
+from pp_inertia.converters.formats.branches import UNRATED_MVA, loading_percent
 from pp_inertia.converters.formats.curves import ROUNDING, Cost, finite_list, later_starts, piecewise
 from pp_inertia.converters.formats.json_file import Data, open_json, records_at
 from pp_inertia.converters.formats.network import frame_of, positive
 from pp_inertia.converters.formats.records import Records, Source
-from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.options import set_options
-from pp_inertia.converters.unpacking import BYTES_PER_VALUE, check_unpacked
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED, columns_of
 from pp_inertia.core.threads import in_turn
@@ -31,6 +29,7 @@ from pp_inertia.core.threads import in_turn
 _KV, _BASE_MVA = 100.0, 100.0  # the format has neither
 _MW_PER_DEGREE = _BASE_MVA * math.pi / 180  # its instances give this over the per-unit x as the susceptance
 _NO_LIMIT_MW = 1e8
+_BYTES_PER_CELL = 32  # one number may stand for every step, in several arrays
 _CURVE_MW, _CURVE_COST = "Production cost curve (MW)", "Production cost curve ($)"
 _LIMITS = "Normal flow limit (MW)", "Emergency flow limit (MW)"
 # By section: our table, and the fields that are read or that the format's own model ignores.
@@ -107,7 +106,7 @@ def unitcommitment_net(data: Data, source: Source, f_hz: float | None = None) ->
     _add_profiled(builder, instance, generators.where(kind == "profiled").renumbered("sgen"))
     _add_storage(builder, instance, instance.section("Storage units"))
     grid_options = _add_lines(builder, instance, instance.section("Transmission lines"))
-    builder.store_profiles()
+    builder.finish()
     penalty = instance.constant(instance.parameters, "Power balance penalty ($/MW)", 1000.0)
     instance.parameters.refuse(penalty <= 0, "Power balance penalty ($/MW)", "a number above 0")
     set_options(
@@ -154,9 +153,7 @@ class _Instance:
         steps = given.number(horizon) * (1 if "min" in horizon else 60) / step_min
         given.refuse((steps < 1) | ~np.isclose(steps, steps.round()), horizon, "a whole number of steps")
         n_rows = sum(len(rows) for rows in data.values() if isinstance(rows, Mapping))
-        check_unpacked(
-            4 * BYTES_PER_VALUE * steps[0] * n_rows, source.name, f"a horizon of {steps[0]:g} steps"
-        )
+        check_unpacked(_BYTES_PER_CELL * int(steps[0]) * n_rows, source.name)
         self.n_steps, self.step_h = round(steps[0]), float(step_min[0]) / 60
         if given.given("Scenario weight")[0]:
             source.notes.append("this scenario is read as the only one; its weight is not used")
@@ -257,9 +254,8 @@ def _add_loads(builder: Builder, instance: _Instance) -> None:
     """One for each bus that has any, and then the price-sensitive ones."""
     demand = instance.series(instance.buses, "Load (MW)")
     loaded = demand.any(axis=0)
-    loaded[0] |= not loaded.any()  # its profile carries the horizon
     fixed = {"bus": np.flatnonzero(loaded), "name": instance.buses.text("name")[loaded]}
-    builder.add("load", pd.DataFrame(fixed), always=("p_mw",), p_mw=demand[:, loaded])
+    builder.add("load", pd.DataFrame(fixed), p_mw=demand[:, loaded])
     rows = instance.section("Price-sensitive loads")
     most, revenue = instance.series(rows, "Demand (MW)"), instance.series(rows, "Revenue ($/MW)")
     rows.refuse((most < 0).any(axis=0), "Demand (MW)", "a demand ≥ 0")
@@ -322,9 +318,7 @@ def _add_units(builder: Builder, instance: _Instance, rows: Records, eligible: B
     )
     slope, offset = np.stack([_chord(mw, cost / step_h) for mw, cost in curves], axis=-1)
     builder.add("gen", frame, min_p_mw=p_min, max_p_mw=p_max, cp1_eur_per_mw=slope, cp0_eur=offset)
-    for unit in np.flatnonzero((on | off).any(axis=0) & ~on.all(axis=0)).tolist():
-        low, high = on[:, unit].astype(float), 1.0 - off[:, unit]
-        create_limit(builder.net, f"status of {frame['name'][unit]}", "on", {"gen": [unit]}, low, high)
+    builder.fix_status(on & ~on.all(axis=0), off)
 
 
 def _or_none(limit: Floats) -> Floats:
@@ -336,9 +330,7 @@ def _curves(instance: _Instance, rows: Records) -> list[tuple[Floats, Floats]]:
     points = {}
     for name in (_CURVE_MW, _CURVE_COST):
         cells = [cell if isinstance(cell, list) and cell else [None] for cell in rows.raw(name)]
-        check_unpacked(
-            BYTES_PER_VALUE * instance.n_steps * sum(map(len, cells)), rows.source.name, repr(name)
-        )
+        check_unpacked(_BYTES_PER_CELL * instance.n_steps * sum(map(len, cells)), rows.source.name)
         points[name] = [np.array([instance.by_step(point) for point in cell]) for cell in cells]
         expected = f"a list of points, each a number or a list of {instance.n_steps}"
         rows.refuse(np.array([not np.isfinite(unit).all() for unit in points[name]]), name, expected)
@@ -419,9 +411,8 @@ def _add_storage(builder: Builder, instance: _Instance, rows: Records) -> None:
     full[-1] = np.minimum(full[-1], rows.number("Last period maximum level (MWh)", math.inf))
     last = np.maximum(empty[-1], rows.number("Last period minimum level (MWh)", 0.0))
     rows.refuse(last > full[-1], "Last period minimum level (MWh)", "no more than the maximum")
-    given = rows.number("Initial level (MWh)", 0.0)
-    level = np.clip(given, empty[0], full[0])
-    rows.note(level != given, "the initial level is outside the limits, and is moved to the nearer one")
+    level = rows.number("Initial level (MWh)", 0.0)
+    rows.refuse(level < 0, "Initial level (MWh)", "a level ≥ 0")
     costs = [instance.series(rows, f"{way} cost ($/MW)") / instance.step_h for way in ("Charge", "Discharge")]
     rows.refuse((sum(costs) < 0).any(axis=0), "Discharge cost ($/MW)", "at least minus the cost of charging")
     shares = {}
@@ -432,16 +423,20 @@ def _add_storage(builder: Builder, instance: _Instance, rows: Records) -> None:
     both = instance.series(rows, "Allow simultaneous charging and discharging", 1.0).any(axis=0)
     least = [instance.constant(rows, f"Minimum {way} rate (MW)", 0.0) for way in ("charge", "discharge")]
     rows.note(both & (lossy | (sum(least) > 0)), "it never charges and discharges in one step")
-    size = np.where(full.max(axis=0) > 0, full.max(axis=0), 1.0)
+    size = np.maximum(full.max(axis=0), level)
+    percent, switched = 100 / np.where(size > 0, size, 1.0), np.where(sum(least) > 0, 0.0, math.nan)
     frame = frame_of(
         rows,
         "storage",
         bus=instance.bus_of(rows),
         p_mw=0.0,
         controllable=True,
-        max_e_mwh=full.max(axis=0),
-        soc_percent=100 * level / size,
-        end_soc_percent=100 * last / size,
+        max_e_mwh=size,
+        min_e_mwh=np.minimum(empty[0], level),
+        soc_percent=np.minimum(level * percent, 100),
+        end_soc_percent=np.minimum(last * percent, 100),
+        h_s=switched,  # least powers count only on a machine
+        droop=switched,
         charge_efficiency=shares["Charge efficiency"],
         discharge_efficiency=shares["Discharge efficiency"],
         standing_loss_percent_per_h=100 * (1 - (1 - shares["Loss factor"]) ** (1 / instance.step_h)),
@@ -474,9 +469,9 @@ def _add_lines(builder: Builder, instance: _Instance, rows: Records) -> dict[str
     limited = limits < _NO_LIMIT_MW
     largest = (limits * limited).max(axis=1)
     rating = np.select([largest[0] > 0, largest[1] > 0], largest, UNRATED_MVA)
-    percent = np.maximum(100 * limits / rating, 1e-12)  # 0 would mean no limit
     rated = limited.any(axis=(0, 1))
-    normal, emergency = np.where(limited, percent, np.where(rated, UNLIMITED, math.nan))
+    normal, emergency = (loading_percent(limit, rating) for limit in np.where(limited, limits, UNLIMITED))
+    emergency[:, rated & np.isnan(emergency[0])] = UNLIMITED  # an empty one would mean the normal limit
     price = instance.constant(rows, penalty, 5000.0) / instance.step_h
     rows.refuse(rated & (price <= 0), penalty, "a number above 0")
     usual = pd.Series(price[rated]).mode().max()
