@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pp_inertia.converters.formats.powermodels_out import to_powermodels
     from pp_inertia.converters.formats.psse.dyr import read_dyr
     from pp_inertia.converters.formats.psse.raw import from_psse
-    from pp_inertia.converters.formats.pypsa.reader import from_pypsa
+    from pp_inertia.converters.formats.pypsa import from_pypsa
     from pp_inertia.converters.formats.unitcommitment_jl import from_unitcommitment_jl
 
 __all__ = [
@@ -39,7 +39,7 @@ __getattr__ = lazy_getattr(
         "from_pglib_uc": "pp_inertia.converters.formats.pglib_uc",
         "from_powermodels": "pp_inertia.converters.formats.powermodels_in",
         "from_psse": "pp_inertia.converters.formats.psse.raw",
-        "from_pypsa": "pp_inertia.converters.formats.pypsa.reader",
+        "from_pypsa": "pp_inertia.converters.formats.pypsa",
         "from_unitcommitment_jl": "pp_inertia.converters.formats.unitcommitment_jl",
         "read_dyr": "pp_inertia.converters.formats.psse.dyr",
         "read_limits": "pp_inertia.converters.files.limits",

@@ -11,8 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_inertia.converters.formats.curves import Cost, as_pandapowers
-from pp_inertia.converters.formats.network import Frames, Network
-from pp_inertia.converters.formats.powermodels_fields import WEIGHTS
+from pp_inertia.converters.formats.network import WEIGHTS, Frames, Network
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.profiles import set_profile

@@ -6,8 +6,16 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.formats.curves import SAME
-from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
-from pp_inertia.converters.formats.powermodels_fields import EMERGENCY, LOADING, TABLE, WIDEST_ANGLE
+from pp_inertia.converters.formats.network import (
+    EMERGENCY,
+    LOADING,
+    TABLE,
+    WIDEST_ANGLE,
+    Frames,
+    Network,
+    frame_of,
+    in_service,
+)
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED

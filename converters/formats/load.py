@@ -10,17 +10,16 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.excel import is_workbook
 from pp_inertia.converters.files.text import FilePath, decode, read_bytes
-from pp_inertia.converters.formats.json_file import Data, gunzip, parse_json, within_memory
-from pp_inertia.converters.formats.matlab_binary import is_mat_file
+from pp_inertia.converters.formats.matlab import is_mat_file
 from pp_inertia.converters.formats.matpower import from_matpower
 from pp_inertia.converters.formats.pandapower_files import net_from_excel, net_from_json
 from pp_inertia.converters.formats.pglib_uc import pglib_net
 from pp_inertia.converters.formats.powermodels_in import powermodels_net
 from pp_inertia.converters.formats.psse.raw import from_psse
 from pp_inertia.converters.formats.psse.sections import is_raw
-from pp_inertia.converters.formats.pypsa.reader import from_pypsa
+from pp_inertia.converters.formats.pypsa import from_pypsa
 from pp_inertia.converters.formats.pypsa.tables import is_netcdf, is_network
-from pp_inertia.converters.formats.records import Source
+from pp_inertia.converters.formats.records import Data, Source, gunzip, parse_json, within_memory
 from pp_inertia.converters.formats.unitcommitment_jl import unitcommitment_net
 from pp_inertia.core.errors import InputError
 

@@ -12,9 +12,8 @@ import pandas as pd
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import add_elements, empty_net
 from pp_inertia.converters.formats.curves import ROUNDING, SAME, Cost, finite_list, later_starts, piecewise
-from pp_inertia.converters.formats.json_file import Data, open_json, records_at
 from pp_inertia.converters.formats.network import frame_of, positive
-from pp_inertia.converters.formats.records import Records, Source
+from pp_inertia.converters.formats.records import Data, Records, Source, open_json, records_at
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
 from pp_inertia.core.arrays import Floats

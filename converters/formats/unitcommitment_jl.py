@@ -18,9 +18,8 @@ from pp_inertia.converters.files.text import FilePath, check_unpacked
 from pp_inertia.converters.formats.assemble import Builder, empty_net
 from pp_inertia.converters.formats.branches import UNRATED_MVA, loading_percent
 from pp_inertia.converters.formats.curves import ROUNDING, Cost, finite_list, later_starts, piecewise
-from pp_inertia.converters.formats.json_file import Data, open_json, records_at
 from pp_inertia.converters.formats.network import frame_of, positive
-from pp_inertia.converters.formats.records import Records, Source
+from pp_inertia.converters.formats.records import Data, Records, Source, open_json, records_at
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED, columns_of
