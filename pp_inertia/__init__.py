@@ -19,15 +19,19 @@ from pp_inertia.core.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from pp_inertia import converters, networks, plotting, pricing, studies
+    from pp_inertia.analysis.ac import check_ac
     from pp_inertia.analysis.audit import validate
+    from pp_inertia.analysis.comparison import compare
     from pp_inertia.analysis.frequency_response import frequency_response
     from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
     from pp_inertia.analysis.step import apply_step
     from pp_inertia.converters.files.profiles import read_profile
     from pp_inertia.converters.files.units import read_unit_data
+    from pp_inertia.converters.inputs.history import set_errors
     from pp_inertia.converters.inputs.limit_table import create_limit
     from pp_inertia.converters.inputs.options import set_options
     from pp_inertia.converters.inputs.profiles import set_profile
+    from pp_inertia.converters.inputs.splits import create_split
     from pp_inertia.pyomo_model.export import to_pyomo
     from pp_inertia.pyomo_model.solution import from_pyomo
     from pp_inertia.reporting import report
@@ -48,8 +52,11 @@ __all__ = [
     "SolverError",
     "apply_sizing",
     "apply_step",
+    "check_ac",
+    "compare",
     "converters",
     "create_limit",
+    "create_split",
     "frequency_response",
     "from_pyomo",
     "monte_carlo",
@@ -64,6 +71,7 @@ __all__ = [
     "run_rolling",
     "run_sizing",
     "run_study",
+    "set_errors",
     "set_options",
     "set_profile",
     "studies",
@@ -77,8 +85,11 @@ __getattr__ = lazy_getattr(
         "Result": "pp_inertia.results.result",
         "apply_sizing": "pp_inertia.studies.sizing.run",
         "apply_step": "pp_inertia.analysis.step",
+        "check_ac": "pp_inertia.analysis.ac",
+        "compare": "pp_inertia.analysis.comparison",
         "converters": "pp_inertia.converters",
         "create_limit": "pp_inertia.converters.inputs.limit_table",
+        "create_split": "pp_inertia.converters.inputs.splits",
         "frequency_response": "pp_inertia.analysis.frequency_response",
         "from_pyomo": "pp_inertia.pyomo_model.solution",
         "monte_carlo": "pp_inertia.analysis.monte_carlo.sampling",
@@ -93,6 +104,7 @@ __getattr__ = lazy_getattr(
         "run_rolling": "pp_inertia.studies.rolling",
         "run_sizing": "pp_inertia.studies.sizing.run",
         "run_study": "pp_inertia.studies.study",
+        "set_errors": "pp_inertia.converters.inputs.history",
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",
         "studies": "pp_inertia.studies",

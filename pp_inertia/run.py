@@ -18,9 +18,9 @@ from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.market import market_tables
-from pp_inertia.results.result import Result, make_result
+from pp_inertia.results.result import Result
 from pp_inertia.solve.clock import relative_gap
-from pp_inertia.stored import replace_results, result_tables, stored_result, stored_tables
+from pp_inertia.stored import publish, result_tables, stored_result, stored_tables
 
 _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 
@@ -29,20 +29,35 @@ _REPRICING = (*PRICING_OPTIONS, "extra_constraints", "progress")
 def run_iauc(net: Any, profiles: Any = None, **options: Any) -> Result:
     """Schedule energy, reserve and inertia, price them, settle, and write the `res_iauc_*` tables.
 
-    `net` is a pandapower net, a PowerModels dict or the path of a case file; the tables go on
-    ``result.net``. `profiles` maps ``(et, variable)`` to a frame with a row per step and a column per
-    element. It and the options hold for this call only, over those of `set_profile` and `set_options`.
+    Parameters
+    ----------
+    net
+        A pandapower net, a PowerModels dict or the path of a case file. The tables go on ``result.net``.
+    profiles
+        Maps ``(et, variable)`` to a frame with a row per step and a column per element. It holds for this
+        call only, over what `set_profile` has stored.
+    **options
+        Any of the options, such as `secure` or `pricing`, for this call only, over those of `set_options`.
 
-    Raises `InputError`, `InfeasibleError` or `SolverError`, and the net is then as it was. So it is after
-    Ctrl-C, which raises `Interrupted` if the search has a schedule to offer.
+    Raises
+    ------
+    InputError, InfeasibleError, SolverError
+        The net is then as it was. So it is after Ctrl-C, which raises `Interrupted` if the search has a
+        schedule to offer.
+
+    Examples
+    --------
+    >>> net = pp_inertia.networks.ieee118()
+    >>> result = pp_inertia.run_iauc(net, secure=("rocof", "nadir"), pricing="mp")
+    >>> result.cost_eur, result.secure, net.res_iauc_check
     """
     started = time.perf_counter()
     net = load_net(net)
     case = read_case(net, profiles, options)
     check_schemes(case.options.pricing)
     read = time.perf_counter()
-    commitment = commit(case, keeps_incumbent=True)
-    finish = partial(_finish, net, profiles, case, commitment, read - started)
+    commitment = commit(case, keeps_incumbent=True, spent_s=read - started)
+    finish = partial(_finish, net, profiles, case, commitment, started, read)
     if commitment.status == "interrupted":
         raise Interrupted(
             commitment.cost_eur, relative_gap(commitment.cost_eur, commitment.bound_eur), finish
@@ -50,22 +65,33 @@ def run_iauc(net: Any, profiles: Any = None, **options: Any) -> Result:
     return finish()
 
 
-def _finish(net: Any, profiles: Any, case: Case, commitment: Commitment, read_s: float) -> Result:
+def _finish(
+    net: Any, profiles: Any, case: Case, commitment: Commitment, started: float, read: float
+) -> Result:
     solved = time.perf_counter()
-    prices = _all_prices(case, commitment.schedule)
+    prices = _all_prices(case, commitment.schedule, started)
     priced = time.perf_counter()
     tables = result_tables(net, profiles, case, commitment, prices)
     later = {"price": priced - solved, "write": time.perf_counter() - priced}
-    result = make_result(net, tables, case.options, {"read": read_s, **commitment.seconds, **later})
-    replace_results(net, tables)
-    return result
+    return publish(net, tables, case.options, {"read": read - started, **commitment.seconds, **later})
 
 
 @in_turn
 def run_pricing(net: Any, **options: Any) -> Result:
     """Price and settle the stored schedule again, without committing again.
 
-    Takes the pricing options of `run_iauc`; the others stay as they were. The new prices replace the old.
+    The new prices replace the old.
+
+    Parameters
+    ----------
+    net
+        A net on which `run_iauc` has run, and whose inputs have not changed since.
+    **options
+        The pricing options of `run_iauc`, such as `pricing` or `lost_opportunity`. The others stay.
+
+    Examples
+    --------
+    >>> pp_inertia.run_pricing(net, pricing="chp", lost_opportunity=True)
     """
     started = time.perf_counter()
     given = check_options(options)
@@ -85,10 +111,15 @@ def run_pricing(net: Any, **options: Any) -> Result:
     tables = stored_tables(net)
     tables |= market_tables(case, schedule, _all_prices(case, schedule))
     tables |= record_run(net, case.with_options(extra_constraints=had or None), call_profiles(net))
-    result = make_result(net, tables, case.options, {"price": time.perf_counter() - started})
-    replace_results(net, tables)
-    return result
+    return publish(net, tables, case.options, {"price": time.perf_counter() - started})
 
 
-def _all_prices(case: Case, schedule: Schedule) -> dict[str, Prices]:
-    return {scheme: price(case, schedule, scheme) for scheme in case.options.pricing}
+def _all_prices(case: Case, schedule: Schedule, started: float | None = None) -> dict[str, Prices]:
+    """Of a call that `started` at that time, `chp` gets what the others leave of the time limit."""
+    options, prices = case.options, {}
+    for scheme in sorted(options.pricing, key=lambda name: name == "chp"):
+        if scheme == "chp" and started is not None and options.time_limit_s is not None:
+            left_s = max(options.time_limit_s - (time.perf_counter() - started), 0.1)
+            case = case.with_options(chp_time_limit_s=min(options.chp_time_limit_s or left_s, left_s))
+        prices[scheme] = price(case, schedule, scheme)
+    return {scheme: prices[scheme] for scheme in options.pricing}

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,18 +11,29 @@ from pp_inertia.converters.inputs.record import record_run, recorded_case, requi
 from pp_inertia.converters.inputs.stored import format_of, stored_table
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
-from pp_inertia.core.migrations import FORMAT_VERSION, format_1
+from pp_inertia.core.long_tables import long_table
+from pp_inertia.core.migrations import FORMAT_VERSION
+from pp_inertia.core.options import Options
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.model.accounts import emissions
 from pp_inertia.model.costs import extra_cost, penalty_cost
-from pp_inertia.results.layout import COLUMNS, columns_of, empty_table
+from pp_inertia.results.layout import COLUMNS, columns_of, empty_table, when_absent
 from pp_inertia.results.market import market_tables
 from pp_inertia.results.read import damaged_result, read_schedule
+from pp_inertia.results.result import Result, make_result
 from pp_inertia.results.schedule import schedule_tables
-from pp_inertia.results.security import with_frequency_columns
 from pp_inertia.results.verdict import is_secure
 from pp_inertia.solve.clock import relative_gap
+
+
+def publish(
+    net: Any, tables: Mapping[str, pd.DataFrame], options: Options, seconds: Mapping[str, float]
+) -> Result:
+    """The end of every run: sum its tables up, and only then put them on the net."""
+    result = make_result(net, tables, options, seconds)
+    replace_results(net, tables)
+    return result
 
 
 def result_tables(
@@ -43,7 +54,7 @@ def case_tables(case: Case, commitment: Commitment, prices: dict[str, Prices]) -
         "gap": relative_gap(commitment.cost_eur, commitment.bound_eur),
         "solver": commitment.solver,
         "penalty_eur": penalty_cost(case, schedule),
-        "secure": is_secure(case.options, case.f_hz, tables["res_iauc_system"]),
+        "secure": is_secure(tables["res_iauc_check"]),
         "co2_t": float(emissions(case, schedule).sum()),
         "extra_cost_eur": extra_cost(schedule),
     }
@@ -75,11 +86,12 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
             tables[name] = empty_table(name)
         elif lost := [column for column in columns.split() if column not in table]:
             raise damaged_result(name, f"has lost its column {', '.join(lost)}")
-    tables["res_iauc_system"] = with_frequency_columns(tables["res_iauc_system"], net.f_hz)
-    for name in COLUMNS:
-        if newer := [column for column in columns_of(name) if column not in tables[name]]:
-            tables[name] = tables[name].assign(**dict.fromkeys(newer, 0.0))
-    return tables
+    return tables | {name: _filled(name, tables[name]) for name in COLUMNS}
+
+
+def _filled(name: str, table: pd.DataFrame, but: Collection[str] = ()) -> pd.DataFrame:
+    newer = {column: when_absent(column) for column in columns_of(name) if column not in {*table, *but}}
+    return table.assign(**newer) if newer else table
 
 
 def stored_result(net: Any) -> tuple[Case, Schedule]:
@@ -88,7 +100,7 @@ def stored_result(net: Any) -> tuple[Case, Schedule]:
     return case, read_schedule(case, tables)
 
 
-_KEYS = ("step", "et", "element", "island", "bus", "name")
+_KEYS = ("scheme", "step", "et", "element", "island", "bus", "name")
 
 
 def in_present_format(net: Any) -> Any:
@@ -107,28 +119,36 @@ def completed(stored: Mapping[str, Any], case: Case | None) -> dict[str, pd.Data
     tables, whole = dict(stored), True
     if format_of(tables, "res_iauc_run") == FORMAT_VERSION:
         return tables
-    for name in COLUMNS:
+    for name, columns in COLUMNS.items():
         if not isinstance(table := tables.get(name), pd.DataFrame) or table.empty:
             tables[name] = empty_table(name)
             continue
-        released = format_1.COLUMNS.get(name, "").split()
-        whole &= set(released) <= set(table)
-        tables[name] = table.assign(
-            **{own: 0.0 for own in columns_of(name) if own not in {*table, *released}}
-        )
+        whole &= set(columns.split()) <= set(table)
+        tables[name] = _filled(name, table, columns.split())
     tables["res_iauc_run"] = tables["res_iauc_run"].assign(format_version=FORMAT_VERSION)
     if case is None or not whole:
         return tables
     with contextlib.suppress(InputError):  # and so is a damaged one
-        for name, fresh in schedule_tables(case, read_schedule(case, tables)).items():
-            known = stored[name] if name in format_1.COLUMNS and len(tables[name]) else None
-            tables[name] = fresh if name not in format_1.COLUMNS else _widened(known, fresh, tables[name])
+        fresh = schedule_tables(case, read_schedule(case, tables))
+        if len(tables["res_iauc_lmp"]):
+            fresh["res_iauc_lmp"] = _at_buses(case, tables)
+        for name, table in fresh.items():
+            tables[name] = _widened(stored[name], table) if len(tables[name]) else table
     return tables
 
 
-def _widened(known: pd.DataFrame | None, fresh: pd.DataFrame, otherwise: pd.DataFrame) -> pd.DataFrame:
-    if known is None:
-        return otherwise
+def _at_buses(case: Case, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Inertia and reserve had one price in each island."""
+    grid, lmp = case.grid, tables["res_iauc_lmp"]
+    place = long_table(case.n_steps, {"bus": grid.bus}, island=grid.islands[..., grid.bus_node])
+    columns = ["inertia_eur_per_mws_h", "reserve_eur_per_h"]
+    prices = tables["res_iauc_price"][["scheme", "step", "island", *columns]]
+    return lmp.drop(columns=columns).merge(place, "left").merge(prices, "left")[list(lmp.columns)]
+
+
+def _widened(known: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:
     keys = [key for key in _KEYS if key in fresh]
-    table = known.merge(fresh[[*keys, *fresh.columns.difference(known.columns)]], "left", on=keys)
+    if not len(newer := fresh.columns.difference(known.columns)):
+        return known
+    table = known.merge(fresh[[*keys, *newer]], "left", on=keys)
     return table[list(dict.fromkeys([*fresh.columns, *known.columns]))]

@@ -1,5 +1,6 @@
 """The frequency after a loss in the schedule stored on a net."""
 
+import dataclasses
 import math
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ from pp_inertia.core.problems import listing
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.security import contingencies as credible
 from pp_inertia.model.security.fleet import FALL, RISE, Fleet, fleet_of
-from pp_inertia.model.security.trips import NO_LOSS, Trips, fixed_trip
+from pp_inertia.model.security.trips import NO_LOSS, Trips, fixed_trip, split_trips
 from pp_inertia.results.response import FrequencyResponse, simulate
 from pp_inertia.stored import stored_result
 
@@ -52,11 +53,17 @@ def frequency_response(
         if it is no credible loss.
     loss
         A credible loss instead, as the column `worst_loss` names it: `"group offshore"`, `"reference"`,
-        `"dcline 0"`.
+        `"dcline 0"`. For `"split south"` the result is that of the side which fares worse, and its `sides`
+        has both.
     island
         The island to look at, if the net has several.
     duration_s
         The length of the trajectory. The nadir is found even if it comes later.
+
+    Examples
+    --------
+    >>> response = pp_inertia.frequency_response(net, step=18, unit=("gen", 3))
+    >>> response.nadir_hz, response.trajectory
     """
     case, schedule = stored_result(net)
     step = whole_number("step", step, 0, case.n_steps - 1)
@@ -74,6 +81,9 @@ def frequency_response(
         return simulate(
             fixed_trip(case, island or 0, _finite("loss_mw", loss_mw)), fleet, step, 0, duration_s
         )
+    for trips in split_trips(case):
+        if isinstance(loss, str) and loss in trips.losses.name:
+            return _both_sides(trips, fleet, step, loss, island, duration_s)
     trips = Trips(case) if unit is None else _trip_of(case, fleet, step, _positions(net, case, unit))
     chosen = _named(trips, loss)
     homes = np.unique(trips.losses.island[step, chosen])
@@ -89,6 +99,21 @@ def frequency_response(
     return simulate(trips, fleet, step, int(chosen.argmax()) if worst == NO_LOSS else worst, duration_s)
 
 
+def _both_sides(
+    trips: Trips, fleet: Fleet, step: int, name: str, island: int | None, duration_s: float
+) -> FrequencyResponse:
+    losses = trips.losses
+    cut = (losses.name == name) & credible.divided(trips.case, trips.zones)[step]
+    cut &= True if island is None else losses.island[step] == island
+    if not cut.any():
+        raise InputError(
+            f"{name} opens no branch in step {step}" + f" on island {island}" * (island is not None)
+        )
+    sides = [simulate(trips, fleet, step, int(loss), duration_s) for loss in np.flatnonzero(cut)]
+    worst = int(np.argmax([abs(side.rocof_hz_per_s) for side in sides]))
+    return dataclasses.replace(sides[worst], other_side=sides[worst ^ 1])
+
+
 def _finite(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < abs(float(value)) < math.inf:
         raise InputError(f"{name} is {value!r}, expected a finite number other than 0")
@@ -98,12 +123,15 @@ def _finite(name: str, value: Any) -> float:
 def _named(trips: Trips, loss: Any) -> Bools:
     names = trips.losses.name
     if loss is not None and not (isinstance(loss, str) and loss in names):
-        known = listing(dict.fromkeys(names[::-1].tolist())) if len(names) else "none"
+        every = [f"split {split.name}" for split in trips.case.splits] + names[::-1].tolist()
+        known = listing(dict.fromkeys(every)) if every else "none"
         raise InputError(f"loss is {loss!r}, but the credible losses of the stored result are {known}")
     return np.ones(len(names), dtype=bool) if loss is None else names == loss
 
 
 def _worst(trips: Trips, fleet: Fleet, step: int, chosen: Bools) -> int:
+    if (stranding := trips.stranding(fleet)[step] & chosen).any():
+        return int(stranding.argmax())
     size = trips.sizes(fleet) * chosen * (np.arange(trips.case.n_steps) == step)[:, None]
     worst = trips.furthest(fleet, size, FALL if (size > 0).any() else RISE)[0]
     return int(worst.loss[step, np.where(worst.loss[step] == NO_LOSS, -1, worst.value[step]).argmax()])
@@ -133,7 +161,7 @@ def _positions(net: pandapowerNet, case: Case, unit: Any) -> Ints:
 def _trip_of(case: Case, fleet: Fleet, step: int, positions: Ints) -> Trips:
     first, islands = int(positions[0]), credible.provider_islands(case)
     label, share = case.providers.label(first), credible.trip_shares(case)[first] or 1.0
-    if not fleet.online[step, first]:
+    if not (fleet.online[step, first] or fleet.inertia_mws[step, first]):
         raise InputError(f"{label} is offline in step {step}, so it cannot trip")
     if credible.within_one_island(case)[step, first]:
         raise InputError(f"{label} lies within one island, so its outage leaves the frequency alone")

@@ -144,6 +144,7 @@ class Storage(Machines):
     charge_efficiency: Floats
     discharge_efficiency: Floats
     h_max_s: Floats
+    size_mwh: Floats = optional(nan)  # what `soc_percent` is a share of, if that is not `e_max`
     e_final_max: Floats = optional(inf)
     cyclic: Bools = optional(False)  # it ends at its first level
     synchronous: Bools = optional(False)  # it pumps, generates, condenses or stands still

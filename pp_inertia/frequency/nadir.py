@@ -12,6 +12,8 @@ from pp_inertia.frequency.swing import COVERED, STANDSTILL, Swing, swings_grow
 TOLERANCE = 4e-6  # the error of one step, as a share of the drop
 MOST_STEPS = 20_000
 _LATER_STEPS, _LATER_TOLERANCE = 70, 5e-4  # for the swings after the first, about three of them
+_SWING_S, _LONGEST_S = 6.0, 60.0  # for how long windows are followed: in a swing, and at most
+_BETWEEN = 1.004  # a window that ends between two steps is known to within this ratio
 _QUICKEST_S = 2e-3  # the shortest time constant of an island that may swing
 
 
@@ -48,23 +50,23 @@ def find_nadirs(
     started_s = np.zeros(swing.response.shape)
     if instant.any():
         drop[instant], time_s[instant] = swing.select(instant).instant_drop(), 0.0
-    triggered = (swing.shapes.trigger > 0).any()
-    events = np.flatnonzero(~instant & ((settling < STANDSTILL) | triggered))
+    triggered, brief = (swing.shapes.trigger > 0).any(), swing.until_s < np.inf
+    events = np.flatnonzero(~instant & ((settling < STANDSTILL) | triggered | brief))
     fall = _Fall(swing.select(events), events, settling[events], tolerance)
     for count in range(MOST_STEPS):
         if not fall.running.any():
-            grows = swings_grow(swing, settling) & ~instant
+            grows = swings_grow(swing, settling) & ~instant & (not brief)
             return Nadirs(np.minimum(drop, STANDSTILL), time_s, settling, rebound, grows, started_s)
         ended = fall.advance()
         if first_turn:
             ended |= fall.running & (fall.later > 0)
-        if count % 4 == 3:
+        if count % 4 == 3 and not brief:
             ended |= fall.running & fall.is_held()
         if trace is not None:
             trace.add(fall.events, fall.time_s, fall.drop, fall.lag)
         if ended.any():
-            done, overshot = fall.events[ended], fall.deepest > fall.settling
-            drop[done] = np.maximum(fall.deepest, fall.settling)[ended]
+            done, overshot = fall.events[ended], (fall.deepest > fall.settling) | brief
+            drop[done] = np.where(overshot, fall.deepest, fall.settling)[ended]
             time_s[done] = np.where(overshot, fall.deepest_s, np.inf)[ended]
             settling[done], started_s[:, done] = fall.settling[ended], fall.started_s[:, ended]
             rebound[done] = np.where(fall.rebound > _LATER_TOLERANCE * fall.deepest, fall.rebound, 0)[ended]
@@ -72,16 +74,48 @@ def find_nadirs(
     raise SolverError("The frequency simulation found no nadir. Check the units' inertia and governor data.")
 
 
+def steepest_windows(swing: Swing, window_s: float) -> Floats:
+    """The largest change of the drop within this time, either way, for events that have inertia.
+
+    A later window can be steeper than the first while response comes in, or a water column holds back.
+    """
+    brief = dataclasses.replace(swing, until_s=_LONGEST_S)
+    fall = _Fall(brief, np.arange(len(swing)), swing.settling_drop(), TOLERANCE, window_s)
+    shapes, busy_s, times, drops = swing.shapes, np.zeros(len(swing)), [fall.time_s], [fall.drop]
+    while fall.running.any() and len(times) < MOST_STEPS // 4:
+        to_first = np.where(fall.time_s < window_s * (1 - 1e-9), window_s - fall.time_s, np.inf)
+        fall.step_s = np.minimum(np.minimum(fall.step_s, to_first), window_s / 10)
+        fall.advance()
+        times.append(fall.time_s)
+        drops.append(fall.drop)
+        clock_s, sold = fall.time_s - fall.started_s, swing.response > 0
+        waiting = np.isinf(clock_s) & (fall.later == 0) & ~fall.is_held()
+        rising = np.isfinite(clock_s) & (clock_s < shapes.delay_s + shapes.ramp_s)
+        busy_s = np.where(((waiting | rising) & sold).any(axis=0), fall.time_s, busy_s)
+        last_s = np.minimum(busy_s + 2 * window_s + _SWING_S * swing.swinging, _LONGEST_S * (1 - 1e-9))
+        back = (fall.later > 0) & (fall.drop <= 1e-4 * fall.deepest) & ~swing.swinging
+        fall.running &= (fall.time_s < last_s) & (fall.drop < STANDSTILL) & ~back
+    steepest = np.zeros(len(swing))
+    for event, (time_s, drop) in enumerate(zip(np.transpose(times), np.transpose(drops), strict=True)):
+        starts = np.r_[time_s, (time_s - window_s).clip(0)]
+        change = np.abs(np.interp(starts + window_s, time_s, drop) - np.interp(starts, time_s, drop))
+        steepest[event] = change.max() if change.max() > _BETWEEN * change[0] else change[0]
+    return steepest
+
+
 class _Fall:
     """The events whose nadir is not yet known. Every array here runs over them last."""
 
-    def __init__(self, swing: Swing, events: Ints, settling: Floats, tolerance: float) -> None:
+    def __init__(
+        self, swing: Swing, events: Ints, settling: Floats, tolerance: float, window_s: float = np.inf
+    ) -> None:
         least = swing.swinging * _QUICKEST_S / 2 * (swing.damping + swing.gain.sum(axis=0))
         self.swing = swing = dataclasses.replace(swing, inertia=np.maximum(swing.inertia, least))
         self.events, self.tolerance, self.settling = events, tolerance, settling
         self.time_s, self.drop, self.deepest, self.deepest_s, self.rebound = np.zeros((5, len(swing)))
         self.lag = np.zeros((*swing.governors.weight.shape[:2], len(swing)))
         self.rate = swing.loss / (2 * swing.inertia)
+        self.reach = self.rate * min(swing.until_s, window_s)  # a bound on the drop that matters
         self.started_s = np.where(swing.shapes.trigger > 0, np.inf, np.zeros(swing.response.shape))
         self.next_trigger = np.full(len(swing), np.inf)
         if (swing.shapes.trigger > 0).any():
@@ -95,14 +129,16 @@ class _Fall:
         """Try one step of each event, and return those that it ends."""
         first, landing, falling = self.rate, np.isfinite(self.landing_s), self.later == 0
         clock_s = self.time_s - self.started_s
-        step = np.minimum(self.step_s, self.landing_s)
+        left_s = np.maximum(self.swing.until_s - self.time_s, 1e-12)
+        step = np.minimum(np.minimum(self.step_s, self.landing_s), left_s)
         if len(clock_s):
             step = np.minimum(step, self._until_change(clock_s))
         drop, lag, middle, last = take_step(self.swing, clock_s, self.drop, self.lag, first, step)
         bend = first - 2 * middle + last
         # Simpson's rule against the midpoint rule sees a governor reach its cap. The second bound keeps a
         # fading rate resolved, which the first would let go.
-        scale = np.maximum(np.maximum(drop, self.deepest), np.minimum(self.settling, self.next_trigger))
+        ahead = np.minimum(np.minimum(self.settling, self.next_trigger), self.reach)
+        scale = np.maximum(np.maximum(drop, self.deepest), ahead)
         allowed = np.minimum(6 * self.tolerance * scale / step, 0.2 * np.maximum(first, np.abs(last)))
         allowed = np.where(falling, allowed, 6 * _LATER_TOLERANCE * scale / step)
         error = np.abs(bend) / np.maximum(allowed, 1e-100)
@@ -131,7 +167,8 @@ class _Fall:
         if passed.any():
             share = zero_of_parabola(first[passed], last[passed], bend[passed])
             self.landing_s[passed], self.step_s[passed] = step[passed] * share, step[passed]
-        return taken & ((self.later > _LATER_STEPS * self.swing.swinging) | (drop >= STANDSTILL))
+        over = (drop >= STANDSTILL) | (step >= left_s)
+        return taken & ((self.later > _LATER_STEPS * self.swing.swinging) | over)
 
     def _until_change(self, clock_s: Floats) -> Floats:
         """The time until a ramp starts or ends, or at the present rate a trigger is reached."""

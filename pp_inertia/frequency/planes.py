@@ -17,12 +17,15 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.frequency.nadir import Trace, find_nadirs
+from pp_inertia.frequency.responders import Governors, Shapes
 from pp_inertia.frequency.swing import Swing, damping_slopes, swings_grow
 
 ROUGH, FINE = 1e-3, 2e-5  # the integrator's tolerance while searching, and on the limiting trajectory
 NEAR = 2e-3  # how near the limit that trajectory must end; the plane's error is about its square
 INSTANT_S = 0.01  # the tangent at no inertia is upright; it is taken as that of a fall this short
 _STEADY = 0.02  # the damping to aim for, as a share of what the governors that feed a swing take of it
+
+Levels = Sequence[float] | Floats  # (levels,) or (levels, kinds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +38,10 @@ class Planes:
     per_gain: Floats  # (kinds, events): what a water column takes at first, whatever the headroom
     per_headroom: Floats  # (levels, kinds, events), in [0, 1] and falling from level to level
 
-    def at(self, swing: Swing, limit: float, levels: Sequence[float]) -> Floats:
+    def at(self, swing: Swing, limit: float, levels: Levels) -> Floats:
         """The loss that each plane allows its own event."""
         full = swing.gain * (limit - swing.governors.deadband).clip(0)[swing.kind]
-        segments = np.diff(np.minimum(swing.headroom, np.multiply.outer(np.r_[0, levels], full)), axis=0)
+        segments = np.diff(np.minimum(swing.headroom, _ends(swing.governors, levels)[:, swing.kind, None] * full), axis=0)
         governors = (self.per_headroom[:, swing.kind] * segments).sum(axis=0) + self.per_gain[
             swing.kind
         ] * swing.gain
@@ -46,25 +49,34 @@ class Planes:
         return own + governors.sum(axis=0) + (self.per_response * swing.response).sum(axis=0)
 
 
-def tolerable_loss(swing: Swing, limit: float, levels: Sequence[float]) -> Planes:
+def _ends(kinds: Governors, levels: Levels) -> Floats:
+    """(levels + 1, kinds), from 0 on."""
+    return np.pad(np.broadcast_to(np.transpose(levels), (len(kinds), len(levels))).T, ((1, 0), (0, 0)))
+
+
+def settling_planes(kinds: Governors, shapes: Shapes, limit: float, levels: Levels, count: int) -> Planes:
+    """Where the frequency settles at the limit, all weight lies on the end of time."""
+    return Planes(
+        np.zeros(count),
+        np.full(count, limit),
+        np.tile((shapes.trigger < limit) * 1.0, count),
+        np.zeros((len(kinds), count)),
+        _chords(np.ones((1, len(kinds), count)), np.ones((1, count)), _ends(kinds, levels)),
+    )
+
+
+def tolerable_loss(swing: Swing, limit: float, levels: Levels) -> Planes:
     """The plane of each event's island. The search for it starts at the event's own loss.
 
     Headroom counts in segments, which end at `levels` times what the governor gives if held at the limit.
     """
     kinds, shapes, count = swing.governors, swing.shapes, len(swing)
-    full, ends = (limit - kinds.deadband).clip(0), np.concatenate([[0.0], levels])
+    full, ends = (limit - kinds.deadband).clip(0), _ends(kinds, levels)
     per_full = np.divide(1, full, out=np.zeros_like(full), where=full > 0)
     fires = shapes.trigger < limit
-    # Where the settling value is the limit, all weight lies on the end of time.
-    planes = Planes(
-        np.zeros(count),
-        np.full(count, limit),
-        np.tile(fires * 1.0, count),
-        np.zeros((len(kinds), count)),
-        np.ones((len(levels), len(kinds), count)),
-    )
+    planes = settling_planes(kinds, shapes, limit, levels, count)
     cover = swing.damping * limit + swing.governed(np.tile(full, count)).sum(axis=0)
-    cover += (swing.response * fires).sum(axis=0)
+    cover += (swing.response * fires).sum(axis=0) + 2.02 * swing.inertia * limit / swing.until_s
 
     instant = swing.inertia <= 0  # here it lies on the first instant
     planes.per_mws[instant] = 2 * limit / INSTANT_S
@@ -72,7 +84,7 @@ def tolerable_loss(swing: Swing, limit: float, levels: Sequence[float]) -> Plane
     planes.per_headroom[..., instant] = _chords(kinds.prompt[None], np.ones((1, 1)), ends)
 
     settling = swing.settling_drop().clip(None, 0.99 * limit)
-    grows = swings_grow(swing, settling) & ~instant
+    grows = swings_grow(swing, settling) & ~instant & (swing.until_s == np.inf)
     if grows.any():
         _steady(planes, swing, np.flatnonzero(grows), settling[grows], per_full, ends)
 
@@ -111,7 +123,8 @@ def _steady(
 
 def _chords(output: Floats, weight: Floats, ends: Floats) -> Floats:
     """The weighted share of each segment in use. `output` is (times, kinds, events), 1 when full."""
-    filled = np.clip((output[..., None] - ends[:-1]) / np.diff(ends), 0, 1)
+    start, width = ends[:-1].T[:, None], np.diff(ends, axis=0).T[:, None]
+    filled = np.clip((output[..., None] - start) / np.where(width > 0, width, np.inf), 0, 1)
     return np.minimum(np.einsum("te,tkel->lke", weight, filled), 1.0)
 
 

@@ -9,6 +9,7 @@ Events run along the last axis of every array.
 """
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,7 @@ class Swing:
     kind: Ints  # (governors,)
     governors: Governors
     shapes: Shapes
+    until_s: float = math.inf  # if finite, only the drop up to this time counts
 
     def __len__(self) -> int:
         return len(self.loss)

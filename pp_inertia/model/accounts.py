@@ -1,11 +1,16 @@
 """What units cost and what a schedule injects, by plain arithmetic."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.resources import Resource, Units
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.model.network import Networks
+
+_MOST_ROUNDS = 200
 
 
 def expected_mw(case: Case, schedule: Schedule) -> Floats:
@@ -93,6 +98,18 @@ def provider_mw(case: Case, schedule: Schedule) -> Floats:
 
 
 def node_injections(case: Case, schedule: Schedule) -> Floats:
-    """Net injection, (steps, nodes)."""
-    supply = sum_by(provider_mw(case, schedule), case.providers.node, case.grid.n_nodes)
-    return supply + schedule.unserved_mw - schedule.excess_mw - case.demand_mw
+    """Net injection, (steps, nodes). With `losses`, the flows and the losses that they cause are found together."""
+    grid = case.grid
+    supply = sum_by(provider_mw(case, schedule), case.providers.node, grid.n_nodes)
+    net = gross = supply + schedule.unserved_mw - schedule.excess_mw - case.demand_mw
+    for _ in range(_MOST_ROUNDS * (case.options.losses and grid.resistance.any())):
+        before, net = net, gross - at_both_ends(case, grid.resistance * Networks(grid).flows(net) ** 2)
+        if not 1e-11 * case.base_mw < np.abs(net - before).max() < np.abs(gross).sum():
+            break
+    return net
+
+
+def at_both_ends(case: Case, by_branch: Any) -> Any:
+    """Half of an array or an expression at each end of its branch, (steps, nodes)."""
+    grid, add = case.grid, sum_by if isinstance(by_branch, np.ndarray) else type(by_branch).sum_by
+    return 0.5 * (add(by_branch, grid.from_node, grid.n_nodes) + add(by_branch, grid.to_node, grid.n_nodes))

@@ -1,6 +1,6 @@
 """Put the parts together into the commitment problem, and read a schedule off its solution."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,9 @@ from pp_inertia.model.resources.links import add_links, lossy
 from pp_inertia.model.resources.renewables import share_participation, spare_plant_inertia
 from pp_inertia.model.resources.storage import scheduled_storage, spare_inertia
 from pp_inertia.model.resources.transitions import add_units
+from pp_inertia.model.products.inertia import frequency_secured
+from pp_inertia.model.security.fleet import fleet_of
+from pp_inertia.model.security.trips import split_trips
 from pp_inertia.model.system import System
 
 
@@ -58,7 +61,7 @@ class Model:
             unserved_mw=self.system.balance.unserved.value(x),
             excess_mw=self.system.balance.excess.value(x),
             sold={name: turning * sold.value(x) for name, sold in resources.sold.items()},
-            short={name: short.value(x) for name, short in self.system.short.items()},
+            short=self.system.short(x),
             added=self.extra.outcome(x) if self.extra else None,
             condensing=turning[:, units] & ~on,
             storage_on=storage_on,
@@ -86,7 +89,11 @@ def _offer_spare_inertia(case: Case, schedule: Schedule, x: Floats) -> None:
         free &= ~(
             (weights > 0) & np.isfinite(limit.high).any() | (weights < 0) & np.isfinite(limit.low).any()
         ).any(axis=(0, 1))
-    schedule.sold["inertia"][:, free] = most[:, free]
+    free = case.by_step(free)
+    for trips in split_trips(case) if frequency_secured(case) else []:  # a side may do without a frequency
+        idle = trips.losses.credible & ~trips.assessed(fleet_of(case, schedule))
+        free = free & (trips.zones.at(1.0 * idle, case.providers.node) == 0)
+    schedule.sold["inertia"][free] = most[free]
 
 
 def new_program(case: Case) -> Program:
@@ -102,17 +109,40 @@ def build(
     held: Schedule | None = None,
     elastic: str | None = None,
     dropped: Collection[str] = (),
+    program: Program | None = None,
+    resize: Callable[[Resources], Resources] | None = None,
 ) -> Model:
     """The whole horizon. `status` says where units must and may be online, `pinned` where they run
-    at Pmin, `direction` which way HVDC links send, and `held` what the user's own integers are."""
-    program = new_program(case)
+    at Pmin, `direction` which way HVDC links send, and `held` what the user's own integers are.
+
+    It may be added to a `program` that holds more, and `resize` may scale its resources. A search then has
+    no hints.
+    """
+    shared, program = program is not None, program or new_program(case)
     units, of_units = add_units(program, case, status, pinned), program.n_cols
-    resources = add_resources(program, case, units, add_links(program, case, direction))
-    resources, extra = add_extra(program, case, resources, held)
-    system = System(program, case, resources, elastic, dropped)
-    hints = search_hints(program, case, resources, system, of_units)
-    program.hints = hints if elastic is None else replace(hints, surrogate=None)
-    return Model(case, program, resources, system, pinned, extra)
+    # Renewables share their variables unless extra constraints may tell them apart.
+    apart = case if resize is None else case.with_options(extra_constraints=case.options.extra_constraints or id)
+    resources = add_resources(program, apart, units, add_links(program, case, direction))
+    model = assemble(program, case, resources if resize is None else resize(resources), held, elastic, dropped)
+    if not shared and resize is None:
+        hints = search_hints(program, case, model.resources, model.system, of_units)
+        hints = replace(hints, cuts=model.system.cuts) if case.periodic else hints
+        program.hints = hints if elastic is None else replace(hints, surrogate=None)
+    return replace(model, pinned=pinned)
+
+
+def assemble(
+    program: Program,
+    case: Case,
+    resources: Resources,
+    held: Schedule | None = None,
+    elastic: str | None = None,
+    dropped: Collection[str] = (),
+    relaxed: bool = False,
+) -> Model:
+    """Tie resources together: by the user's own terms, whose integers may be `relaxed`, and the constraints."""
+    resources, extra = add_extra(program, case, resources, held, relaxed)
+    return Model(case, program, resources, System(program, case, resources, elastic, dropped), extra=extra)
 
 
 def _refuse_unbounded(case: Case, p_mw: Floats) -> None:

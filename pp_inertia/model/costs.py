@@ -6,6 +6,7 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import expected_mw, running_cost, storage_starts, transition_costs
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import services
 
 
@@ -34,12 +35,7 @@ def provider_costs(case: Case, schedule: Schedule) -> Floats:
 
 
 def penalty_cost(case: Case, schedule: Schedule) -> float:
-    short = [
-        (case.options.penalty_load_eur_per_mwh, schedule.unserved_mw),
-        (case.options.penalty_excess_eur_per_mwh, schedule.excess_mw),
-    ]
-    short += [(own.penalty(case), own.worth(case) * schedule.short[own.name]) for own in services()]
-    return case.step_h * sum((penalty or 0.0) * float(np.sum(amount)) for penalty, amount in short)
+    return sum(constraint.penalty_eur(case, schedule) for constraint in CONSTRAINTS)
 
 
 def extra_cost(schedule: Schedule) -> float:

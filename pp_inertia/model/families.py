@@ -2,10 +2,11 @@
 
 Every family also runs over the steps. A name that is added several times, such as `cost_curve` for each
 segment, has that count as a further index. The sets are the case's resources, "links", "providers",
-"nodes", "islands", "branches", "losses" and "outages"; "" stands for a plain count.
+"nodes", "islands", "branches", "losses", "sides" and "outages"; "" stands for a plain count.
 """
 
 from pp_inertia.core.case import RESOURCES
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import services
 
 _VARIABLES = {
@@ -19,7 +20,6 @@ _VARIABLES = {
     "cold_start": ("units", "1 for a start after the hours of one stage of `startup_cost_after`"),
     "headroom_mw": ("providers", "One level of the headroom that its governor can use"),
     "footroom_mw": ("providers", "One level of the room downward that its governor can use"),
-    "support_mw": ("", "An island's response of one shape, or one level of room of one kind of governor"),
     "renewable_mw": ("", "The output above the least, of plants that are curtailed alike"),
     "curtailed_alpha": ("islands", "The participation factor that an island's renewables share"),
     "armed": ("", "1 while response that is sold whole is armed"),
@@ -37,10 +37,7 @@ _VARIABLES = {
     "link_forward": ("links", "1 while a lossy link sends from its from-bus"),
     "sent_ahead_mw": ("links", "The power sent from the from-bus"),
     "sent_back_mw": ("links", "The power that a lossy link sends from its to-bus"),
-    "unserved_mw": ("nodes", "Load that is not served"),
     "built": ("", "In a sizing, the share of a candidate that is built, and the rows that scale it"),
-    "excess_mw": ("nodes", "Power that cannot be absorbed"),
-    "firm_mws": ("islands", "The firm inertia"),
 }
 _ROWS = {
     "must_run": ("units", "A unit that must be online cannot be"),
@@ -89,21 +86,14 @@ _ROWS = {
     "link_ramp_up": ("links", "The power sent rises no faster than the ramp"),
     "link_ramp_down": ("links", "The power sent falls no faster than the ramp"),
     "max_load_relief": ("loads", "A load gives up no more than it draws"),
-    "limit_low": ("", "The value of one limit is at least its `low`; one row over the horizon has step 0"),
-    "limit_high": ("", "The value of one limit is at most its `high`"),
-    "balance": ("islands", "Supply meets demand"),
-    "branch_limit": ("branches", "A branch's flow stays within its limit"),
-    "firm_inertia": ("islands", "The firm inertia is the sum over the providers"),
-    "some_inertia": ("islands", "An island with load has some inertia"),
-    "support": ("", "Each `support_mw` is the sum over its providers"),
-    "rocof": ("losses", "A credible loss keeps the RoCoF within its limit"),
-    "nadir": ("losses", "A credible loss keeps the nadir within its limit"),
-    "zenith": ("losses", "A credible loss keeps the zenith within its limit"),
 }
 # Only the Pyomo model has these: it lists what our own solvers keep implicit.
 _EXPORTED = {
     "angle": ("nodes", "The voltage angle in radians, times the median susceptance in MW per radian"),
     "flow_mw": ("branches", "The power that enters a branch at its from-side"),
+    "pl_mw": ("branches", "A branch's losses"),
+    "branch_losses": ("branches", "They lie on or above one of their tangents"),
+    "drawn_losses": ("nodes", "Half of them are drawn at each end"),
     "power_flow": ("branches", "A flow follows the difference of the angles"),
     "outage_limit": ("outages", "A branch's flow stays within its limit after the outage of another element"),
     "least_output": ("units", "Output is at least Pmin while the unit is online"),
@@ -115,8 +105,10 @@ _EXPORTED = {
 
 
 def families() -> dict[str, tuple[str, str]]:
-    """By name, the set and the meaning. Those of the products come from their declarations."""
+    """By name, the set and the meaning. Those of products and constraints come from their declarations."""
     known = _VARIABLES | _ROWS | _EXPORTED
+    for constraint in CONSTRAINTS:
+        known |= constraint.families
     for product in services():
         known |= {
             f"{own}_{product.column}": (own, f"The `{product.column}` that it chooses to sell")

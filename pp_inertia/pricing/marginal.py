@@ -3,9 +3,7 @@
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.build import build
-from pp_inertia.model.program import Program
-from pp_inertia.model.system import System
+from pp_inertia.model.build import Model, build
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.convex import duals_at
 from pp_inertia.solve.mixed import solve_exactly
@@ -21,10 +19,11 @@ def marginal_prices(case: Case, schedule: Schedule) -> Prices:
     )
     for binaries, values in model.resources.choices(case, schedule):
         model.program.fix(binaries, values)
-    return dual_prices(case, schedule, model.program, model.system)
+    return dual_prices(model, schedule)
 
 
-def dual_prices(case: Case, schedule: Schedule, program: Program, system: System) -> Prices:
+def dual_prices(model: Model, schedule: Schedule) -> Prices:
+    program, system = model.program, model.system
     system.start_from(schedule)
-    x = solve_exactly(program, case.options)
+    x = solve_exactly(program, model.case.options)
     return system.prices(duals_at(program, x, system.perturbations(), Clock()))

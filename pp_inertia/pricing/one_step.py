@@ -13,16 +13,14 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import previous_status, startup_costs
-from pp_inertia.model.build import new_program
+from pp_inertia.model.build import assemble, new_program
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.extra.rows import add_extra
 from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.resources.fleet import add_resources
 from pp_inertia.model.resources.links import add_links
 from pp_inertia.model.resources.storage import scheduled_storage
 from pp_inertia.model.resources.transitions import initial_output, minimum_steps, ramps
 from pp_inertia.model.resources.units import add_output, add_running_cost
-from pp_inertia.model.system import System
 from pp_inertia.pricing.marginal import dual_prices
 
 _STEPS_AT_ONCE = 24
@@ -91,8 +89,7 @@ def _solve(case: Case, schedule: Schedule, given: _StepData) -> Prices:
         program, case, unit, add_links(program, case, schedule.link_forward, given.sent_mw), storage
     )
     program.integer[:] = False
-    resources = add_extra(program, case, resources, relaxed=True)[0]
-    return dual_prices(case, schedule, program, System(program, case, resources))
+    return dual_prices(assemble(program, case, resources, relaxed=True), schedule)
 
 
 _NO_ENERGY = 1e-8  # in hours of a typical source

@@ -18,10 +18,12 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import node_injections, provider_mw
 from pp_inertia.model.build import new_program
+from pp_inertia.model.constraints import Branches, Frequency
+from pp_inertia.model.constraints.limits import flow_limit_price, limited_quantities, piece_values
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.extra.rows import Extra
 from pp_inertia.model.extra.terms import terms_of
-from pp_inertia.model.limits import flow_limit_price, limited_quantities, piece_values
+from pp_inertia.model.outages import link_transfers, overload_prices
 from pp_inertia.model.products import ENERGY, INERTIA, services
 from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.model.products.product import limit_price
@@ -33,7 +35,7 @@ from pp_inertia.model.resources.renewables import add_renewables
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.resources.storage import add_storage
 from pp_inertia.model.resources.transitions import add_units
-from pp_inertia.model.security.branch_limits import BranchLimits, link_transfers
+from pp_inertia.model.security.branch_limits import BranchLimits
 from pp_inertia.pricing.settlement import headroom_sales, settle
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mixed import solve
@@ -55,6 +57,8 @@ class LostOpportunity:
 
 
 def lost_opportunity(case: Case, schedule: Schedule, prices: Prices) -> LostOpportunity:
+    if prices.marginal_loss is not None:  # whoever pays for it, a larger loss has this cost
+        prices = dataclasses.replace(prices, loss=prices.marginal_loss)
     settled, taker, ends = settle(case, schedule, prices), PriceTaker(case, prices), case.span("terminals")
     profit = settled.revenue - settled.cost - settled.loss_charge
     best = profit.copy()
@@ -76,9 +80,10 @@ def _requirements(case: Case, schedule: Schedule, prices: Prices) -> float:
     """Per hour: price times surplus, and what a penalty, as an offer to go without, would gain.
 
     At a negative price the buyer would want a surplus without end. Under a frequency limit no fixed amount
-    of inertia is required, so none counts as surplus.
+    of inertia is required, so the surplus is that of the limits' own rows, if the scheme tells it.
     """
-    lost = 0.0
+    lost = 0.0 if prices.surplus is None else float(prices.surplus.sum())
+    lost = max(lost + Frequency.penalty_eur(case, schedule) / case.step_h, 0.0)
     if (penalty := case.options.penalty_load_eur_per_mwh) is not None:
         lost += _forgone(prices.energy - penalty, schedule.unserved_mw, case.demand_mw.clip(0))
     if (penalty := case.options.penalty_excess_eur_per_mwh) is not None:
@@ -87,8 +92,12 @@ def _requirements(case: Case, schedule: Schedule, prices: Prices) -> float:
         lost += _forgone(gain, schedule.excess_mw, np.where(endless, unlimited_mw(case), schedule.excess_mw))
     lost += _unused_limits(case, schedule, prices)
     for product in services():
-        price, short = prices.of(product.name) * product.enforced(case), schedule.short[product.name]
-        if not product.exact and not (product is INERTIA and frequency_secured(case)):
+        price, short, known = prices.of(product.name), schedule.short[product.name], True
+        if product is INERTIA and frequency_secured(case):
+            known = prices.inertia_for_losses is not None
+            price = price - (0.0 if prices.inertia_for_losses is None else prices.inertia_for_losses)
+        price = price * product.enforced(case)
+        if known and not product.exact:
             if (price < -price_noise(case, price)).any():
                 return math.inf
             surplus = case.by_island(product.amounts(case, schedule)) + short - product.required(case)
@@ -162,6 +171,10 @@ class PriceTaker:
         self._energy = ENERGY.price(case, prices) - (0.0 if prices.loss is None else prices.loss)
         self._online = np.broadcast_to(limit_price(case, prices, "on"), self._energy.shape)
         self._services = {product.name: product.price(case, prices) for product in services()}
+        self._turning = 0 * self._energy
+        for name, rate in (pair for rates in prices.rates.values() for pair in rates.items()):
+            sums = self._services | {"energy": self._energy, "turning": self._turning}
+            sums[name] += rate
 
     def _sell(
         self, program: Program, alone: Case, own: Dispatch, resource: str, positions: list[int]
@@ -169,10 +182,8 @@ class PriceTaker:
         at = self._case.span(resource).start + np.array(positions)
         sales = [price[:, at] * own.sold(name) for name, price in self._services.items()]
         sales.append(headroom_sales(program, self._case, alone, own, self._prices, resource, positions))
-        program.add_cost(
-            -self._case.step_h
-            * total([self._energy[:, at] * own.p, self._online[:, at] * own.on, *sales], own.p.shape)
-        )
+        sales += [self._online[:, at] * own.on, self._turning[:, at] * own.sales.turning]
+        program.add_cost(-self._case.step_h * total([self._energy[:, at] * own.power, *sales], own.p.shape))
 
     def unit(self, position: int, scheduled_mw: Floats) -> float:
         case, program, alone = (
@@ -207,10 +218,12 @@ class PriceTaker:
 
 def extra_network_rent(case: Case, schedule: Schedule, prices: Prices) -> float:
     """What the best flows within the branch limits would earn above those of the schedule."""
-    price, injection = prices.energy - flow_limit_price(case, prices), node_injections(case, schedule)
+    price = prices.energy - flow_limit_price(case, prices) - prices.by_node.get("energy", 0.0)
+    injection = node_injections(case, schedule)
     transfers = link_transfers(case, Expr.of(provider_mw(case, schedule))).const
     parts = [slice(start, start + _STEPS_AT_ONCE) for start in range(0, case.n_steps, _STEPS_AT_ONCE)]
-    return sum(_extra_rent(case.cut(part), price[part], injection[part], transfers[part]) for part in parts)
+    best = sum(_extra_rent(case.cut(part), price[part], injection[part], transfers[part]) for part in parts)
+    return best + Branches.penalty_eur(case, schedule)
 
 
 def _extra_rent(case: Case, price: Floats, injection_mw: Floats, transfers_mw: Floats) -> float:
@@ -220,14 +233,16 @@ def _extra_rent(case: Case, price: Floats, injection_mw: Floats, transfers_mw: F
     move, _ = _tolled_move(program, np.full(price.shape, _FAR * case.base_mw), price_noise(case, price))
     program.add_cost(spread * move)
     program.equal(move.sum_by(grid.islands, grid.n_islands), 0.0)
-    no_overload = Expr.of(np.zeros((len(price), len(grid.et))))
+    penalty = case.by_step(np.nan_to_num(overload_prices(case)))
+    overload = program.variables(0.0, np.where(penalty > 0, np.inf, 0.0))
+    program.add_cost(penalty * overload)
     program.separators.append(
-        BranchLimits(program, case, move + injection_mw, Expr.of(transfers_mw), no_overload)
+        BranchLimits(program, case, move + injection_mw, Expr.of(transfers_mw), overload)
     )
-    moved = move.value(_optimum(program, case, "the network"))
+    moved = move.value(x := _optimum(program, case, "the network"))
     if np.abs(moved).max() > 0.9 * _FAR * case.base_mw:
         return math.inf
-    return -case.step_h * float((spread * moved).sum())
+    return -case.step_h * float((spread * moved).sum() + (penalty * overload.value(x)).sum())
 
 
 def hosted_gain(case: Case, schedule: Schedule, prices: Prices) -> Floats:

@@ -11,7 +11,7 @@ from pp_inertia.core.errors import InputError, SolverError
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule, firm_inertia
 from pp_inertia.core.threads import out_of_turn
-from pp_inertia.model.security.fleet import RESPONSE_LEVELS
+from pp_inertia.model.security.fleet import FALL, RISE, level_count
 from pp_inertia.pricing.convex_hull import convex_hull_prices
 from pp_inertia.pricing.marginal import marginal_prices
 from pp_inertia.pricing.one_step import approximate_hull_prices, average_incremental_prices
@@ -29,7 +29,13 @@ _SCHEMES = dict(_BUILT_IN)
 
 
 def register(name: str) -> Callable[[Scheme], Scheme]:
-    """A decorator that makes a scheme available to ``pricing=`` under `name`."""
+    """A decorator that makes a function ``(case, schedule) -> Prices`` a pricing scheme.
+
+    Parameters
+    ----------
+    name
+        What ``pricing=`` and the result tables call it. It must not be that of a built-in scheme.
+    """
     if not isinstance(name, str) or not name:
         raise InputError('A pricing scheme needs a name: write @register("mine") above its function.')
     if name in _BUILT_IN:
@@ -52,7 +58,15 @@ def check_schemes(names: Iterable[str]) -> None:
 
 @out_of_turn()
 def price(case: Case, schedule: Schedule, scheme: str) -> Prices:
-    """The prices of a schedule under a built-in or registered scheme."""
+    """The prices of a schedule, as a scheme of your own may start from them.
+
+    Parameters
+    ----------
+    case, schedule
+        The problem and its solution, as a scheme gets them.
+    scheme
+        The name of a built-in or registered scheme.
+    """
     check_schemes([scheme])
     try:
         prices = _SCHEMES[scheme](_forgiving(case, schedule), schedule)
@@ -70,8 +84,8 @@ def _check_prices(case: Case, scheme: str, prices: object) -> None:
     if prices.spinning is not None:
         shapes["spinning"] = by_island
     if prices.response is not None:
-        levels, every = len(RESPONSE_LEVELS), np.shape(prices.response)[-1:] == (len(case.providers),)
-        levels *= 1 + (np.shape(prices.response)[:1] == (2 * levels,))  # the room downward may follow
+        levels, every = level_count(case, FALL), np.shape(prices.response)[-1:] == (len(case.providers),)
+        levels += level_count(case, RISE) * (np.shape(prices.response)[:1] != (levels,))  # the room downward
         shapes["response"] = (levels, case.n_steps, len(case.providers if every else case.units))
     for name, shape in shapes.items():
         values = getattr(prices, name)

@@ -9,16 +9,17 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import node_injections, provider_mw, running_cost
+from pp_inertia.model.accounts import at_both_ends, node_injections, provider_mw, running_cost, turning
+from pp_inertia.model.constraints import CONSTRAINTS
+from pp_inertia.model.constraints.limits import limited_quantities
 from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.expr import Expr, total
-from pp_inertia.model.limits import limited_quantities
 from pp_inertia.model.network import Networks
 from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, services
 from pp_inertia.model.products.product import limit_price
 from pp_inertia.model.program import Program
 from pp_inertia.model.resources.sales import Dispatch
-from pp_inertia.model.security.fleet import FALL, RESPONSE_LEVELS, RISE, add_headroom, fleet_of, split_room
+from pp_inertia.model.security.fleet import FALL, RISE, add_headroom, fleet_of, level_count, split_room
 
 _ONLINE = "inertia"  # the line that pays for being online, where a limit counts units
 
@@ -28,7 +29,7 @@ class Settlement:
     """Over the horizon. The arrays run over the providers."""
 
     cost: Floats
-    paid: dict[str, Floats]  # by product
+    paid: dict[str, Floats]  # by product, and by constraint
     headroom: Floats  # the pay for governors' headroom, on the line of reserve
     lines: dict[str, Floats]
     link_rent: Floats  # what a link's terminals earn at the nodal prices: congestion rent, and on no line
@@ -60,15 +61,26 @@ def settle(case: Case, schedule: Schedule, prices: Prices) -> Settlement:
 
     deloaded = case.flat(renewables=plants.available_mw - plants.p_max)
     opportunity = summed(ENERGY.zonal_price(case, prices), deloaded)
-    profit = sum(lines.values()) + link_rent - cost + _curve_offsets(case, schedule)
-    uplift = _uplift(case, profit, loss_charge, opportunity - lines["inertia"])
 
     charges = _load_charges(case, schedule, prices)
     charges["reserve"] += float(headroom.sum())
     limit_rent, of_flows = _limit_rents(case, schedule, prices, charges)
+    for rule in (rule for rule in CONSTRAINTS if rule.name in prices.rates):
+        rates = prices.rates[rule.name].items()
+        paid[rule.name] = pay = sum(
+            (summed(rate, _quantity(case, schedule, name)) for name, rate in rates), 0 * cost
+        )
+        rent = max(case.step_h * float(np.sum(prices.rents.get(rule.name, 0.0))), -float(pay.sum()))
+        lines[rule.line] += pay
+        charges[rule.line] += float(pay.sum()) + rent
+        limit_rent += rent
+    profit = sum(lines.values()) + link_rent - cost + _curve_offsets(case, schedule)
+    deloading = opportunity - lines["inertia"] + paid.get("strength", 0 * cost).clip(None, 0)
+    uplift = _uplift(case, profit, loss_charge, deloading)
     flows = Networks(grid).flows(node_injections(case, schedule))
     of_branches = summed(prices.energy[:, grid.to_node] - prices.energy[:, grid.from_node], flows)
-    rent = float(of_branches.sum() + link_rent.sum()) - of_flows
+    of_losses = summed(prices.energy, at_both_ends(case, case.options.losses * grid.resistance * flows**2))
+    rent = float(of_branches.sum() - of_losses.sum() + link_rent.sum()) - of_flows
     return Settlement(
         cost,
         paid,
@@ -82,6 +94,11 @@ def settle(case: Case, schedule: Schedule, prices: Prices) -> Settlement:
         rent,
         limit_rent + of_flows,
     )
+
+
+def _quantity(case: Case, schedule: Schedule, name: str) -> Floats:
+    products = {product.name: product for product in PRODUCTS}
+    return turning(case, schedule) if name == "turning" else products[name].amounts(case, schedule)
 
 
 def _curve_offsets(case: Case, schedule: Schedule) -> Floats:
@@ -174,7 +191,7 @@ def headroom_sales(
     price, signs = _room_prices(case, prices.response)
     price = price[..., case.span(resource).start + np.array(positions)]
     at, count = np.arange(len(alone.providers))[alone.span(resource)], len(alone.providers)
-    flat = (part.sum_by(at, count) for part in (own.on, own.p, own.sold("inertia"), own.sold("response")))
+    flat = (part.sum_by(at, count) for part in (own.on, own.power, own.sold("inertia"), own.sold("response")))
     levels = add_headroom(program, alone, signs, *flat) if price.any() else []
     return total([paid * held.take(at) for paid, held in zip(price, levels, strict=False)], own.p.shape)
 
@@ -182,4 +199,4 @@ def headroom_sales(
 def _room_prices(case: Case, given: Floats) -> tuple[Floats, list[int]]:
     """For every provider, and the signs of loss that they are for."""
     price = np.pad(given, ((0, 0), (0, 0), (0, len(case.providers) - given.shape[2])))
-    return price, [FALL, RISE][: len(given) // len(RESPONSE_LEVELS)]
+    return price, [FALL, RISE][: 1 + (len(given) > level_count(case, FALL))]

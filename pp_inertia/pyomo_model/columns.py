@@ -13,11 +13,13 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import RESOURCES
+from pp_inertia.core.zones import SIDES
 from pp_inertia.model.build import Model
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.extra.reading import places
 from pp_inertia.model.extra.rows import holders, quantities
 from pp_inertia.model.families import families
+from pp_inertia.model.security.contingencies import contingencies
 from pp_inertia.pyomo_model.network import extremes
 
 Label = tuple[Any, ...]
@@ -45,8 +47,14 @@ def element_sets(model: Model, outage_pairs: list[tuple[int, int]]) -> dict[str,
     ]
     lost = elements + sets["links"]
     sets["outages"] = [(*sets["branches"][branch], *lost[outage]) for branch, outage in outage_pairs]
-    frequency = model.system.frequency
-    sets["losses"] = [(name,) for name in frequency.trips.losses.name.tolist()] if frequency else []
+    sets["losses"] = [(name,) for name in contingencies(case).name.tolist()]
+    sides = [
+        (split.name, island, side)
+        for split in case.splits
+        for island in range(grid.n_islands)
+        for side in SIDES
+    ]
+    sets["sides"] = list(sides)
     return sets
 
 

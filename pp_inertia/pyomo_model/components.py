@@ -20,13 +20,16 @@ _SETS = ("units", "renewables", "storage", "loads", "links", "nodes", "branches"
 _ROUNDING = 1e-9  # of a typical power: by how much a row without variables may be missed
 
 
-def fill(view: Any, model: Model, own: list[Any], cost_segments: int | None) -> tuple[Columns, Any]:
+def fill(
+    view: Any, model: Model, own: list[Any], cost_segments: int | None, settled: Any
+) -> tuple[Columns, Any]:
     """Returns the variables that stand for the columns, and the cost as an expression.
 
     `own` are the Pyomo variables of the model's terms. The user's rows and costs are on `view` already.
+    `settled` is for `add_network`.
     """
     program, units = model.program, model.resources.units
-    sets = element_sets(model, add_network(model))
+    sets = element_sets(model, add_network(model, settled))
     add_storage_directions(model)
     if cost_segments is not None:
         linearise_costs(program, cost_segments)
@@ -92,9 +95,10 @@ def _relation(low: float, body: Any, high: float) -> Any:
 
 def _add(view: Any, name: str, keys: list[Label], rows: Iterable[Any], meaning: str) -> None:
     if keys:
-        relations = iter(rows)
         add_named(
-            view, name, pyo.Constraint(pyo.Set(initialize=keys), rule=lambda *_: next(relations), doc=meaning)
+            view,
+            name,
+            pyo.Constraint(pyo.Set(initialize=keys), rule=dict(zip(keys, rows, strict=True)), doc=meaning),
         )
 
 

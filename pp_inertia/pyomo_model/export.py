@@ -11,17 +11,21 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import SumExpression
 
-from pp_inertia.commitment import separated_rows
+from pp_inertia.commitment import commit, separated_rows
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import INPUTS, record_run
 from pp_inertia.core.arguments import whole_number
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
-from pp_inertia.model.build import Model, build
+from pp_inertia.model.accounts import node_injections
+from pp_inertia.model.build import build
+from pp_inertia.model.constraints import Losses
 from pp_inertia.model.extra.reading import ADDED, Reading, new_view
-from pp_inertia.model.security.fleet import LIMITS, secured_signs
-from pp_inertia.pricing.registry import check_schemes
+from pp_inertia.model.network import Networks
+from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.pyomo_model.columns import Columns, add_named
 from pp_inertia.pyomo_model.components import fill
 
@@ -55,9 +59,13 @@ ATTRIBUTE = "_pp_inertia"
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The part that holds nothing of Pyomo's, and that a clone of the model shares."""
+    """The part that holds nothing of Pyomo's, and that a clone of the model shares.
 
-    model: Model
+    The programme cannot be pickled, so `from_pyomo` builds it again from the case.
+    """
+
+    case: Case
+    integer: Bools  # by column
     profiles: Any
     inputs: pd.DataFrame  # the fingerprint of the net
     had_function: bool
@@ -80,12 +88,23 @@ class Handover:
 def to_pyomo(net: Any, profiles: Any = None, *, cost_segments: int | None = None, **options: Any) -> Any:
     """The commitment problem of `run_iauc` as a Pyomo `ConcreteModel`, to read, change, write or solve.
 
-    It takes the arguments of `run_iauc` and leaves the net as it is. The objective is the expected cost with
-    its quadratic terms. `cost_segments` replaces each of them by that many straight pieces, for solvers
-    such as HiGHS that take no quadratic cost beside integers. Under a limit on the nadir or the zenith the
-    problem is solved once, and the model holds the rows that this solve ends with.
+    The objective is the expected cost with its quadratic terms. Where rows are too many to list, as for the
+    nadir, fault levels, `epsilon_branch` and `losses`, the problem is solved once, and the model holds the
+    rows that this solve ends with. `from_pyomo` takes the schedule back once the model is solved.
 
-    `from_pyomo` takes the schedule back once the model is solved.
+    Parameters
+    ----------
+    net, profiles, **options
+        As for `run_iauc`. The net stays as it is.
+    cost_segments
+        Replaces each quadratic term by that many straight pieces, for solvers such as HiGHS that take no
+        quadratic cost beside integers.
+
+    Examples
+    --------
+    >>> model = pp_inertia.to_pyomo(net, cost_segments=8)
+    >>> pyomo.environ.SolverFactory("highs").solve(model)
+    >>> pp_inertia.from_pyomo(net, model)
     """
     segments = None if cost_segments is None else whole_number("cost_segments", cost_segments, 1)
     net = load_net(net)
@@ -101,24 +120,32 @@ def to_pyomo(net: Any, profiles: Any = None, *, cost_segments: int | None = None
     reading = Reading(case, view)
     terms = reading.terms()
     model = build(case.with_options(extra_constraints=terms.without_costs()))
-    if secured_signs(case.options):
-        found = separated_rows(case.with_options(extra_constraints=terms))
-        model.program.rows += [rows for rows in found if rows.name in LIMITS.values()]
+    whole = case.with_options(extra_constraints=terms)
+    if names := {name for constraint in model.system.constraints.values() for name in constraint.separated}:
+        model.program.rows += [rows for rows in separated_rows(whole) if rows.name in names]
+    settled = _settled_flows(whole) if Losses.applies(case) else None
     users = {id(component) for component in view.component_objects()}
     given = [variable.bounds != (None, None) for variable, _ in reading.ours.values()]
     with PauseGC():  # it would scan the growing model over and over
-        columns, cost = fill(view, model, reading.variables, segments)
+        columns, cost = fill(view, model, reading.variables, segments, settled)
     ours = [component for component in view.component_objects() if id(component) not in users]
     operating = _set_objective(view, cost)
     bounds = [
         (None, None) if own else variable.bounds
         for own, (variable, _) in zip(given, reading.ours.values(), strict=True)
     ]
-    origin = Origin(
-        model, copy.deepcopy(profiles), record_run(net, case, profiles)[INPUTS], function is not None
-    )
+    inputs = record_run(net, case, profiles)[INPUTS]
+    origin = Origin(model.case, model.program.integer, copy.deepcopy(profiles), inputs, function is not None)
     setattr(view, ATTRIBUTE, Handover(origin, columns, ours, operating, operating.expr, bounds))
     return view
+
+
+def _settled_flows(case: Case) -> tuple[Floats, Bools]:
+    """The flows of our own solution, and where losing more would cost nothing or pay."""
+    grid, schedule = case.grid, commit(case).schedule
+    energy = price(case, schedule, "mp").energy
+    gains = energy[:, grid.from_node] + energy[:, grid.to_node] < 1e-4 * case.base_price
+    return Networks(grid).flows(node_injections(case, schedule)), gains
 
 
 def _nothing(model: Any) -> None:

@@ -16,8 +16,7 @@ from pyomo.repn import generate_standard_repn
 
 from pp_inertia.analysis.audit import validate
 from pp_inertia.converters.formats.load import load_net
-from pp_inertia.converters.inputs import fingerprint
-from pp_inertia.converters.inputs.record import INPUTS, record_run
+from pp_inertia.converters.inputs.record import INPUTS, differences, record_run
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import IaucWarning, InputError, SolverError
 from pp_inertia.core.option_checks import check_options, override
@@ -26,6 +25,7 @@ from pp_inertia.core.prices import Prices
 from pp_inertia.core.problems import listing
 from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.core.threads import in_turn
+from pp_inertia.model.build import build
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.extra.reading import Reading
 from pp_inertia.pricing.registry import check_schemes, price
@@ -39,11 +39,20 @@ def from_pyomo(net: Any, model: Any, **options: Any) -> Result:
     """Take the schedule of a solved model from `to_pyomo`, and write the tables as `run_iauc` does.
 
     The schedule is audited, its losses are simulated, and it is priced and settled, with the linear
-    constraints and the terms of cost that were added to the model. `options` are the pricing options of
-    `run_iauc`. The result has the status "feasible" and no bound, which only the solver knows. If a changed
+    constraints and the terms of cost that were added to the model.
+    The result has the status "feasible" and no bound, which only the solver knows. If a changed
     model has let the schedule break the net's own rules, an `IaucWarning` says which.
 
     Raises `InputError` if the model holds no solution or is another net's, and leaves the net as it was.
+
+    Parameters
+    ----------
+    net
+        The net from which the model was made.
+    model
+        What `to_pyomo` returned, or a copy of it, with a solution loaded.
+    **options
+        The pricing options of `run_iauc`.
     """
     started, net = time.perf_counter(), load_net(net)
     if not isinstance(handover := getattr(model, ATTRIBUTE, None), Handover):
@@ -51,9 +60,9 @@ def from_pyomo(net: Any, model: Any, **options: Any) -> Result:
     origin, given = handover.origin, check_options(options)
     if refused := [name for name in given if name not in PRICING_OPTIONS]:
         raise InputError(f"{', '.join(refused)} would change the model: pass it to to_pyomo instead.")
-    case = origin.model.case.with_options(**override({}, given))
+    case = origin.case.with_options(**override({}, given))
     check_schemes(case.options.pricing)
-    if changed := fingerprint.differences(origin.inputs, record_run(net, case, origin.profiles)[INPUTS]):
+    if changed := differences(origin.inputs, record_run(net, case, origin.profiles)[INPUTS]):
         raise InputError(
             f"The model was built from another net, or this one has changed: {listing(changed)}."
         )
@@ -81,8 +90,8 @@ def _schedule(case: Case, model: Any, handover: Handover, notes: list[str]) -> t
         _read_changes(reading, model, handover, notes)
         terms = reading.finish()
     values = np.array([value_of(variable) for variable in columns.variables])
-    built = handover.origin.model
-    x = columns.matrix @ np.where(built.program.integer, values.round(), values) + columns.const
+    built = build(handover.origin.case)
+    x = columns.matrix @ np.where(handover.origin.integer, values.round(), values) + columns.const
     added = terms.outcome(np.array([value_of(variable) for variable in reading.variables]))
     schedule = dataclasses.replace(built, extra=None).schedule(x, terms.sets_chosen_inertia(case))
     if handover.origin.had_function or len(terms.name) or added.other_eur.any():

@@ -1,7 +1,8 @@
-"""The columns of each result table. Products add theirs to those listed here."""
+"""The columns of each result table. Products and constraints add theirs to those listed here."""
 
 import pandas as pd
 
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import services
 
 _UNIT = "step element on startup shutdown p_mw alpha inertia_mws cost_eur reserve_mw rmr"
@@ -22,6 +23,7 @@ COLUMNS = {
     "res_iauc_limit": "name step value low high",
     "res_iauc_variable": "name step value",
     "res_iauc_splitting": "et element",
+    "res_iauc_check": "check asked holds limit worst step where",
     "res_iauc_lmp": "scheme step bus price_eur_per_mwh",
     "res_iauc_price": "scheme step island reserve_eur_per_h inertia_eur_per_mws_h spinning_eur_per_mwh",
     "res_iauc_response_price": "scheme step et element price_eur_per_mw_h",
@@ -36,24 +38,32 @@ COLUMNS = {
         "lower_bound_eur upper_bound_eur converged"
     ),
 }
-# Results of format 1 lack these, and the columns of the products that came after it.
+COLUMNS |= {
+    table: names for each in CONSTRAINTS for table, names in each.columns.items() if table not in COLUMNS
+}
+# Results of older formats may lack these, and the columns of products and constraints.
 _LATER = {
-    **dict.fromkeys(("res_iauc_gen", "res_iauc_ext_grid", "res_iauc_sgen"), "co2_t"),
+    **dict.fromkeys(("res_iauc_gen", "res_iauc_ext_grid", "res_iauc_sgen"), "co2_t condensing"),
     "res_iauc_run": "co2_t extra_cost_eur",
-    "res_iauc_storage": "spill_mw cost_eur",
+    "res_iauc_storage": "spill_mw cost_eur on condensing",
     "res_iauc_load": "cost_eur",
     "res_iauc_branch": "cost_eur",
-    "res_iauc_system": "excess_mw zenith_hz worst_loss worst_loss_mw largest_loss_mw assessed collapse",
+    "res_iauc_system": (
+        "excess_mw zenith_hz worst_loss worst_loss_mw largest_loss_mw assessed collapse breaks"
+    ),
+    "res_iauc_lmp": "inertia_eur_per_mws_h fault_level_eur_per_mva_h reserve_eur_per_h",
     "res_iauc_settlement": "loss_charge_eur",
     "res_iauc_market": "loss_charge_eur limit_rent_eur",
 }
+_FLAGS = "on startup shutdown rmr condensing secure converged assessed collapse asked"
+_TEXTS = "status solver et scheme name side worst_loss worst_outage breaks check where"
 _DTYPES = {
     **dict.fromkeys(("format_version", "step", "element", "bus", "island", "units_online"), "int64"),
-    **dict.fromkeys(
-        ("on", "startup", "shutdown", "rmr", "secure", "converged", "assessed", "collapse"), "bool"
-    ),
-    **dict.fromkeys(("status", "solver", "et", "scheme", "name", "worst_loss"), "object"),
+    **dict.fromkeys(_FLAGS.split(), "bool"),
+    **dict.fromkeys(_TEXTS.split(), "object"),
+    "holds": "boolean",
 }
+_UNKNOWN = "zenith_hz settling_hz worst_loss_mw largest_loss_mw nminus1_loading_percent"
 
 
 PROVIDER_TABLES = ("gen", "ext_grid", "sgen", "storage", "load")
@@ -85,9 +95,18 @@ def product_columns(name: str) -> list[str]:
 
 
 def columns_of(name: str) -> list[str]:
-    return list(
-        dict.fromkeys([*COLUMNS[name].split(), *product_columns(name), *_LATER.get(name, "").split()])
-    )
+    declared = [each.columns.get(name, "") for each in CONSTRAINTS]
+    declared += [
+        each.revenue_column for each in CONSTRAINTS if name in ("res_iauc_settlement", "res_iauc_market")
+    ]
+    later = " ".join([_LATER.get(name, ""), *declared]).split()
+    return list(dict.fromkeys([*COLUMNS[name].split(), *product_columns(name), *later]))
+
+
+def when_absent(column: str) -> object:
+    """What a column holds for a result that was stored before it existed, unless its schedule tells."""
+    given = {"worst_loss": "none", "assessed": True} | dict.fromkeys(_UNKNOWN.split(), float("nan"))
+    return given.get(column, {"bool": False, "object": ""}.get(_DTYPES.get(column, ""), 0.0))
 
 
 def empty_table(name: str) -> pd.DataFrame:

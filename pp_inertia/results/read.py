@@ -9,10 +9,10 @@ from pp_inertia.core.arrays import Floats, Ints, sum_by
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.resources import Elements
-from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.schedule import Added, Schedule
+from pp_inertia.model.constraints.constraint import SECURITY
 from pp_inertia.model.products import services
 from pp_inertia.model.products.product import Product
-from pp_inertia.results.added import read_added
 from pp_inertia.results.layout import PROVIDER_TABLES, from_end
 from pp_inertia.results.links import from_set_points
 
@@ -33,8 +33,17 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
             return np.zeros((case.n_steps, len(islands)))
         return _wide(tables[name], name, case.n_steps, "island", islands, (column,))[0]
 
-    on, p, rmr = of(case.units, "on", "p_mw", "rmr")
-    charging, energy, alpha_charge = of(case.storage, "p_mw", "e_mwh", "alpha_charge")
+    on, p, rmr, condensing = of(case.units, "on", "p_mw", "rmr", "condensing")
+    charging, energy, alpha_charge, *modes = of(
+        case.storage, "p_mw", "e_mwh", "alpha_charge", "on", "condensing"
+    )
+    running, idling = (case.storage.synchronous & (mode > 0) for mode in modes)
+    secured = (
+        {}
+        if case.options.penalty_security_eur_per_mwh is None
+        else {SECURITY: by_island("security_short_mw")}
+    )
+    charging *= ~idling
 
     def of_links(*columns: str) -> Floats:
         rows, name = tables["res_iauc_branch"], "res_iauc_branch"
@@ -51,7 +60,10 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
     sent, forward = from_set_points(case, of_links("p_set_mw")[0])
     return Schedule(
         on=on > 0,
-        p_mw=p,
+        p_mw=p * (condensing == 0),
+        condensing=condensing > 0,
+        storage_on=running,
+        storage_condensing=idling,
         rmr=rmr > 0,
         renewable_mw=of(case.renewables, "p_mw")[0],
         charge_mw=charging.clip(0),
@@ -64,9 +76,23 @@ def read_schedule(case: Case, tables: Mapping[str, pd.DataFrame]) -> Schedule:
         unserved_mw=_by_node(tables, "unserved", case, by_island("unserved_mw")),
         excess_mw=_by_node(tables, "excess", case, by_island("excess_mw")),
         sold={product.name: sold(product) for product in services()},
-        short={product.name: by_island(product.short_column) for product in services()},
-        added=read_added(case, tables, *of(case.providers, "p_mw", "cost_eur", among=("sgen",))),
+        short={product.name: by_island(product.short_column) for product in services()} | secured,
+        added=_added(case, tables, *of(case.providers, "p_mw", "cost_eur", among=("sgen",))),
     )
+
+
+def _added(case: Case, tables: Mapping[str, pd.DataFrame], p_mw: Floats, cost_eur: Floats) -> Added | None:
+    """`p_mw` and `cost_eur` are the sgens' columns, as (steps, providers)."""
+    other, table = np.zeros((case.n_steps, 1)), tables["res_iauc_variable"]
+    other[0] = pd.to_numeric(tables["res_iauc_run"]["extra_cost_eur"], errors="coerce").sum()
+    if not (len(table) or other.any() or case.hosts.any()):
+        return None
+    variables: list[dict[str, float]] = [{} for _ in other]
+    steps, values = (pd.to_numeric(table[column], errors="coerce") for column in ("step", "value"))
+    for name, step, value in zip(table["name"], steps, values, strict=True):
+        if 0 <= step < case.n_steps:
+            variables[int(step)][str(name)] = float(value)
+    return Added.of(p_mw * case.hosts, cost_eur * case.hosts, other, variables)
 
 
 def _numbers(table: pd.DataFrame, column: str) -> Floats:

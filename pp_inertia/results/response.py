@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.frequency.nadir import find_nadirs
+from pp_inertia.core.zones import SIDES
+from pp_inertia.frequency.nadir import find_nadirs, steepest_windows
 from pp_inertia.frequency.swing import STANDSTILL
 from pp_inertia.frequency.trajectory import JUMP_S, drops_at
+from pp_inertia.model.constraints.constraint import ROUNDING
+from pp_inertia.model.constraints.frequency import collapses
 from pp_inertia.model.security.contingencies import OWN
 from pp_inertia.model.security.fleet import FALL, RISE, Fleet, limit_hz
 from pp_inertia.model.security.trips import Trips
-from pp_inertia.results.verdict import ROUNDING, collapses
 
 POINTS = 601
 
@@ -39,6 +41,16 @@ class FrequencyResponse:
     loss: str = ""  # as in the column `worst_loss`; empty for a fixed loss
     grows: bool = False  # the swings grow, so that the frequency never settles
     assessed: bool = True  # False where an external grid holds the frequency
+    side: str = ""  # of a split: "inside" or "outside"
+    other_side: "FrequencyResponse | None" = field(default=None, repr=False)
+
+    @property
+    def sides(self) -> dict[str, "FrequencyResponse"]:
+        """Both sides of a split by name; empty for any other loss."""
+        if self.other_side is None:
+            return {}
+        both = {self.side: self, self.other_side.side: self.other_side}
+        return {side: both[side] for side in SIDES}
 
     @property
     def collapse(self) -> bool:
@@ -47,11 +59,17 @@ class FrequencyResponse:
         return any(collapses(self.f_hz, *extreme) for extreme in extremes)
 
     def __str__(self) -> str:
+        return "\n".join(side._described() for side in self.sides.values() or [self])
+
+    def _described(self) -> str:
         event = f"Trip of {self.loss} at" if self.unit or self.loss.startswith("group") else "Loss of"
-        remark = f" ({self.loss})" if self.loss and event == "Loss of" else ""
+        remark = (
+            f" ({self.loss}{', ' * bool(self.side)}{self.side})" if self.loss and event == "Loss of" else ""
+        )
         heading = f"{event} {self.loss_mw:,.1f} MW{remark} in step {self.step}, island {self.island}"
         if not self.assessed:
-            return f"{heading}\n  Not assessed: an external grid with no rating holds the frequency"
+            idle = ", or this side has neither load nor inertia" * bool(self.side)
+            return f"{heading}\n  Not assessed: an external grid with no rating holds the frequency{idle}"
         if self.loss_mw < 0:
             name, hz, allowed = "Zenith", self.zenith_hz, self.zenith_max_hz
         else:
@@ -77,11 +95,13 @@ def _verdict(excess: float) -> str:
 
 def simulate(trips: Trips, fleet: Fleet, step: int, loss: int, duration_s: float) -> FrequencyResponse:
     case, losses, f_hz = trips.case, trips.losses, trips.case.f_hz
-    size_mw = losses.size_mw(fleet.p_mw, fleet.response_mw)
+    size_mw, options = losses.size_mw(fleet.p_mw, fleet.response_mw, fleet.injection_mw), trips.options
     lost, times = float(size_mw[step, loss]), np.linspace(0, duration_s, POINTS)
     sign = RISE if lost < -trips.least_mw else FALL
     rocof, furthest, back, time_s, settling, grows, drop = 0.0, 0.0, 0.0, 0.0, 0.0, False, np.zeros(POINTS)
-    if trips.sizes(fleet)[step, loss]:
+    if trips.stranding(fleet)[step, loss]:
+        rocof, furthest, settling, drop = -sign * math.inf, STANDSTILL, STANDSTILL, STANDSTILL * (times > 0)
+    elif trips.sizes(fleet)[step, loss]:
         swing = trips.swing(
             fleet, np.array([step]), np.array([loss]), sign, size_mw, trips.inertia_left(fleet)
         )
@@ -90,6 +110,8 @@ def simulate(trips: Trips, fleet: Fleet, step: int, loss: int, duration_s: float
         furthest, back = (STANDSTILL, STANDSTILL) if grows else (found.drop[0], found.rebound[0])
         settling = found.settling[0] if furthest < STANDSTILL else STANDSTILL
         rocof = -f_hz * lost / (2 * inertia) if inertia > 0 else -sign * math.inf
+        if (window_s := options.rocof_window_s) > 0 and inertia > 0:
+            rocof = -sign * f_hz * steepest_windows(swing, window_s)[0] / window_s
         if 2 * inertia > JUMP_S * abs(lost) and time_s < duration_s:
             times = np.union1d(times, [time_s])
         drop = drops_at(swing, found.started_s, times)
@@ -107,11 +129,12 @@ def simulate(trips: Trips, fleet: Fleet, step: int, loss: int, duration_s: float
         step=step,
         island=int(losses.island[step, loss]),
         f_hz=f_hz,
-        rocof_max_hz_per_s=case.options.rocof_max_hz_per_s,
-        nadir_max_hz=case.options.nadir_max_hz,
+        rocof_max_hz_per_s=options.rocof_max_hz_per_s,
+        nadir_max_hz=options.nadir_max_hz,
         zenith_hz=float(f_hz * (1 + up)),
-        zenith_max_hz=limit_hz(case.options, RISE),
+        zenith_max_hz=limit_hz(options, RISE),
         loss=name,
         grows=grows,
-        assessed=bool(losses.credible[step, loss]),
+        assessed=bool(trips.assessed(fleet)[step, loss]),
+        side=SIDES[loss % 2] if losses.splits else "",
     )

@@ -19,7 +19,7 @@ class Result:
     bound_eur: float  # no schedule costs less; NaN where nothing is proven
     gap: float
     solver: str
-    secure: bool  # the RoCoF and nadir limits hold for the trip of any unit in any step
+    secure: bool  # every rule that was asked for holds, as `net.res_iauc_check` lists them
     seconds: Mapping[str, float] = field(repr=False)  # wall time by stage
     net: Any = field(repr=False)
     _summary: str = field(repr=False)

@@ -8,9 +8,9 @@ import pandas as pd
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import name_steps, quantity
+from pp_inertia.model.constraints.frequency import NONE
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
-from pp_inertia.results.security import NONE
-from pp_inertia.results.verdict import broken_limits, collapses
+from pp_inertia.results.verdict import broken_steps, collapses
 
 
 def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list[str]:
@@ -19,7 +19,9 @@ def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list
         return [
             "Frequency: not assessed, as an external grid with no rating holds it; give that a trip_share"
         ]
-    broken, rocof = broken_limits(options, f_hz, system), system["rocof_hz_per_s"].fillna(-math.inf).min()
+    judged = ["RoCoF", "nadir"] + ["zenith"] * zenith_counts(options)
+    broken = {name: broken_steps(system, name.lower()) for name in judged}
+    rocof = system["rocof_hz_per_s"].fillna(-math.inf).min()
     down, up = limit_hz(options, FALL), limit_hz(options, RISE)
     limits = {
         "RoCoF": (
@@ -30,8 +32,8 @@ def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list
         "zenith": (shown_hz(f_hz, system["zenith_hz"].max(), up, " Hz"), f_hz + up),
     }
     lines = []
-    for name, where in broken.items():
-        (worst, limit), steps = limits[name], system["step"][where]
+    for name, steps in broken.items():
+        worst, limit = limits[name]
         verdict = (
             f"BREAKS the limit of {limit:g} in {name_steps(steps)}"
             if len(steps)
@@ -43,7 +45,7 @@ def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list
             f'Zenith:    {limits["zenith"][0]} after the worst trip; not judged without `secure="zenith"`'
         )
 
-    missed = [name.lower() for name, where in broken.items() if where.any()]
+    missed = [name.lower() for name, steps in broken.items() if len(steps)]
     if missed:
         wanted = [name.lower() for name in broken]
         which = "both limits" if len(wanted) == 2 else "these limits"

@@ -1,36 +1,46 @@
 """The printed result."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import name_steps, quantity
 from pp_inertia.results.security_summary import frequency_cells, frequency_lines
-from pp_inertia.results.verdict import broken_limits
+from pp_inertia.results.verdict import broken_steps, headline, sentences
 
 _MOST_ROWS = 48  # a longer run shows no table by step
 _NOISE = 1e-6
+_FURTHER = {"branches": "Branches", "settling": "Settling", "splits": "Splits", "strength": "Strength"}
 
 
 def summarise(tables: Mapping[str, pd.DataFrame], options: Options, f_hz: float) -> str:
     system = tables["res_iauc_system"]
-    short = (system["inertia_mws"] < system["required_mws"] * (1 - _NOISE)).to_numpy()
-    flags = pd.DataFrame({"inertia": short, **broken_limits(options, f_hz, system)}, index=system.index)
+    check, short = (
+        tables["res_iauc_check"],
+        system["inertia_mws"] < system["required_mws"] * (1 - 10 * _NOISE),
+    )
+    said = sentences(check)
     lines = [
         *_headline(tables["res_iauc_run"].iloc[0], system, options),
         *_shortfalls(system, options),
         _inertia(system, short, tables, options),
         *frequency_lines(system, options, f_hz),
         *_limits(tables["res_iauc_limit"]),
-        *_outages(tables["res_iauc_splitting"], options),
+        *_outages(tables, said, options),
+        *(
+            f"{title + ':':<11}{said[name]}"
+            for name, title in _FURTHER.items()
+            if name in said and (name != "branches" or len(broken_steps(system, name)))
+        ),
+        *textwrap.wrap(headline(check), 110, initial_indent="Verdict:   ", subsequent_indent=" " * 11),
     ]
     blocks = [
         "\n".join(lines),
-        _by_step(system, flags, frequency_cells(system, options, f_hz)),
+        _by_step(system, short, frequency_cells(system, options, f_hz)),
         _by_scheme(tables["res_iauc_market"]),
     ]
     return "\n\n".join(filter(None, blocks))
@@ -46,6 +56,7 @@ def _headline(run: pd.Series, system: pd.DataFrame, options: Options) -> list[st
     else:
         proof = f"gap {run['gap']:.3%} to the bound {run['bound_eur']:,.2f}"
         proof += " under the linear nadir rows" * bool({"nadir", "zenith"} & set(options.secure))
+        proof += " with linearised losses" * options.losses
     status = "TIME LIMIT, best schedule so far" if run["status"] == "time_limit" else run["status"]
     units = f"{online.min()}" if online.min() == online.max() else f"{online.min()} to {online.max()}"
     steps = f"{len(online)} step{'s' * (len(online) > 1)}"
@@ -54,6 +65,11 @@ def _headline(run: pd.Series, system: pd.DataFrame, options: Options) -> list[st
         f"Cost:      {run['cost_eur']:,.2f} ({proof})",
         f"Units:     {units} online",
         *([f"Emissions: {quantity(run['co2_t'], 't')} of CO₂"] if run["co2_t"] else []),
+        *(
+            [f"Losses:    {quantity(options.step_h * system['losses_mw'].sum(), 'MWh')}"]
+            if options.losses
+            else []
+        ),
     ]
 
 
@@ -61,7 +77,9 @@ def _shortfalls(system: pd.DataFrame, options: Options) -> list[str]:
     numbers = system.select_dtypes("number")
     most, energy = numbers.max(), options.step_h * numbers[["unserved_mw", "excess_mw"]].sum()
     down = quantity(most["reserve_down_short_mw"], "MW")
+    insecure = quantity(most["security_short_mw"], "MW")
     kinds = {
+        "security_short_mw": f"frequency limits or fault levels are missed by up to {insecure}",
         "unserved_mw": f"{quantity(energy['unserved_mw'], 'MWh')} of load is not served",
         "excess_mw": f"{quantity(energy['excess_mw'], 'MWh')} cannot be absorbed",
         "alpha_short": f"up to {most['alpha_short']:.1%} of the forecast error is not covered",
@@ -79,7 +97,7 @@ def _shortfalls(system: pd.DataFrame, options: Options) -> list[str]:
 
 
 def _inertia(
-    system: pd.DataFrame, short: np.ndarray, tables: Mapping[str, pd.DataFrame], options: Options
+    system: pd.DataFrame, short: pd.Series, tables: Mapping[str, pd.DataFrame], options: Options
 ) -> str:
     text = (
         f"BELOW the requirement in {name_steps(system['step'][short])}"
@@ -105,14 +123,17 @@ def _limits(limits: pd.DataFrame) -> list[str]:
     return [f"Limits:    all hold; {'at the bound: ' + listing(names) if names else 'none is at its bound'}"]
 
 
-def _outages(splitting: pd.DataFrame, options: Options) -> list[str]:
+def _outages(tables: Mapping[str, pd.DataFrame], said: Mapping[str, str], options: Options) -> list[str]:
     if "n-1" not in options.secure:
         return []
-    rest = f", but for {len(splitting)} that split the grid (res_iauc_splitting)" if len(splitting) else ""
+    count = len(tables["res_iauc_splitting"])
+    rest = f", but for {count} that split the grid (res_iauc_splitting)" if count else ""
+    if len(broken_steps(tables["res_iauc_system"], "n-1")):
+        return [f"N-1:       {said['n-1']}"]
     return [f"N-1:       branch limits hold after any one outage{rest}"]
 
 
-def _by_step(system: pd.DataFrame, flags: pd.DataFrame, frequency: Mapping[str, object]) -> str:
+def _by_step(system: pd.DataFrame, short: pd.Series, frequency: Mapping[str, object]) -> str:
     if len(system) > _MOST_ROWS:
         return "Each step is in `net.res_iauc_system`."
     unit, scale, digits = ("GW·s", 1000, 2) if system["inertia_mws"].max() >= 10_000 else ("MW·s", 1, 1)
@@ -126,7 +147,11 @@ def _by_step(system: pd.DataFrame, flags: pd.DataFrame, frequency: Mapping[str, 
         f"inertia {unit}": (system["inertia_mws"] / scale).map(f"{{:,.{digits}f}}".format),
         "required": (system["required_mws"] / scale).map(f"{{:,.{digits}f}}".format),
         **frequency,
-        "breaks": [", ".join(flags.columns[row]) or "-" for row in flags.to_numpy()],
+        "breaks": [
+            ("inertia, " * (low and "inertia" not in names) + names).strip(", ").replace("rocof", "RoCoF")
+            or "-"
+            for low, names in zip(short, system["breaks"].fillna(""), strict=True)
+        ],
     }
     return _aligned(columns)
 

@@ -14,15 +14,43 @@ from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError
 from pp_inertia.core.problems import listing
-from pp_inertia.core.shortfalls import describe, table
+from pp_inertia.core.shortfalls import Shortfall, Wording, describe, table
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.extra.terms import terms_of
-from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.clock import Clock, OutOfTime
+
+_WORDING = {
+    "own limits": Wording(
+        "{element} cannot keep its own limits",
+        "Minimum times and ramps hold through must_run and in_service too: check them together",
+    ),
+    "storage": Wording(
+        "{element} cannot be refilled: it is {amount} short of the energy that it must hold",
+        "Lower end_soc_percent or soc_percent, or raise max_p_mw",
+    ),
+    "extra": Wording(
+        "the extra constraint {name} is missed by {amount}", "Without extra_constraints there is a schedule"
+    ),
+    "rmr": Wording("{element} cannot be brought to min_p_mw", "Raise its ramps"),
+}
 
 
 def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> InfeasibleError:
     """`pinned` marks the units that the must-run rule added."""
     clock.say("no schedule exists; finding out why")
-    plain, rounds = case.with_options(extra_constraints=None), Rounds(case.options.time_limit_s)
+    rounds = Rounds(clock)
+    try:
+        found = _causes(case, rounds, pinned)
+    except OutOfTime:
+        found, limit = rounds.found, case.options.time_limit_s
+        which = "every cause" if found else "the cause"
+        rounds.notes.append(f"`time_limit_s={limit:g}` ran out before {which} was found; allow more time.")
+    wording = _WORDING | {kind: words for each in CONSTRAINTS for kind, words in each.wording.items()}
+    return InfeasibleError(describe(found, case.options, wording, rounds.notes), table(found))
+
+
+def _causes(case: Case, rounds: Rounds, pinned: Bools | None) -> list[Shortfall]:
+    plain = case.with_options(extra_constraints=None)
     terms = terms_of(case)
     found = [*stuck_units(plain), *unfilled_storage(plain)] or [*stuck_on_ramps(plain)]
     if terms and not found:
@@ -42,4 +70,4 @@ def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> Infeasible
         rounds.notes.append(
             "They are missed by less than the solver's tolerance. Loosen the limits that bind."
         )
-    return InfeasibleError(describe(found, case.options, rounds.notes), table(found))
+    return found

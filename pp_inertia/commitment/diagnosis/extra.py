@@ -33,7 +33,7 @@ def missed_constraints(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfa
     return _missed(case, model.program, model.extra, terms.only(terms.binds_ours), rounds)
 
 
-def refuse_endless_gain(case: Case) -> None:
+def refuse_endless_gain(case: Case, clock: Clock | None = None) -> None:
     """A solver cannot always tell a cost without a minimum from a problem without a solution."""
     if (terms := terms_of(case)) is None:
         return
@@ -45,7 +45,7 @@ def refuse_endless_gain(case: Case) -> None:
     model = build(case.with_options(extra_constraints=capped))
     model.program.integer[:] = False
     try:
-        x = solve_on_highs(model.program, 1e-3, Clock(30.0)).x
+        x = solve_on_highs(model.program, 1e-3, (clock or Clock()).at_most(30.0)).x
     except (Infeasible, OutOfTime):
         return
     assert model.extra is not None

@@ -31,13 +31,14 @@ _OWN_LIMITS = {
 
 def unfilled_storage(case: Case) -> Iterator[Shortfall]:
     """Storage that cannot reach its final energy, or whose standing loss takes it below its least."""
-    storage, most = case.storage, case.storage.e_initial
-    short = np.zeros(storage.charge_max.shape)
-    for step, gain in enumerate(
-        case.step_h * (storage.charge_efficiency * storage.charge_max + storage.inflow_mw)
-    ):
-        most = np.minimum((1 - storage.standing_loss) ** case.step_h * most + gain, storage.e_max)
-        short[step] = np.maximum(storage.e_min, storage.e_final * (step == case.n_steps - 1)) - most
+    storage, short = case.storage, np.zeros(case.storage.charge_max.shape)
+    least, full = case.by_step(storage.e_min).copy(), case.by_step(storage.e_max)
+    least[-1] = np.fmax(least[-1], storage.e_final)
+    most = np.where(storage.cyclic | np.isnan(storage.e_initial), np.maximum(full[0], full[-1]), storage.e_initial)
+    gains = case.step_h * (storage.charge_efficiency * storage.charge_max + storage.inflow_mw)
+    for step, gain in enumerate(gains):
+        most = np.minimum((1 - storage.standing_loss) ** case.step_h * most + gain, full[step])
+        short[step] = least[step] - most
     for step, k in np.argwhere(short > NOISE * case.base_mw):
         yield Shortfall(
             "storage",
@@ -69,13 +70,15 @@ def stuck_units(case: Case) -> Iterator[Shortfall]:
 
 
 def stuck_on_ramps(case: Case) -> Iterator[Shortfall]:
-    """Storage and links whose ramps cannot follow their other limits."""
+    """Storage and links whose ramps, modes or levels cannot follow their other limits."""
     for part, et, at in (("storage", "storage", case.storage), ("links", "dcline", case.terminals)):
         who = getattr(case, part)
-        for k in np.flatnonzero(np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)):
+        ramped = np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)
+        for k in np.flatnonzero(ramped | (part == "storage" and (who.synchronous | who.cyclic | (who.e_max.ndim > 1)))):
             own = case.only("units", np.arange(0)).only(part, np.array([k]))
             if not stands_alone(own, add=add_storage if part == "storage" else add_links):
-                remark = ": its ramps are too slow for its limits on power and energy"
+                cause = "its ramps are too slow for" if ramped[k] else "no power fits"
+                remark = f": {cause} its limits on power and energy"
                 island = _island(case, at, int(k), 0)
                 yield Shortfall("own limits", 0, island, math.nan, "", et, who.element[k], remark=remark)
 

@@ -51,7 +51,7 @@ def quantities(case: Case, resources: Resources) -> dict[str, Expr]:
     count, sent = len(case.providers), resources.links.sent
     place = np.arange(count)
     place[case.span("terminals")] = np.tile(place[case.span("terminals")][: len(case.links)], 2)
-    parts = [resources.units.p, resources.renewables.p, -resources.storage.p, resources.injections.p]
+    parts = [resources.units.power, resources.renewables.p, -resources.storage.power, resources.injections.p]
     return {
         "on": resources.on,
         "p_mw": beside([*parts, -resources.loads.p, sent, 0 * sent]),

@@ -4,7 +4,6 @@ import numpy as np
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
-from pp_inertia.core.requirements import quantile
 from pp_inertia.model.products.product import Offer, Product
 from pp_inertia.model.ratings import power_limits
 
@@ -28,18 +27,13 @@ class Participation(Reserve):
         units = Offer(needed * (p_max > p_min), up_mw=up.clip(0), down_mw=down.clip(0), mean_mw=mean)
         needed, up, down, mean = (case.at(values, storage) for values in errors)
         # The paper holds no energy for it, and gives charging a factor of its own.
-        swing = (
-            case.step_h
-            * quantile(case.options.epsilon)
-            * case.at(required.error_std_mw, storage)
-            * (not paper)
-        )
+        hours = case.step_h * (not paper)
         stores = Offer(
             needed * storage.available,
             up_mw=up,
             down_mw=down * (not paper),
-            up_mwh=swing / storage.discharge_efficiency,
-            down_mwh=swing * storage.charge_efficiency,
+            up_mwh=hours * (up - mean).clip(0) / storage.discharge_efficiency,
+            down_mwh=hours * (down + mean).clip(0) * storage.charge_efficiency,
             mean_mw=mean,
             gross=True,
         )

@@ -18,7 +18,7 @@ from pp_inertia.model.resources.renewables import add_injections, add_renewables
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.resources.storage import StorageVars, add_storage
 from pp_inertia.model.resources.units import UnitVars
-from pp_inertia.model.security.fleet import add_headroom, secured_signs
+from pp_inertia.model.security.fleet import add_headroom, room_signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def add_resources(
     storage = storage or add_storage(program, case)
     fixed, loads = add_injections(program, case), add_loads(program, case)
     every = Resources(units, renewables, storage, fixed, loads, links or add_links(program, case))
-    if signs := secured_signs(case.options):
+    if signs := room_signs(case):
         sold = every.sold["inertia"], every.sold["response"]
         every.headroom.extend(add_headroom(program, case, signs, every.on, every.power, *sold))
     return every

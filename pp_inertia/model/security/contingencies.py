@@ -1,6 +1,6 @@
 """The credible losses of a case, as records that do not depend on the kind of element."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Bools, Floats, Ints, Texts, sum_by
 from pp_inertia.core.case import Case
+from pp_inertia.core.zones import Split, Zones
 from pp_inertia.model.expr import Expr
 
 REFERENCE, LINK_RESPONSE = "reference", "link response"
@@ -19,7 +20,9 @@ Amount = TypeVar("Amount", Floats, Expr)
 
 @dataclass(frozen=True, eq=False)
 class Contingencies:
-    """Each is one loss in one island. A link or a group that spans islands is there once for each.
+    """Each is one loss in one of the `zones`. A link or a group that spans islands is there once for each.
+
+    The zones are the islands, unless the losses are `splits`: each of these is what one side imports.
 
     A *member* is a provider's part in a loss. It takes its share of the provider's inertia, governor and
     response away. It adds that share of the provider's injection to the size of the loss, unless it has a
@@ -27,6 +30,8 @@ class Contingencies:
     """
 
     name: Texts
+    zones: Zones
+    zone: Ints  # (steps, losses)
     island: Ints  # (steps, losses)
     credible: Bools  # (steps, losses)
     fixed_mw: Floats  # (steps, losses)
@@ -34,6 +39,7 @@ class Contingencies:
     provider: Ints
     source: Ints
     share: Floats  # (steps, members)
+    splits: bool = False
 
     def __len__(self) -> int:
         return len(self.name)
@@ -47,8 +53,10 @@ class Contingencies:
         """What each loss takes of a (steps, providers) amount."""
         return self._summed(amount, self.provider, self.share)
 
-    def size_mw(self, power: Amount, response: Amount) -> Amount:
-        """Positive where the frequency falls."""
+    def size_mw(self, power: Amount, response: Amount, injection: Amount) -> Amount:
+        """Positive where the frequency falls. The `injection` is by node."""
+        if self.splits:
+            return -self.zones.sum(injection)
         own = self.source == OWN
         drawn = self._summed(response, self.source.clip(0), self.share * ~own)
         return self._summed(power, self.provider, self.share * own) + drawn + self.fixed_mw
@@ -113,6 +121,8 @@ def gathered(case: Case, losses: list[Loss], stiff: Bools) -> Contingencies:
     members = [fixed_loss(case, "", 0, 0.0), *losses]
     return Contingencies(
         name=np.array([loss.name for loss in losses], dtype=str),
+        zones=case.islands,
+        zone=island,
         island=island,
         credible=~np.take_along_axis(stiff, island, axis=1),
         fixed_mw=fixed,
@@ -121,6 +131,33 @@ def gathered(case: Case, losses: list[Loss], stiff: Bools) -> Contingencies:
         source=np.concatenate([np.full(len(loss.provider), loss.source) for loss in members]),
         share=np.hstack([loss.share for loss in members]),
     )
+
+
+def split_losses(case: Case, splits: Sequence[Split]) -> Contingencies:
+    """For each of these splits and each island, the loss of the inside and then that of the outside."""
+    each, every = 2 * case.grid.n_islands, np.arange(2 * case.grid.n_islands * len(splits))
+    layers = (each * k + 2 * case.grid.islands + ~split.inside for k, split in enumerate(splits))
+    zones, none = Zones(tuple(layers), len(every)), np.zeros(0, dtype=np.int64)
+    stiff, shape = zones.sum(stiff_units(case), case.units.node) > 0, (case.n_steps, len(every))
+    return Contingencies(
+        name=np.repeat([f"split {split.name}" for split in splits], each),
+        zones=zones,
+        zone=np.broadcast_to(every, shape),
+        island=np.broadcast_to(every % each // 2, shape),
+        credible=divided(case, zones) & ~stiff,
+        fixed_mw=np.zeros(shape),
+        loss=none,
+        provider=none,
+        source=none,
+        share=np.zeros((case.n_steps, 0)),
+        splits=True,
+    )
+
+
+def divided(case: Case, sides: Zones) -> Bools:
+    """(steps, sides): where a split opens any branch, since both of its sides in that island have nodes."""
+    some = sides.sum(np.ones(case.demand_mw.shape)) > 0
+    return some.reshape(case.n_steps, -1, 2).all(axis=2).repeat(2, axis=1)
 
 
 def trip_shares(case: Case) -> Floats:
@@ -134,13 +171,11 @@ def trip_shares(case: Case) -> Floats:
 
 def stiff_islands(case: Case, tripping: int = -1) -> Bools:
     """(steps, islands): where an unrated external grid holds the frequency, but for the unit `tripping`."""
-    stays = (trip_shares(case)[case.span("units")] == 0) & (np.arange(len(case.units)) != tripping)
-    return case.by_island(_unrated(case) & stays, case.units) > 0
+    return case.by_island(stiff_units(case) & (np.arange(len(case.units)) != tripping), case.units) > 0
 
 
-def needs_inertia(case: Case) -> Bools:
-    """(steps, islands): where nothing but inertia gives a load its frequency."""
-    return ~stiff_islands(case) & (case.options.contingencies == "all")
+def stiff_units(case: Case) -> Bools:
+    return _unrated(case) & (trip_shares(case)[case.span("units")] == 0)
 
 
 def provider_islands(case: Case) -> Ints:

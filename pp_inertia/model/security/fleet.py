@@ -1,7 +1,7 @@
 """What the providers bring to a loss: their governors and shapes, and in a schedule their free power."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.options import Options
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.frequency.responders import Governors, Shapes
-from pp_inertia.model.accounts import provider_mw
+from pp_inertia.model.accounts import node_injections, provider_mw, storage_modes
+from pp_inertia.model.products.inertia import power_per_mws
+from pp_inertia.core.zones import Split
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits
@@ -43,19 +45,20 @@ class Fleet:
     response_mw: Floats
     headroom_mw: Floats
     footroom_mw: Floats
+    injection_mw: Floats  # (steps, nodes)
 
     def room_mw(self, sign: int) -> Floats:
         return self.headroom_mw if sign == FALL else self.footroom_mw
 
 
 def responders(case: Case) -> Responders:
-    who, units, gain = case.providers, case.units, governor_gain(case)
+    who, units, storage, gain = case.providers, case.units, case.storage, governor_gain(case)
     governed = np.flatnonzero(gain.any(axis=0))
     sellers = np.flatnonzero(np.atleast_2d(who.response_max_mw).any(axis=0))
-    turbine = (units.f_hp, units.t_reheat_s, units.t_governor_s, units.t_water_s)
-    converters = (0, len(who) - len(units))  # they answer at once
+    names = ("f_hp", "t_reheat_s", "t_governor_s", "t_water_s")  # 0 for a converter, which answers at once
+    turbine = (case.flat(units=getattr(units, name), storage=getattr(storage, name))[0] for name in names)
     governors, kind = Governors.of(
-        who.deadband_hz[governed] / case.f_hz, *(np.pad(part, converters)[governed] for part in turbine)
+        who.deadband_hz[governed] / case.f_hz, *(part[governed] for part in turbine)
     )
     timing = (who.response_delay_s, who.response_ramp_s, who.response_trigger_hz / case.f_hz)
     shapes, shape = Shapes.of(*(part[sellers] for part in timing))
@@ -68,7 +71,7 @@ def governor_gain(case: Case) -> Floats:
     rating = case.flat(
         units=case.units.rating_mw * case.units.km,
         renewables=case.renewables.base_mw,
-        storage=case.storage.discharge_max,
+        storage=case.storage.discharge_max * case.storage.km,
         terminals=np.tile(np.maximum(links.p_max, -links.p_min), 2),
     )
     return np.divide(rating, droop, out=np.zeros_like(rating), where=droop > 0) * ~within_one_island(case)
@@ -76,6 +79,13 @@ def governor_gain(case: Case) -> Floats:
 
 def limit_hz(options: Options, sign: int) -> float:
     return options.nadir_max_hz if sign == FALL or options.zenith_max_hz is None else options.zenith_max_hz
+
+
+def split_options(options: Options, split: Split) -> Options:
+    """The options with the split's own limits. After a split a rise always counts."""
+    names = ("rocof_max_hz_per_s", "nadir_max_hz", "zenith_max_hz")
+    given = {name: getattr(split, name) for name in names if getattr(split, name) is not None}
+    return replace(options, contingencies="all", **given)
 
 
 def zenith_counts(options: Options) -> bool:
@@ -88,24 +98,25 @@ def rises_count(options: Options) -> bool:
 
 
 def fleet_of(case: Case, schedule: Schedule) -> Fleet:
-    online = case.flat(units=schedule.on - 1.0) + 1
-    return fleet_at(
-        case,
-        online,
-        provider_mw(case, schedule),
-        schedule.sold["inertia"],
-        schedule.sold["response"],
-    )
+    online = case.flat(units=schedule.on - 1.0, storage=storage_modes(case, schedule)[0] - 1.0) + 1
+    sold = schedule.sold["inertia"], schedule.sold["response"]
+    return fleet_at(case, online, provider_mw(case, schedule), *sold, node_injections(case, schedule))
 
 
-def island_load(case: Case, fleet: Fleet) -> Floats:
-    return (case.requirements.load_mw + case.by_island(fleet.bid_mw)).clip(0)
-
-
-def fleet_at(case: Case, online: Floats, p_mw: Floats, inertia_mws: Floats, response_mw: Floats) -> Fleet:
+def fleet_at(
+    case: Case,
+    online: Floats,
+    p_mw: Floats,
+    inertia_mws: Floats,
+    response_mw: Floats,
+    injection_mw: Floats | None = None,
+) -> Fleet:
+    """Only splits need the `injection_mw`."""
     up, down = (free_power(case, sign, online, p_mw, inertia_mws, response_mw) for sign in (FALL, RISE))
     bid_mw, whole_mw = p_mw * case.flat(loads=-1.0), p_mw - case.flat(loads=case.loads.fixed_mw)
-    return Fleet(online, whole_mw, bid_mw, inertia_mws, response_mw.clip(0), up.clip(0), down.clip(0))
+    rooms = (room.clip(0) * (online > 0) for room in (up, down))
+    injection = np.zeros(case.demand_mw.shape) if injection_mw is None else injection_mw
+    return Fleet(online, whole_mw, bid_mw, inertia_mws, response_mw.clip(0), *rooms, injection)  # type: ignore[call-arg]
 
 
 def free_power(
@@ -113,11 +124,15 @@ def free_power(
 ) -> Amount:
     """The room of each governor: what the schedule, response and a converter's chosen inertia leave."""
     least, most = power_range(case)
-    per_mws = 2 * case.options.rocof_max_hz_per_s / case.f_hz
+    per_mws, storage = power_per_mws(case), case.storage
     chosen = inertia - case.flat(renewables=case.requirements.renewable_mws)
+    backing = case.flat(storage=per_mws * ~storage.synchronous)
     if sign == FALL:
-        return online * most - power - response - chosen * case.flat(renewables=per_mws, storage=per_mws)
-    return power - online * least - chosen * case.flat(storage=per_mws)
+        return online * most - power - response - chosen * (backing + case.flat(renewables=per_mws))
+    # A machine that condenses or pumps has no room, and what it draws must not count as less than none.
+    pumped = np.fmax(storage.condenser_mw, storage.charge_max) * storage.synchronous
+    drawn = case.flat(units=np.nan_to_num(case.units.condenser_mw), storage=pumped)
+    return power - online * (least + drawn) + drawn - chosen * backing
 
 
 def power_range(case: Case) -> tuple[Floats, Floats]:
@@ -130,7 +145,7 @@ def power_range(case: Case) -> tuple[Floats, Floats]:
     ends = [(-links.p_max, -links.p_min), (links.p_min, links.p_max)]  # toward the from-end, and the to-end
     least = case.flat(
         units=p_min,
-        storage=-case.storage.charge_max,
+        storage=np.where(case.storage.synchronous, case.storage.min_discharge_mw, -case.storage.charge_max),
         terminals=np.hstack([np.where(low < 0, low, received(low)) for low, _ in ends]),
     )
     most = case.flat(
@@ -152,10 +167,37 @@ def secured_signs(options: Options) -> list[int]:
     return [sign for sign, name in LIMITS.items() if name in options.secure]
 
 
-def full_response_mw(case: Case, sign: int) -> Floats:
-    """What each governor would give if the frequency stayed at its limit, as (steps, providers)."""
-    beyond_hz = (limit_hz(case.options, sign) - case.providers.deadband_hz).clip(0)
-    return governor_gain(case) * beyond_hz / case.f_hz
+def _room_serves(case: Case, sign: int) -> list[tuple[Sequence[float], float]]:
+    """The secured limits in Hz that room of this sign helps to keep, each with its levels."""
+    options, secure = case.options, case.options.secure
+    every = [options, *(split_options(options, split) for split in case.splits)]
+    counting = [each for each in every if sign == FALL or rises_count(each)]
+    limits = [limit_hz(each, sign) for each in every if LIMITS[sign] in secure]
+    limits += [each.rocof_max_hz_per_s * options.rocof_window_s for each in counting if "rocof" in secure]
+    served: list[tuple[Sequence[float], float]] = [(RESPONSE_LEVELS, hz) for hz in sorted(set(limits)) if hz]
+    if counting and "settling" in secure and options.settling_max_hz is not None:
+        served.append(((1.0,), options.settling_max_hz))
+    return served
+
+
+def room_signs(case: Case) -> list[int]:
+    """The signs of loss for which governors keep room."""
+    return [sign for sign in LIMITS if _room_serves(case, sign)]
+
+
+def room_ends_hz(case: Case, sign: int, deadband_hz: Floats) -> Floats:
+    """The drop beyond each of these dead bands at which each level of room is used up, (levels, bands)."""
+    served = _room_serves(case, sign) or [(RESPONSE_LEVELS, limit_hz(case.options, sign))]
+    return np.sort([share * (hz - deadband_hz).clip(0) for levels, hz in served for share in levels], axis=0)
+
+
+def level_count(case: Case, sign: int) -> int:
+    return len(room_ends_hz(case, sign, np.zeros(1)))
+
+
+def full_response_mw(case: Case, drop_hz: float) -> Floats:
+    """What each governor would give if the frequency stayed at this drop, as (steps, providers)."""
+    return governor_gain(case) * (drop_hz - case.providers.deadband_hz).clip(0) / case.f_hz
 
 
 def split_room(case: Case, fleet: Fleet, sign: int) -> Floats:
@@ -185,4 +227,5 @@ def add_headroom(
 
 
 def _widths(case: Case, sign: int) -> Floats:
-    return np.diff([0.0, *RESPONSE_LEVELS])[:, None, None] * full_response_mw(case, sign)
+    widths_hz = np.diff(room_ends_hz(case, sign, case.providers.deadband_hz), axis=0, prepend=0.0)
+    return widths_hz[:, None] * governor_gain(case) / case.f_hz

@@ -56,7 +56,7 @@ class MixingCuts:
             np.where(counts, (burdens @ point).reshape(chosen.shape), -np.inf),
             held[first] @ point,
         )
-        floor = planes.fixed_mw + planes.slopes[:, INERTIA] * self._least_mws[planes.step, planes.island]
+        floor = planes.fixed_mw + planes.slopes[:, INERTIA] * self._least_mws[planes.step, planes.zone]
         floor *= (planes.slopes >= 0).all(axis=1)
         value, following = _longest_chains(burden, most, on[planes.step[:, None], chosen], floor)
         broken = np.flatnonzero(value.max(axis=1) - support > _WORTHWHILE * np.abs(support))
@@ -83,7 +83,7 @@ class MixingCuts:
         # Under a plane against growing swings, a governor's room or gain can be worth more than M allows.
         most_slope = np.select([support.quantity >= ROOM, support.quantity == GAIN], [1.0, 0.0], np.inf)
         usual = (planes.slopes[:, support.kind] <= most_slope).all(axis=1) & (planes.slopes[:, INERTIA] >= 0)
-        counts = (losses.island[step, self._loss] == planes.island[:, None]) & losses.credible[
+        counts = (losses.zone[step, self._loss] == planes.zone[:, None]) & losses.credible[
             step, self._loss
         ]
         counts &= usual[:, None] & (size_mw[planes.step] > 0)

@@ -1,34 +1,41 @@
-"""Planes under the largest loss that an island can take, and the rows that hold each loss below them.
+"""Planes under the largest loss that a zone can take, the rows that keep losses below them, and prices.
 
-A plane has a slope for each *class* of support: inertia, each shape of response, and for each kind of
-governor its gain and each segment of its headroom. A *term* is what one provider gives of one class. Like
-providers share a class, so a row needs only the island's sum of it, less what the loss itself takes away.
+A plane has a slope for each *class* of support: inertia, the load that bids, each shape of response, and for
+each kind of governor its gain and each level of its room. A *term* is what one provider gives of one class.
+Like providers share a class, so a row needs only the zone's sum of it, less what the loss itself takes away.
 """
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by, take
 from pp_inertia.core.prices import Prices
 from pp_inertia.frequency.planes import Planes
-from pp_inertia.model.expr import Expr, beside
+from pp_inertia.model.expr import Expr, beside, total
 from pp_inertia.model.program import Duals, Program, Rows
-from pp_inertia.model.security.contingencies import OWN, provider_islands
-from pp_inertia.model.security.fleet import FALL, RESPONSE_LEVELS, RISE, Fleet, secured_signs, split_room
+from pp_inertia.model.security.contingencies import OWN
+from pp_inertia.model.security.fleet import (
+    FALL,
+    RISE,
+    Fleet,
+    level_count,
+    room_ends_hz,
+    room_signs,
+    split_room,
+)
 from pp_inertia.model.security.trips import Trips
 
 INERTIA, BIDS, RESPONSE, GAIN, ROOM = range(5)  # the quantities; the segments of room follow from ROOM on
 
 
 class Support:
-    """`quantities` are (steps, providers), in the order above, and `firm` is each island's inertia."""
+    """`quantities` are (steps, providers), in the order above, and `firm` is each zone's inertia."""
 
     def __init__(self, program: Program, trips: Trips, quantities: list[Expr], firm: Expr) -> None:
         self.trips, case, who = trips, trips.case, trips.responders
-        self._signs, swinging = secured_signs(case.options), who.governors.swinging[who.kind]
+        self._signs, swinging = room_signs(case), who.governors.swinging[who.kind]
         answers = np.full(len(who.sellers), FALL in self._signs)
         # For each quantity: its providers, the kind of each, and how many kinds there are.
         parts = [(some, np.zeros_like(some), 1) for some in map(_not_zero, quantities[:RESPONSE])]
@@ -40,10 +47,19 @@ class Support:
         self.provider, self.n_classes = np.concatenate(providers), sum(counts)
         self.kind = np.concatenate(kinds) + np.cumsum([0, *counts])[self.quantity]
         self.terms = beside([own.take(some) for own, some in zip(quantities, providers, strict=True)])
-        self.pool = provider_islands(case)[:, self.provider] * self.n_classes + self.kind  # of each term
-        width = case.grid.n_islands * self.n_classes
-        sums = (self.terms * (self.quantity != INERTIA)).sum_by(self.pool, width)
+        nodes, width = case.providers.node[self.provider], trips.zones.count * self.n_classes
+        self.pools = [layer[..., nodes] * self.n_classes + self.kind for layer in trips.zones.layers]
+        others = self.terms * (self.quantity != INERTIA)
+        sums = total([others.sum_by(pool, width) for pool in self.pools], (case.n_steps, width))
         self.pooled = _shortened(program, sums) + firm.sum_by(np.arange(0, width, self.n_classes), width)
+        self._n_quantities = len(quantities)
+
+    def levels(self, sign: int, limit_hz: float) -> Floats:
+        """Where the levels of room end, as shares of what each kind gives at this limit, (levels, kinds)."""
+        case = self.trips.case
+        deadband_hz = case.f_hz * self.trips.responders.governors.deadband[:, 0]
+        ends, full = room_ends_hz(case, sign, deadband_hz), limit_hz - deadband_hz
+        return np.divide(ends, full, out=np.zeros_like(ends), where=full > 0)
 
     def terms_of(self, fleet: Fleet) -> Floats:
         """(steps, terms), with each governor's room filling its segments from the first."""
@@ -55,15 +71,29 @@ class Support:
 
     def slopes_of(self, planes: Planes, sign: int) -> Floats:
         """(planes, classes)."""
-        rooms = [planes.per_headroom.reshape(-1, len(planes.per_mws)) * (way == sign) for way in self._signs]
+        _, kinds, count = planes.per_headroom.shape
+        rooms = [
+            planes.per_headroom.reshape(-1, count)
+            if way == sign
+            else np.zeros((level_count(self.trips.case, way) * kinds, count))
+            for way in self._signs
+        ]
         per_bid, per_response = planes.per_damping * self.trips.case.options.load_damping, planes.per_response
         return np.vstack([planes.per_mws, per_bid, per_response * (sign == FALL), planes.per_gain, *rooms]).T
 
+    def allowed(self, planes: "Tangents") -> Expr:
+        """The loss that a plane for each step and zone allows, all with one slope: (steps, losses)."""
+        trips, losses, slopes = self.trips, self.trips.losses, planes.slopes[0]
+        zone = np.arange(trips.zones.count).repeat(self.n_classes)
+        whole = (self.pooled * np.tile(slopes, trips.zones.count)).sum_by(zone, trips.zones.count)
+        given = (self.terms * slopes[self.kind] * (self.quantity != BIDS)).sum_by(
+            self.provider, len(trips.case.providers)
+        )
+        return (whole + planes.fixed_mw.reshape(trips.shape)).take(losses.zone) - losses.taken(given)
+
     def by_provider(self, of_terms: Floats) -> Floats:
         """(steps, terms) as (quantities, steps, providers)."""
-        values = np.zeros(
-            (ROOM + len(RESPONSE_LEVELS) * len(self._signs), len(of_terms), len(self.trips.case.providers))
-        )
+        values = np.zeros((self._n_quantities, len(of_terms), len(self.trips.case.providers)))
         values[self.quantity, :, self.provider] = of_terms.T
         return values
 
@@ -86,10 +116,10 @@ _FIRST = 0.7  # a loss below this share of the largest that breaks a plane waits
 
 @dataclass(frozen=True, eq=False)
 class Tangents:
-    """Planes of one limit, side by side. Each holds for every loss of its sign in its step and island."""
+    """Planes of one limit, side by side. Each holds for every loss of its sign in its step and zone."""
 
     step: Ints
-    island: Ints
+    zone: Ints
     slopes: Floats  # (planes, classes)
     fixed_mw: Floats
 
@@ -99,8 +129,9 @@ class _Family:
     """Rows, and what went into them."""
 
     rows: Rows
+    plane: Ints
     events: Ints  # positions in (steps, losses)
-    pooled: sparse.csr_array  # the slopes on (steps, islands, classes)
+    pooled: sparse.csr_array  # the slopes on (steps, zones, classes)
     own: sparse.csr_array  # and on (steps, terms), for what the loss takes
 
 
@@ -120,8 +151,8 @@ class LossRows:
         largest: Floats,
         excess: Expr,
     ) -> None:
-        self._support, self._losses, self._name, self._sign = support, support.trips.losses, name, sign
-        self._largest, self._islands = largest, excess.shape[1]
+        self._support, self._losses, self.name, self._sign = support, support.trips.losses, name, sign
+        self._largest, self._zones = largest, excess.shape[1]
         parts = (sign * size, excess, support.pooled, support.terms)
         self._size, self._excess, self._pooled, self._terms = (with_constant(program, part) for part in parts)
         # A pair is a term that a member of a loss takes its share of.
@@ -137,22 +168,28 @@ class LossRows:
         self._waiting: Bools = np.zeros((0, len(self._losses)), dtype=bool)
         self._forgiven: Floats = np.zeros(self._waiting.shape)
         self._families: list[_Family] = []
+        self._kept: tuple[Fleet, Bools] | None = None
 
     def allowed_mw(self, planes: Tangents, fleet: Fleet) -> Floats:
         """The loss that each plane allows, (planes, losses)."""
         support, case = self._support, self._support.trips.case
         terms = support.terms_of(fleet)[planes.step] * planes.slopes[:, support.kind]
-        here = provider_islands(case)[np.ix_(planes.step, support.provider)] == planes.island[:, None]
+        here = support.trips.zones.hold(planes.step, planes.zone, case.providers.node[support.provider])
         own = terms[:, self._term] * self._losses.share[np.ix_(planes.step, self._member)]
         return (planes.fixed_mw + (terms * here).sum(axis=1))[:, None] - own @ self._pairs.T
 
-    def add(self, planes: Tangents, kept: Fleet | None) -> None:
-        """Their rows give way as far as it takes to keep `kept` feasible."""
-        here = self._losses.island[planes.step] == planes.island[:, None]
+    def _room_mw(self, planes: Tangents, fleet: Fleet) -> Floats:
+        return self.allowed_mw(planes, fleet) - self._sign * self._support.trips.sizes(fleet)[planes.step]
+
+    def keep(self, fleet: Fleet, where: Bools) -> None:
+        """From now on rows give way as far as it takes to keep this fleet feasible, in these steps."""
+        self._kept = fleet, where
+
+    def add(self, planes: Tangents) -> None:
+        here = self._losses.zone[planes.step] == planes.zone[:, None]
         forgiven = np.zeros(here.shape)
-        if kept is not None:
-            size = self._sign * self._support.trips.sizes(kept)[planes.step]
-            forgiven = (size - self.allowed_mw(planes, kept)).clip(0)
+        if self._kept is not None:
+            forgiven = (-self._room_mw(planes, self._kept[0])).clip(0) * self._kept[1][planes.step, None]
         self.planes = Tangents(
             *map(np.concatenate, zip(vars(self.planes).values(), vars(planes).values(), strict=True))
         )
@@ -176,7 +213,7 @@ class LossRows:
         return [self._rows(*np.nonzero(chosen))] if chosen.any() else []
 
     def sides(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Each loss's size with the support that it takes, and the island's whole support, which bounds that.
+        """Each loss's size with the support that it takes, and the zone's whole support, which bounds that.
 
         Both have their constant in a last column.
         """
@@ -188,13 +225,13 @@ class LossRows:
         step, shape = planes.step[plane], (len(plane), self._size.shape[1])
         last = (np.arange(len(plane)), np.full(len(plane), shape[1] - 1))
         fixed = sparse.csr_array((planes.fixed_mw[plane], last), shape)
-        held = pooled @ self._pooled + self._excess[step * self._islands + planes.island[plane]] + fixed
+        held = pooled @ self._pooled + self._excess[step * self._zones + planes.zone[plane]] + fixed
         return self._size[step * len(self._losses) + loss] + own @ self._terms, held
 
     def _slopes(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """On the islands' sums of each class, and on the terms that each loss takes."""
+        """On the zones' sums of each class, and on the terms that each loss takes."""
         support, slopes, step = self._support, planes.slopes, planes.step[plane]
-        place = step * self._islands + planes.island[plane]
+        place = step * self._zones + planes.zone[plane]
         whole = sparse.csr_array(slopes)[plane].tocoo()
         cells = place[whole.row] * support.n_classes + whole.col
         pooled = sparse.csr_array((whole.data, (whole.row, cells)), (len(plane), self._pooled.shape[0]))
@@ -213,18 +250,18 @@ class LossRows:
             left[:, :-1],
             np.full(len(plane), -np.inf),
             upper,
-            self._name,
+            self.name,
             (len(self._largest), len(self._losses)),
             events,
         )
         self._waiting[plane, loss] = False
-        self._families.append(_Family(rows, events, pooled, own))
+        self._families.append(_Family(rows, plane, events, pooled, own))
         return rows
 
     def worth(self, duals: Duals) -> tuple[Floats, Floats, Floats]:
         """What the rows pay for more of each class, take back from each term, and ask for a larger size.
 
-        The three are flat: (steps, islands, classes), (steps, terms) and (steps, losses).
+        The three are flat: (steps, zones, classes), (steps, terms) and (steps, losses).
         """
         pooled, own, size = (np.zeros(part.shape[0]) for part in (self._pooled, self._terms, self._size))
         for family in self._families:
@@ -234,6 +271,16 @@ class LossRows:
             size += self._sign * np.bincount(family.events, dual, len(size))
         return pooled, own, size
 
+    def surplus(self, duals: Duals) -> Floats:
+        """By step, the worth of the room that the kept fleet leaves under the rows."""
+        worth = np.zeros(len(self._largest))
+        if self._kept is not None and self._families:
+            room = self._room_mw(self.planes, self._kept[0]) + self._forgiven
+            for family in self._families:
+                step, loss = np.divmod(family.events, len(self._losses))
+                worth -= np.bincount(step, duals[family.rows] * room[family.plane, loss], len(worth))
+        return worth
+
 
 def with_constant(program: Program, value: Expr) -> sparse.csr_array:
     """A row for each cell, with its constant in a last column."""
@@ -241,27 +288,28 @@ def with_constant(program: Program, value: Expr) -> sparse.csr_array:
 
 
 def loss_prices(support: Support, prices: Prices, pooled: Floats, own: Floats, size: Floats) -> Prices:
-    """Add to the islands' prices. The arrays are those of `LossRows.worth`, summed over the limits."""
+    """All but the zones' prices of inertia. The arrays are `LossRows.worth`, summed over the limits."""
     case, losses = support.trips.case, support.trips.losses
     pooled, own, size = (part.reshape(case.n_steps, -1) / case.step_h for part in (pooled, own, size))
-    paid = np.take_along_axis(pooled, support.pool, axis=1) * (support.quantity != INERTIA)
+    paid = sum(take(pooled, pool) for pool in support.pools) * (support.quantity != INERTIA)
     worth = support.by_provider(paid - own)  # none helps with its own loss
 
     burden, itself, count = size[:, losses.loss] * losses.share, losses.source == OWN, len(case.providers)
     drawn = sum_by(burden * ~itself, losses.source.clip(0), count)  # a link's response, from its other end
-    adjustments = prices.adjustments | {"inertia": worth[INERTIA], "response": worth[RESPONSE] - drawn}
-    caused = (
-        sum_by(burden * itself, losses.provider, count) if case.options.security_paid_by == "causer" else None
-    )
-    return dataclasses.replace(
-        prices, adjustments=adjustments, response=_rooms(support, worth[ROOM:]), loss=caused
-    )
+    prices = prices.adjusted(inertia=worth[INERTIA], response=worth[RESPONSE] - drawn)
+    if (rooms := _rooms(support, worth[ROOM:])) is not None:
+        prices = replace(prices, response=rooms + (0.0 if prices.response is None else prices.response))
+    if losses.splits:
+        return prices.at_nodes("energy", losses.zones.at(size))
+    caused = sum_by(burden * itself, losses.provider, count)
+    charged = case.options.security_paid_by == "causer"
+    return replace(prices, marginal_loss=caused, loss=caused if charged else None)
 
 
 def _rooms(support: Support, worth: Floats) -> Floats | None:
     """The levels upward come first, and the units. The others are there only if they can be paid."""
     case, governed = support.trips.case, support.trips.responders.governed
-    if secured_signs(case.options) == [RISE]:
-        worth = np.pad(worth, ((len(RESPONSE_LEVELS), 0), (0, 0), (0, 0)))
+    if room_signs(case) == [RISE]:
+        worth = np.pad(worth, ((level_count(case, FALL), 0), (0, 0), (0, 0)))
     only_units = (governed < len(case.units)).all()
     return None if not len(worth) else worth[..., : len(case.units)] if only_units else worth
