@@ -74,6 +74,5 @@ def _audit(totals: Totals) -> None:
     check_strength(totals)
     check_losses(totals)
     if not totals.found:  # what is said of a faulty schedule adds nothing
-        if len(totals.verdict):
-            check_verdict(totals)
+        check_verdict(totals)
         check_books(totals)

@@ -25,10 +25,11 @@ def check_verdict(totals: Totals) -> None:
     counts["settling"] = options.settling_max_hz is not None
     short = (totals.stored("security_short_mw", 0.0) > 0).any(axis=1)
     for rule in sorted({*verdict.index, *totals.broken}):
-        asked, holds, step = verdict.reindex([rule]).iloc[0]
+        asked, holds, step, worst = verdict.reindex([rule]).iloc[0]
         broken, counted = totals.broken.get(rule, never), counts.get(rule, True)
+        matters = holds == 0 or (rule in options.secure and not np.isnan(worst))
         possible = totals.doubtful.get(rule, never) | (short & (rule in _MAY_FALL_SHORT))
-        if rule in totals.broken and (asked == 1) != counted and not (counted and np.isnan(holds)):
+        if rule in totals.broken and (asked == 1) != counted and (asked == 1 or matters):
             found.note(
                 "verdict", f"{rule} {'counts' if counted else 'does not count'}, but asked says otherwise"
             )

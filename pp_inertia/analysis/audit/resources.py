@@ -355,10 +355,13 @@ def _check_energy(
         / run.net.f_hz
         / (1 if run.paper else 3600)
     )
-    swing = 0.0 if run.paper else run.step_h * factors[1] * totals.z * totals.at(totals.std_mw, rows)
+    # The expected shortfall is part of the balance, so only what lies beyond it must be held.
+    share = (not run.paper) * run.step_h * factors[1]
+    drained = share * (totals.at(totals.margin_up_mw, rows) - mean).clip(0)
+    filled = share * (totals.at(totals.margin_down_mw, rows) + mean).clip(0)
     called = sold["reserve_mw"] + sold["response_mw"] * rows.number("response_duration_s", 900.0) / 3600
-    found.at_least("storage_energy", rows, energy - held - (swing + called) / kd, low, "MWh", "too empty")
-    fullest = energy + held + (swing + sold["reserve_down_mw"]) * kc
+    found.at_least("storage_energy", rows, energy - held - (drained + called) / kd, low, "MWh", "too empty")
+    fullest = energy + held + (filled + sold["reserve_down_mw"]) * kc
     found.at_most("storage_energy", rows, fullest, high, "MWh", "too full")
     last = np.where(np.arange(run.n_steps)[:, None] == run.n_steps - 1, energy, np.nan)
     end = rows.number("end_soc_percent") / 100 * size

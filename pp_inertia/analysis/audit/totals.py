@@ -115,10 +115,8 @@ class Totals:
     @cached_property
     def verdict(self) -> pd.DataFrame:
         """`res_iauc_check` by rule, with `holds` as 1, 0 or NaN."""
-        if "res_iauc_check" not in self.run.net:
-            return pd.DataFrame(columns=["asked", "holds", "step"], dtype=float)
-        table = self.run.stored("check", "check", "asked", "holds", "step")
-        columns = {name: numbers_in(table, name) for name in ("asked", "holds", "step")}
+        table = self.run.stored("check", "check", "asked", "holds", "step", "worst")
+        columns = {name: numbers_in(table, name) for name in ("asked", "holds", "step", "worst")}
         return pd.DataFrame(columns, index=table["check"]).groupby(level=0).first()
 
     def steps_to_examine(self, rule: str) -> Bools:
