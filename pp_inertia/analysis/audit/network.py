@@ -45,7 +45,7 @@ def check_flows(totals: Totals) -> Flows:
     excused = mismatch * (mismatch.sum() <= _LOSS_TOLERANCE * lost.sum())
     found.at_most("balance", totals, demand + mismatch - excused, demand, "MW", "supply does not meet demand")
     flows = Flows(mw, excused.sum(axis=1, keepdims=True))
-    _check_column(totals, "flow", "p_from_mw", mw + lost / 2, flows.leeway_mw, partial(np.take, indices=0))
+    _check_column(totals, "flow", "p_from_mw", mw, flows.leeway_mw, partial(np.take, indices=0))
     _check_column(totals, "losses", "pl_mw", lost, flows.leeway_mw, np.sum)
     stored = totals.stored("losses_mw", losses)
     nearest = stored.clip(losses - flows.leeway_mw, losses + flows.leeway_mw)

@@ -2,6 +2,8 @@
 
 import copy
 
+import pandas as pd
+
 import pp_inertia as ppi
 from pp_inertia.converters.inputs.record import record_run, recorded_case
 
@@ -32,13 +34,21 @@ def under(net, changes=None, cells=None, edit=None, **options):
     for (et, element, column), value in (cells or {}).items():
         table = net["res_iauc_branch" if et == "dcline" else f"res_iauc_{et}"]
         own = (table["step"] == 0) & (table["element"] == element) & (table.get("et", et) == et)
-        table[column] = table.get(column, 0.0)
+        table[column] = table.get(column, False if isinstance(value, bool) else 0.0)
         table.loc[own, column] = value
     if edit:
         edit(net)
     net.update(record_run(net, case, None))
     found = ppi.validate(net)
     return found[found["check"] != "verdict"]
+
+
+def cells(who, **values):
+    return {(*who, column): value for column, value in values.items()}
+
+
+def profile(et, column, element, values):
+    return lambda net: ppi.set_profile(net, et, column, pd.DataFrame({element: values}))
 
 
 def rows(found, check):

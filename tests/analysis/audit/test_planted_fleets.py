@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from tests.analysis.audit.planting import rows, solved, under
+from tests.analysis.audit.planting import cells, profile, rows, solved, under
 from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus
 from tests.random_nets import random_system, to_net
 
@@ -29,10 +29,6 @@ def fleet():
     pp.create_dcline(net, 0, 2, 0.0, 0.0, 0.0, 1.0, 1.0, max_p_mw=25.0)
     pp.create_poly_cost(net, pp.create_load(net, 0, 0.0, controllable=True, max_p_mw=15.0), "load", -50)
     return solved(net, inertia="none")
-
-
-def cells(who, **values):
-    return {(*who, column): value for column, value in values.items()}
 
 
 @pytest.mark.parametrize(
@@ -88,10 +84,6 @@ def test_an_elements_rules(fleet, who, inputs, results, check, amounts):
     assert [
         amount for _, *where, amount in rows(found.dropna(subset="step"), check) if tuple(where) == who
     ] == amounts
-
-
-def profile(et, column, element, values):
-    return lambda net: ppi.set_profile(net, et, column, pd.DataFrame({element: values}))
 
 
 def limit(*rule, **bounds):
