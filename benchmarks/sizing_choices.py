@@ -7,7 +7,7 @@ The seeds take turns: periods jointly or apart, whole or divisible candidates, w
 
 import argparse
 
-from pp_inertia.studies.sizing import search
+from pp_inertia.studies.sizing import problem
 from tests.studies.sizing.every_choice import compare, faults
 
 
@@ -18,7 +18,7 @@ def main() -> None:
     arguments, wrong, feasible = parser.parse_args(), 0, 0
     for seed in range(arguments.first, arguments.first + arguments.seeds):
         apart, divisible, fleets = (bool(seed >> bit & 1) for bit in range(3))
-        search.JOINT_DECISIONS = 0 if apart else 10**6
+        problem.JOINT_DECISIONS = 0 if apart else 10**6
         gap = 1e-4 if divisible else 1e-6
         features = ("storage", "renewables", "penalties")
         sizing, least, own = compare(

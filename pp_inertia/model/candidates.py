@@ -1,7 +1,8 @@
 """Let variables set the size of some elements, without the code of any resource knowing of it.
 
 An element's own rows are ``A·x ≤ b``, bounds included. At the share y of its size they are ``A·x ≤ b·y``, so
-y multiplies each of its constants: in those rows, in its cost, and in what it gives to the system.
+y multiplies each of its constants: in those rows, in its cost, and in what it gives to the system. A store
+may have a second share, for its rows and variables in MWh.
 """
 
 import copy
@@ -14,35 +15,42 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import RESOURCES, Case
-from pp_inertia.model.build import new_program
+from pp_inertia.model.build import Model, build, new_program
 from pp_inertia.model.expr import Expr, total
-from pp_inertia.model.extra.rows import add_extra
 from pp_inertia.model.products import PARTICIPATION
 from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.model.resources.fleet import Resources, add_resources
 from pp_inertia.model.resources.sales import Sales
 from pp_inertia.model.resources.transitions import add_units
-from pp_inertia.model.system import System
+
+_OF_ENERGY = ("stored", "spill")  # in the names of the rows and variables that grow with a store's energy
 
 
-def add_sizable(program: Program, case: Case, owner: Ints, least: Floats, divisible: Bools) -> Ints:
-    """Add a whole commitment, and return the column of each candidate's share of its size in `case`.
+def add_sizable(
+    program: Program, case: Case, owner: Ints, energy_owner: Ints, least: Floats, divisible: Bools
+) -> tuple[Model, Ints]:
+    """Add a whole commitment, and return it with the columns of the shares of the sizes in `case`.
 
-    `owner` is each provider's candidate, or −1. A share is at least `least`, and whole unless `divisible`.
+    `owner` is the share of each provider, and `energy_owner` that of each store's energy, or −1. A share is
+    at least `least`, and whole unless `divisible`.
     """
     shares = program.variables(0.0, np.ones((1, len(least))), name="built", size=1.0).columns()[0]
     program.lower[shares], program.integer[shares] = least, ~divisible
     first = len(program.rows), len(program.pool), len(program.squares)
-    units = add_units(program, case)
-    # Renewables share their variables unless extra constraints may tell them apart.
-    apart = case.with_options(extra_constraints=id) if (owner[case.span("renewables")] >= 0).any() else case
-    resources = add_resources(program, apart, units)
-    scaling = _Scaling(program, case, resources, owner, shares, first)
-    resources = add_extra(program, case, scaling.resources())[0]
-    System(program, case, resources)
-    if divisible[owner[case.span("units")]][owner[case.span("units")] >= 0].any():
+    # A level that is held at its limit would be a constant, and not be known as one of energy.
+    storage, of_power = case.storage, owner[case.span("storage")]
+    below_full = np.minimum(storage.e_final, (1 - 1e-9) * case.by_step(storage.e_max)[-1])
+    final = np.where(energy_owner == of_power, storage.e_final, below_full)
+    case = dataclasses.replace(case, storage=dataclasses.replace(storage, e_final=final))
+
+    def resize(resources: Resources) -> Resources:
+        pairs = shares[of_power[of_power >= 0]], shares[energy_owner[of_power >= 0]]
+        return _Scaling(program, case, resources, owner, shares, pairs, first).resources()
+
+    model = build(case, program=program, resize=resize)
+    if np.append(divisible, False)[owner[case.span("units")]].any():
         program.knapsack = None  # its states must be 0 or 1
-    return shares
+    return model, shares
 
 
 class _Scaling:
@@ -55,12 +63,19 @@ class _Scaling:
         built: Resources,
         owner: Ints,
         shares: Ints,
+        stores: tuple[Ints, Ints],
         first: tuple[int, ...],
     ) -> None:
         self._program, self._case, self._built, self._shares = program, case, built, shares
         self._owner = owner
         rows, pool = program.rows[first[0] :], program.pool[first[1] :]
         self._share_of = self._find_columns(stack([*rows, *pool], program.n_cols))  # per column, or −1
+        # For the column of a store's share, that of its power and that of its energy. −1 stays as it is.
+        self._of_power, self._of_energy = np.tile(np.r_[np.arange(program.n_cols), -1], (2, 1))
+        self._of_power[stores[1]], self._of_energy[stores[0]] = stores
+        for name in filter(_is_energy, list(program.columns)):
+            cols = program.columns[name][-1].col
+            self._share_of[cols] = self._of_energy[self._share_of[cols]]
         self._free = np.zeros(program.n_cols, dtype=bool)  # a participation factor does not grow with size
         self._free[built.sold[PARTICIPATION.name].col] = True
         self._free &= (self._share_of >= 0) & ~program.integer[self._share_of]
@@ -115,6 +130,7 @@ class _Scaling:
         matrix, n_cols = rows.matrix.tocoo(), self._program.n_cols
         share = np.full(len(rows), -1)
         share[matrix.row] = self._share_of[matrix.col]
+        share = (self._of_energy if _is_energy(rows.name) else self._of_power)[share]
         has_free, has_sized = (
             np.bincount(matrix.row, kind[matrix.col], len(rows)) > 0
             for kind in (self._free, ~self._free & ~self._whole)
@@ -134,13 +150,13 @@ class _Scaling:
 
     def _lazy_rows(self, rows: Rows) -> Rows:
         """A candidate's rows are few, and they come in at once."""
-        own = np.asarray(abs(rows.matrix) @ (self._share_of[: rows.matrix.shape[1]] >= 0) > 0)
-        if not own.any():
+        sized = np.asarray(abs(rows.matrix) @ (self._share_of[: rows.matrix.shape[1]] >= 0) > 0)
+        if not sized.any():
             return rows
-        self._program.rows.append(self._rows(rows.pick(own)))
-        others = rows.pick(~own)
+        self._program.rows.append(self._rows(rows.pick(sized)))
+        others = rows.pick(~sized)
         if rows in self._program.groups:
-            self._program.groups[others] = self._program.groups.pop(rows)[~own]
+            self._program.groups[others] = self._program.groups.pop(rows)[~sized]
         return others
 
     def _square(self, square: Any) -> Any:
@@ -154,7 +170,7 @@ class _Scaling:
         parts = {name.replace("terminals", "links"): share[self._case.span(name)] for name in RESOURCES}
         return dataclasses.replace(
             self._built,
-            **{name: self._scaled(getattr(self._built, name), own) for name, own in parts.items()},
+            **{name: self._scaled(getattr(self._built, name), cols) for name, cols in parts.items()},
         )
 
     def _scaled(self, value: Any, share: Ints) -> Any:
@@ -178,8 +194,14 @@ class _Scaling:
         return value
 
 
+def _is_energy(name: str) -> bool:
+    return any(word in name for word in _OF_ENERGY)
+
+
 def plain(cols: Ints) -> Expr:
-    return Expr(np.zeros((1, len(cols))), np.arange(len(cols)), cols, np.ones(len(cols)))
+    """The variables in these columns. One row of them is an array of one step."""
+    cols = np.atleast_2d(cols)
+    return Expr(np.zeros(cols.shape), np.arange(cols.size), cols.ravel(), np.ones(cols.size))
 
 
 def _constant_cost(case: Case, chosen: Bools) -> float:
@@ -187,8 +209,8 @@ def _constant_cost(case: Case, chosen: Bools) -> float:
     places = {name: np.flatnonzero(chosen[case.span(name)]) for name in RESOURCES}
     places["links"] = places.pop("terminals")[:1]
     firm = case.requirements.renewable_mws[:, places["renewables"]]
-    for name, own in places.items():
-        case = case.only(name, own)
+    for name, positions in places.items():
+        case = case.only(name, positions)
     case = dataclasses.replace(case, requirements=dataclasses.replace(case.requirements, renewable_mws=firm))
     program = new_program(case)
     add_resources(program, case, add_units(program, case))

@@ -11,106 +11,71 @@ import numpy as np
 from pp_inertia.core.arrays import Floats, Record, cut_steps, join_steps
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices, join_prices
-from pp_inertia.core.resources import Storage
+from pp_inertia.core.resources import Links, Storage
 from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.model.costs import total_cost
 from pp_inertia.model.resources.transitions import ramps
-from pp_inertia.studies.budgets import budgets, pace, spending, with_budgets
+from pp_inertia.studies.outlook import budgets, hours_to_cycle, spending
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """The system just before `step`, in the terms of a case's initial state."""
+    """The system just before `step`."""
 
     step: int
-    status_h: Floats
-    p_mw: Floats
-    reserve_mw: Floats
-    e_mwh: Floats
-    storage_mw: Floats
-    link_mw: Floats
+    fields: dict[str, dict[str, Floats]]  # by resource: the fields of its initial state
     spent: Floats  # of each limit over the horizon
 
     @staticmethod
     def initial(case: Case) -> "State":
-        units, storage = case.units, case.storage
-        of_units = units.initial_status_h, units.initial_p_mw, units.initial_reserve_mw
-        others = storage.e_initial, storage.initial_p_mw, case.links.initial_p_mw
-        return State(0, *of_units, *others, np.zeros(budgets(case).shape[1]))
+        return State(0, {}, np.zeros(budgets(case).shape[1]))
 
     def after(self, case: Case, schedule: Schedule) -> "State":
         """The state at the end of a schedule that begins in this one. `case` is the whole horizon."""
-        on, sign = schedule.on, np.where(schedule.on[-1], 1.0, -1.0)
+        on, sign, stop = schedule.on, np.where(schedule.on[-1], 1.0, -1.0), self.step + len(schedule.on)
         unchanged = np.logical_and.accumulate(on[::-1] == on[-1]).sum(axis=0)
+        status_h = self.fields["units"]["initial_status_h"] if self.fields else case.units.initial_status_h
         # A unit with a free first step that has not switched since owes no minimum time.
-        earlier_h = np.where(np.isnan(self.status_h), np.inf, (sign * self.status_h).clip(0))
-        status_h = sign * (unchanged * case.step_h + np.where(unchanged == len(on), earlier_h, 0.0))
-        last = (values[-1].copy() for values in (schedule.p_mw, schedule.reserve_mw, schedule.energy_mwh))
-        stop = self.step + len(on)
-        powers = (
-            np.where(np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0), mw[-1], np.nan)
-            for who, mw in (
-                (case.storage, schedule.discharge_mw - schedule.charge_mw),
-                (case.links, schedule.link_mw),
-            )
+        earlier_h = np.where(np.isnan(status_h), np.inf, (sign * status_h).clip(0))
+
+        def ramped(who: Storage | Links, mw: Floats) -> Floats:
+            limited = np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)
+            return np.where(limited, mw[-1], np.nan)
+
+        units = {
+            "initial_status_h": sign
+            * (unchanged * case.step_h + np.where(unchanged == len(on), earlier_h, 0.0)),
+            "initial_p_mw": schedule.p_mw[-1].copy(),
+            "initial_reserve_mw": schedule.reserve_mw[-1].copy(),
+        }
+        storage = {
+            "e_initial": schedule.energy_mwh[-1].copy(),
+            "initial_p_mw": ramped(case.storage, schedule.discharge_mw - schedule.charge_mw),
+            "initial_on": np.where(case.storage.synchronous, schedule.storage_on[-1], np.nan),
+        }
+        fields = {
+            "units": units,
+            "storage": storage,
+            "links": {"initial_p_mw": ramped(case.links, schedule.link_mw)},
+        }
+        return State(stop, fields, self.spent + spending(case.cut(slice(self.step, stop)), schedule))
+
+    def case_until(self, case: Case, stop: int) -> Case:
+        """The steps from this state's to `stop`, as a case that begins in it. Its ends are the horizon's."""
+        part = case.cut(slice(self.step, stop))
+        if not self.fields:
+            return part
+        units = dict(self.fields["units"])
+        # A unit may stop from the Pmin of the step before, but a case knows only that of its first step.
+        # Where Pmin has just risen, the difference counts as reserve held, which bars a stop in the same way.
+        before, now = ramps(case.cut(slice(self.step - 1, self.step + 1))).stop
+        units["initial_reserve_mw"] = units["initial_reserve_mw"] + (now - before).clip(0)
+        # A must-run unit returns from an outage at once, but a case cannot tell that it was out before.
+        units["min_down_h"] = part.units.min_down_h * ~(part.units.must_run & (units["initial_status_h"] < 0))
+        fields = self.fields | {"units": units}
+        return dataclasses.replace(
+            part, **{name: dataclasses.replace(getattr(part, name), **fields[name]) for name in fields}
         )
-        spent = self.spent + spending(case.cut(slice(self.step, stop)), schedule)
-        return State(stop, status_h, *last, *powers, spent)  # type: ignore[call-arg]
-
-
-def window_case(case: Case, state: State, stop: int, *, refill: bool, ahead: float) -> Case:
-    """The steps from the state's to `stop`, as a case of their own.
-
-    With `refill`, storage ends the window on the straight line from its first level to its last, as far as it
-    can charge in time. Without, it need only leave the last level within reach of the remaining steps.
-    The window gets its share of what is left of each budget if `ahead` is 0, and all of it if that is 1.
-    """
-    part, storage = case.cut(slice(state.step, stop)), case.storage
-    kept, gained = _filling(case.cut(slice(stop, None)).storage, case.n_steps - stop, case.step_h)
-    e_final = np.minimum((storage.e_final - gained) / kept, np.maximum(storage.e_max, storage.e_final))
-    if refill:
-        kept, gained = _filling(part.storage, part.n_steps, case.step_h)
-        on_line = storage.e_final + (storage.e_initial - storage.e_final) * (1 - stop / case.n_steps)
-        e_final = np.maximum(e_final, np.minimum(on_line, kept * state.e_mwh + gained))
-    initial: dict[str, Any] = {
-        "initial_status_h": state.status_h,
-        "initial_p_mw": state.p_mw,
-        "initial_reserve_mw": state.reserve_mw + _stop_allowance(case, state.step),
-    }
-    # A must-run unit returns from an outage at once, but a case cannot tell that it was out before it began.
-    initial["min_down_h"] = part.units.min_down_h * ~(
-        part.units.must_run & (state.status_h < 0) & (state.step > 0)
-    )
-    levels: dict[str, Any] = {"e_initial": state.e_mwh, "e_final": np.maximum(e_final, storage.e_min)}
-    return dataclasses.replace(
-        with_budgets(part, *_allowance(case, state, stop, ahead)),
-        units=dataclasses.replace(part.units, **initial),
-        storage=dataclasses.replace(part.storage, initial_p_mw=state.storage_mw, **levels),
-        links=dataclasses.replace(part.links, initial_p_mw=state.link_mw),
-    )
-
-
-def _filling(storage: Storage, n_steps: int, step_h: float) -> tuple[Floats, Floats]:
-    """Over its first steps: the share of its energy that it keeps, and the most that it gains."""
-    kept = (1 - storage.standing_loss) ** (step_h * np.arange(n_steps, -1, -1)[:, None])
-    charge, inflow = (
-        np.broadcast_to(mw, storage.charge_max.shape)[:n_steps]
-        for mw in (storage.charge_max, storage.inflow_mw)
-    )
-    gained = step_h * storage.charge_efficiency * (charge * kept[1:]).sum(axis=0)
-    return np.maximum(kept[0], 1e-30), gained + step_h * (inflow * kept[1:]).sum(axis=0)
-
-
-def _allowance(case: Case, state: State, stop: int, ahead: float) -> Floats:
-    """The window's low and high bound of each limit over the horizon."""
-    left = budgets(case) - state.spent
-    if not left.size or stop == case.n_steps:
-        return left
-    claims = pace(case)[state.step :]
-    share = claims[: stop - state.step].sum() / claims.sum()
-    more, less = share ** (1 - ahead), share * (1 - ahead)
-    widening = np.array([left[0] < 0, left[1] > 0]) | np.isinf(left)
-    return left * np.where(widening, more, less)
 
 
 def memory_h(case: Case) -> float:
@@ -119,15 +84,10 @@ def memory_h(case: Case) -> float:
     if budgets(case).size:
         return np.inf
     ramp = np.minimum(units.ramp_up_mw_per_h, units.ramp_down_mw_per_h)
-    power = (
-        np.minimum(storage.charge_max.max(axis=0), storage.discharge_max.max(axis=0))
-        * storage.charge_efficiency
-    )
     with np.errstate(divide="ignore", invalid="ignore"):
         of_units = np.maximum(units.min_up_h, units.min_down_h) + np.nan_to_num(
             units.p_max.max(axis=0) / ramp, posinf=1e9
         )
-        of_storage = np.nan_to_num((storage.e_max - storage.e_min) / power, posinf=1e9)
         spans = (storage, storage.charge_max + storage.discharge_max), (links, links.p_max - links.p_min)
         ramping = [
             np.nan_to_num(
@@ -135,18 +95,7 @@ def memory_h(case: Case) -> float:
             )
             for who, mw in spans
         ]
-    return float(np.concatenate([of_units, of_storage, *ramping]).max(initial=0.0))
-
-
-def _stop_allowance(case: Case, step: int) -> Floats | float:
-    """A unit may stop from the Pmin of the step before, but a case knows only that of its first step.
-
-    Where Pmin has just risen, the difference is counted as reserve held, which bars a stop in the same way.
-    """
-    if step == 0:
-        return 0.0
-    before, now = ramps(case.cut(slice(step - 1, step + 1))).stop
-    return (now - before).clip(0)
+    return float(np.concatenate([of_units, hours_to_cycle(case), *ramping]).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +112,7 @@ class Part:
         if count >= len(schedule.on):
             return self
         kept = dataclasses.replace(self.commitment, schedule=_first(schedule, count), bound_eur=math.nan)
-        return Part(self.state, kept, {name: _first(own, count) for name, own in self.prices.items()})
+        return Part(self.state, kept, {name: _first(prices, count) for name, prices in self.prices.items()})
 
 
 class Stitching:
@@ -199,7 +148,26 @@ class Stitching:
 
     def prices(self, scheme: str) -> Prices:
         parts = [part.prices[scheme] for part in self._parts]
-        return parts[0] if len(parts) == 1 else join_prices(parts)
+        return parts[0] if len(parts) == 1 else join_prices(_alike(parts))
+
+
+def _alike(parts: list[Prices]) -> list[Prices]:
+    """Steps that were run without some limit have a price of 0 for it."""
+
+    def filled(values: list[Any]) -> list[Any]:
+        like = next((value for value in values if value is not None), None)
+        if isinstance(like, dict):
+            keys = dict.fromkeys(key for value in values for key in value or ())
+            by_key = {key: filled([(value or {}).get(key) for value in values]) for key in keys}
+            return [{key: by_key[key][k] for key in keys} for k in range(len(values))]
+        if not isinstance(like, np.ndarray):
+            return values
+        shapes = [(*like.shape[:-2], len(part.energy), like.shape[-1]) for part in parts]
+        return [
+            np.zeros(shape) if value is None else value for value, shape in zip(values, shapes, strict=True)
+        ]
+
+    return [Prices(**fields) for fields in filled([vars(part) for part in parts])]
 
 
 def _first(record: Record, count: int) -> Record:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.core.case import Case
+from pp_inertia.core.long_tables import joined
 from pp_inertia.core.threads import in_turn
 from pp_inertia.results.layout import PROVIDER_TABLES
-from pp_inertia.results.long import joined
+from pp_inertia.results.verdict import broken_steps, is_secure
 from pp_inertia.studies.entries import Entry, Tables
 from pp_inertia.studies.runners import Failure
-from pp_inertia.studies.verdict import failing_steps
 
 _RESPONDING = [f"res_iauc_{name}" for name in (*PROVIDER_TABLES, "branch")]
 _CASE_TYPES = {
@@ -74,7 +74,9 @@ def _row(entry: Entry) -> dict[str, Any]:
     assert tables is not None and entry.case is not None
     system, hours = tables["res_iauc_system"], entry.case.step_h
     online = system.groupby("step")["units_online"].sum()
-    insecure, short = failing_steps(system, entry.case.options, entry.case.f_hz)
+    below = system["inertia_mws"] < system["required_mws"] * (
+        1 - 1e-6
+    )  # also where the floor is switched off
     return {
         **tables["res_iauc_run"].iloc[0].to_dict(),
         **labels,
@@ -83,8 +85,9 @@ def _row(entry: Entry) -> dict[str, Any]:
         "units_online_mean": online.mean(),
         "startups": sum(tables[f"res_iauc_{et}"]["startup"].sum() for et in ("gen", "ext_grid", "sgen")),
         "inertia_min_mws": system["inertia_mws"].min(),
-        "steps_short": short.sum(),
-        "steps_not_secure": insecure.sum(),
+        "steps_short": system["step"][below & (system["required_mws"] > 0)].nunique(),
+        "secure": is_secure(tables["res_iauc_check"]),
+        "steps_not_secure": len(broken_steps(system)),
         "rocof_hz_per_s": system["rocof_hz_per_s"].min(),
         "nadir_hz": system["nadir_hz"].min(),
         "zenith_hz": system["zenith_hz"].max(),
@@ -142,7 +145,7 @@ def describe(cases: pd.DataFrame, market: pd.DataFrame) -> str:
     counts = ", ".join(f"{count} {status}" for status, count in cases["status"].value_counts().items())
     least, most = (cases[f"units_online_{end}"].astype("string") for end in ("min", "max"))
     shown = cases.assign(units=least.where((least == most).fillna(True), least + " to " + most))
-    layout = _CASES | {title: own for title, own in _IF_ANY.items() if cases[own[0]].abs().sum() > 0}
+    layout = _CASES | {title: form for title, form in _IF_ANY.items() if cases[form[0]].abs().sum() > 0}
     blocks = [f"{len(cases)} case{'s' * (len(cases) != 1)}: {counts}", _table(shown, layout, "cases")]
     if len(market):
         blocks.append("Mean prices and payments\n" + _table(market, _MARKET, "market"))

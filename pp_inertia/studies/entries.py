@@ -41,7 +41,7 @@ def read_entries(nets: Any, variants: Any, options: Mapping[str, Any]) -> list[E
     entries = []
     for label, net in loaded.items():
         notes: list[str] = []
-        entries += [_entry(label, variant, net, own, notes) for variant, own in chosen.items()]
+        entries += [_entry(label, variant, net, given, notes) for variant, given in chosen.items()]
         if notes:
             message = "\n  ".join([f"Net {label!r}: Assumed or left out:", *dict.fromkeys(notes)])
             warn_user(message)
@@ -96,9 +96,9 @@ def _variants(variants: Any, options: Mapping[str, Any]) -> dict[Hashable, dict[
     ):
         raise InputError('variants must map labels to options, such as {"must-run": {"inertia": "rmr"}}.')
     common, chosen = _checked(options), {}
-    for label, own in variants.items():
+    for label, given in variants.items():
         try:
-            chosen[label] = common | _checked(own)
+            chosen[label] = common | _checked(given)
         except InputError as error:
             raise InputError([f"Variant {label!r}: ", *error.parts], error.problems) from None
     return chosen

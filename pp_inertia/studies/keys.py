@@ -37,7 +37,7 @@ def inputs_of(record: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     else:
         fields = dataclasses.fields(record)
         named = [(f.name, getattr(record, f.name), f.metadata.get("neutral", f.default)) for f in fields]
-    for name, value, neutral in sorted(named, key=lambda own: own[0]):
+    for name, value, neutral in sorted(named, key=lambda item: item[0]):
         if dataclasses.is_dataclass(value) or isinstance(value, Mapping):
             yield from inputs_of(value, f"{path}{name}.")
         elif path + name in _ALWAYS or not _is_neutral(value, neutral):
@@ -70,7 +70,8 @@ def for_case(case: Case, solved: Commitment) -> Commitment:
     if schedule.load_mw.shape[1] == count:
         return solved
     sold = {
-        name: np.insert(own, [case.span("loads").start] * count, 0, 1) for name, own in schedule.sold.items()
+        name: np.insert(amounts, [case.span("loads").start] * count, 0, 1)
+        for name, amounts in schedule.sold.items()
     }
     widened = dataclasses.replace(schedule, sold=sold, load_mw=np.zeros((case.n_steps, count)))
     return dataclasses.replace(solved, schedule=widened)

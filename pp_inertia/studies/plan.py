@@ -82,8 +82,8 @@ def own_schemes(case: Case) -> dict[str, Scheme]:
     return {name: _SCHEMES[name] for name in case.options.pricing if name not in _BUILT_IN}
 
 
-def priced_tables(case: Case, commitment: Commitment, own: dict[str, Scheme]) -> Tables:
-    for name, scheme in own.items():
+def priced_tables(case: Case, commitment: Commitment, schemes: dict[str, Scheme]) -> Tables:
+    for name, scheme in schemes.items():
         register(name)(scheme)
     prices = {name: price(case, commitment.schedule, name) for name in case.options.pricing}
     return case_tables(case, commitment, prices)

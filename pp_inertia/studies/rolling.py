@@ -3,14 +3,14 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.size import check_scheduled
+from pp_inertia.converters.inputs.screening import check_scheduled
 from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
@@ -18,10 +18,11 @@ from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
-from pp_inertia.results.result import Result, make_result
-from pp_inertia.stored import replace_results, result_tables
+from pp_inertia.results.result import Result
+from pp_inertia.stored import publish, result_tables
 from pp_inertia.studies.carry import Part, Stitching
 from pp_inertia.studies.keys import priced_key, schedule_key
+from pp_inertia.studies.outlook import Outlook
 from pp_inertia.studies.store import Key, Store
 from pp_inertia.studies.windows import Window, held_by_window, solve_part, window_ends
 
@@ -45,11 +46,25 @@ def run_rolling(
 ) -> Result:
     """As `run_iauc`, but solve ``window + lookahead`` steps at a time and keep the first `window` of them.
 
-    `mip_gap` and `time_limit_s` hold for each window. The result has no bound or gap unless one solve
-    covered the whole horizon. With a `folder`, each finished window is kept there, and a later call
-    solves only those that are missing or have changed.
+    One coarse solve of the whole horizon shares its budgets among the windows, and gives slow storage its
+    levels. The result has no bound or gap unless one window covered the whole horizon.
 
-    Raises `InputError`, `InfeasibleError` or `SolverError`, and the net is then as it was.
+    Args:
+        net: A pandapower net, a PowerModels dict or the path of a case file.
+        window: The steps to keep of each solve.
+        lookahead: The further steps that each solve sees.
+        profiles: As in `run_iauc`.
+        folder: Where to keep each finished window. A later call solves only those that are missing or
+            have changed.
+        **options: Those of `run_iauc`. `mip_gap` and `time_limit_s` hold for each window.
+
+    Raises:
+        InputError, InfeasibleError, SolverError: The net is then as it was.
+
+    Example:
+        A day at a time, looking half a day ahead::
+
+            result = ppi.run_rolling(net, window=24, lookahead=12, folder="kept")
     """
     return roll(net, window, lookahead, profiles, folder, options)
 
@@ -61,10 +76,10 @@ def roll(
     profiles: Any,
     folder: FilePath | None,
     options: dict[str, Any],
-    fallbacks: Sequence[dict[str, Any]] = (),
+    fallbacks: Callable[[Case], Sequence[Case]] = lambda case: (),
 ) -> Result:
-    """Steps that have no schedule are solved with the options of the first of `fallbacks` that gives one."""
-    window, lookahead = whole_number("window", window, 1), whole_number("lookahead", lookahead, 0)
+    """Steps that have no schedule are solved as the first of the case's `fallbacks` that has one."""
+    window, lookahead = whole_number("`window`", window, 1), whole_number("`lookahead`", lookahead, 0)
     seconds: dict[str, float] = defaultdict(float)
     with _timed(seconds, "read"):
         net = load_net(net)
@@ -72,13 +87,18 @@ def roll(
     check_schemes(case.options.pricing)
     scheduled = len(case.units) + len(case.renewables) + len(case.storage) + len(case.links)
     check_scheduled(scheduled, min(window + lookahead, case.n_steps))
-    store, past, ends = Store(folder), Stitching(case, window), window_ends(case.n_steps, window, lookahead)
+    store, ends = Store(folder), window_ends(case.n_steps, window, lookahead)
     at_end = () if len(ends) > 1 and held_by_window(case, window + lookahead) else _OVER_RUNS
     with Progress(len(ends), "windows", case.options.progress) as bar:
+        with _timed(seconds, "plan"):
+            outlook = Outlook(case, window, window + lookahead, len(ends))
+        if outlook.plan is None:
+            del seconds["plan"]
+        past, looser = Stitching(case, window), fallbacks(outlook.case)
         for keep, stop in ends:
             worked = False
             while past.n_steps < keep:
-                solved, kept = solve_part(case, past, keep, stop, store, fallbacks)
+                solved, kept = solve_part(outlook.case, outlook, past, keep, stop, store, looser)
                 _keep(solved, kept, past, store, seconds, at_end)
                 worked |= not solved.stored
             bar.advance(worked=worked)
@@ -89,9 +109,7 @@ def roll(
         with _timed(seconds, "write"):
             tables = result_tables(net, profiles, case, commitment, prices)
         bar.say("")
-    result = make_result(net, tables, case.options, dict(seconds))
-    replace_results(net, tables)
-    return result
+    return publish(net, tables, case.options, dict(seconds))
 
 
 def _keep(

@@ -212,7 +212,7 @@ def choose_runner(workers: Any, client: Any, tasks: int) -> Runner:
         raise InputError("Give `workers` or `client`, not both: a cluster has workers of its own.")
     if client is not None:
         return Cluster(client)
-    most = int(loky.cpu_count()) if workers is None else whole_number("workers", workers, 1)
+    most = int(loky.cpu_count()) if workers is None else whole_number("`workers`", workers, 1)
     if multiprocessing.current_process().daemon:  # it may not start processes, and is likely one of many
         runner = Runner()
         runner.threads = 1

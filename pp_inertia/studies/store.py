@@ -27,6 +27,8 @@ from pp_inertia.core.migrations import FORMAT_VERSION, migrate
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Added, Commitment, Schedule
 from pp_inertia.model.products import services
+from pp_inertia.results.schedule import schedule_tables
+from pp_inertia.results.verdict import is_secure
 from pp_inertia.studies.runners import Failure
 
 _RECORDS = {record.__name__: record for record in (Added, Commitment, Failure, Prices, Schedule)}
@@ -116,7 +118,9 @@ class Store:
                     if head["key"] != name or head["format_version"] not in range(1, FORMAT_VERSION + 1):
                         raise ValueError("it holds another piece, or a newer format")
                     upgrade = partial(migrate, version=head["format_version"], case=case)
-                    return _with_all_products(restore(head["piece"], arrays, upgrade))
+                    piece = _with_all_products(restore(head["piece"], arrays, upgrade))
+                if head["format_version"] == FORMAT_VERSION or _is_still_secure(piece, case):
+                    return piece
             except Exception as error:  # zipfile, zlib, numpy and json each have their own for a broken file
                 logger.warning("%s cannot be read and will be made again (%s).", path, error)
         return None
@@ -145,6 +149,14 @@ def _with_all_products(piece: Any) -> Any:
         for amounts, product in itertools.product((piece.schedule.sold, piece.schedule.short), services()):
             amounts.setdefault(product.name, np.zeros_like(amounts["inertia"]))
     return piece
+
+
+def _is_still_secure(piece: Any, case: Case | None) -> bool:
+    """A release let a loss of 0 MW take the last inertia, so its secured schedules are judged again."""
+    if not isinstance(piece, Commitment) or case is None or not case.options.secure:
+        return True
+    check = schedule_tables(case, piece.schedule)["res_iauc_check"]
+    return is_secure(check[check["check"].isin(case.options.secure)])
 
 
 def _writable(folder: FilePath) -> Path:

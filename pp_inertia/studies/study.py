@@ -40,7 +40,9 @@ class Study:
     def net(self, label: Hashable, variant: Hashable | None = None) -> Any:
         """A new copy of a net with a case's `res_iauc_*` tables. Raises the case's error if it has one.
 
-        `variant` may be left out where there is only one.
+        Args:
+            label: That of the net.
+            variant: That of the variant. It may be left out where there is only one.
         """
         variants = self.cases["variant"].drop_duplicates().tolist()
         entry = self._entries.get((label, variants[0] if variant is None and len(variants) == 1 else variant))
@@ -71,13 +73,24 @@ def run_study(
 ) -> Study:
     """Solve, price and settle each net under each variant. The nets are left as they are.
 
-    `nets` maps a label to a net, and `variants` a label to the options of `run_iauc`, which go over
-    `options`. Variants that differ only in pricing share one solve. A case that cannot be solved is
-    recorded in ``cases`` and the others go on.
+    Variants that differ only in pricing share one solve. A case that cannot be solved is recorded in
+    ``cases`` and the others go on.
 
-    The cases run on `workers` local processes (one per core; 1 for this process alone), or on the
-    cluster of a ``distributed.Client``. With a `folder`, each finished piece is kept there, and a later
-    call does only what is missing or has changed.
+    Args:
+        nets: A dict from a label to anything that `run_iauc` takes as a net, a list of them, or one.
+        variants: A dict from a label to options of `run_iauc`, `profiles` included.
+        folder: Where to keep each finished piece. A later call does only what is missing or has changed.
+        workers: The number of local processes: one for each core by default, and 1 for this process alone.
+        client: A ``distributed.Client``, to run the cases on its cluster instead.
+        progress: Whether to show a bar with the time left; if unset, in a terminal or notebook.
+        **options: Options of `run_iauc` for every variant. A variant's own go over them.
+
+    Example:
+        What the inertia requirement costs on two nets::
+
+            variants = {"none": {"inertia": "none"}, "optimal": {}}
+            study = ppi.run_study({"summer": summer, "winter": winter}, variants)
+            print(study.cases[["net", "variant", "cost_eur"]])
     """
     check_options({"progress": progress})
     entries = read_entries(nets, variants, options)

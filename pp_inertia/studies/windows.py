@@ -17,15 +17,15 @@ from pp_inertia.core.errors import IaucWarning, InfeasibleError, InputError, Par
 from pp_inertia.core.schedule import Commitment
 from pp_inertia.model.costs import penalty_cost
 from pp_inertia.model.extra.terms import terms_of
-from pp_inertia.studies.budgets import budgets
-from pp_inertia.studies.carry import State, Stitching, memory_h, window_case
+from pp_inertia.studies.carry import State, Stitching, memory_h
 from pp_inertia.studies.keys import essential, for_case, schedule_key
+from pp_inertia.studies.outlook import Outlook, budgets
 from pp_inertia.studies.runners import Failure
 from pp_inertia.studies.store import Key, Store
 
 _FURTHEST_BACK_H = 168.0
 _NOISE = 1e-6
-_AHEAD = (0.0, 0.1, 0.25, 0.5, 1.0)  # how far a window may run ahead of a budget's pace: see `window_case`
+_AHEAD = (0.0, 0.1, 0.25, 0.5, 1.0)  # how far a window may run ahead of the plan: see `Outlook.aimed`
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,30 +46,36 @@ def window_ends(n_steps: int, window: int, lookahead: int) -> list[tuple[int, in
 
 
 def solve_part(
-    case: Case, past: Stitching, keep: int, stop: int, store: Store, fallbacks: Sequence[dict[str, Any]]
+    case: Case,
+    outlook: Outlook,
+    past: Stitching,
+    keep: int,
+    stop: int,
+    store: Store,
+    fallbacks: Sequence[Case],
 ) -> tuple[Window, int]:
     """A window, and the step up to which to keep it. With `fallbacks`, a window that has no schedule stops
-    before its first step that falls short, and such steps are then solved alone with other options."""
+    before its first step that falls short, and such steps are then solved alone as the first of those."""
     try:
-        return solve_window(case, past, stop, store), keep
+        return solve_window(case, outlook, past, stop, store), keep
     except InfeasibleError as error:
         if not fallbacks:
             raise
         now, table = past.n_steps, error.shortfalls
         short = set() if table is None else set(table["step"].dropna().astype(int))
     if now < (first := min((step for step in short if step >= now), default=now)) < stop:
-        return solve_part(case, past, min(keep, first), first, store, fallbacks)
+        return solve_part(case, outlook, past, min(keep, first), first, store, fallbacks)
     last = next(step for step in range(now + 1, stop + 1) if step not in short or step == stop)
-    return solve_part(case.with_options(**fallbacks[0]), past, min(keep, last), last, store, fallbacks[1:])
+    return solve_part(fallbacks[0], outlook, past, min(keep, last), last, store, fallbacks[1:])
 
 
-def solve_window(case: Case, past: Stitching, stop: int, store: Store) -> Window:
+def solve_window(case: Case, outlook: Outlook, past: Stitching, stop: int, store: Store) -> Window:
     """Schedule up to `stop`, from the end of `past` or, if that leads nowhere, from an earlier step."""
     for state in _starts(case, past):
-        outcome = _solve_from(case, state, stop, store)
+        outcome = _solve_from(state.case_until(case, stop), outlook, state, store)
         if isinstance(outcome, Window):
             return outcome
-        error = infeasible_window(outcome, state.step, stop)
+        error = _infeasible_window(outcome, state.step, stop)
     raise error
 
 
@@ -83,14 +89,14 @@ def _starts(case: Case, past: Stitching) -> Iterator[State]:
         yield past.state_at(step)
 
 
-def _solve_from(case: Case, state: State, stop: int, store: Store) -> Window | Failure:
-    """Refilling storage and pacing budgets are our own rules, so they give way before a requirement does."""
+def _solve_from(case: Case, outlook: Outlook, state: State, store: Store) -> Window | Failure:
+    """Refilling storage and keeping to the plan are our own rules, so they give way before a requirement."""
 
     def solved(refill: bool, ahead: float) -> Window | Failure:
         """A case that differs in nothing is not solved again."""
-        own = window_case(case, state, stop, refill=refill, ahead=ahead)
-        if (rules := (own.storage.e_final.tobytes(), budgets(own).tobytes())) not in known:
-            known[rules] = _commit(state, own, store)
+        aimed = outlook.aimed(case, state.step, state.spent, refill=refill, ahead=ahead)
+        if (rules := (aimed.storage.e_final.tobytes(), budgets(aimed).tobytes())) not in known:
+            known[rules] = _commit(state, aimed, store)
         return known[rules]
 
     known: dict[tuple[bytes, bytes], Window | Failure] = {}
@@ -101,7 +107,7 @@ def _solve_from(case: Case, state: State, stop: int, store: Store) -> Window | F
         return loosest
     # With all that is left at hand a window would spend it, so it gets the least of these that serves.
     tries = (solved(refill, ahead) for ahead in _AHEAD for refill in (True, False))
-    return next((own for own in tries if _penalty(own) <= _penalty(loosest) * (1 + _NOISE)), loosest)
+    return next((found for found in tries if _penalty(found) <= _penalty(loosest) * (1 + _NOISE)), loosest)
 
 
 def _penalty(outcome: Window | Failure) -> float:
@@ -138,7 +144,7 @@ def renumbered(failure: Failure, first: int) -> tuple[list[Part], pd.DataFrame |
     return parts, None if table is None else table.assign(step=table["step"] + first)
 
 
-def infeasible_window(failure: Failure, first: int, stop: int) -> InfeasibleError:
+def _infeasible_window(failure: Failure, first: int, stop: int) -> InfeasibleError:
     """The error of the window of steps `first` to ``stop - 1``."""
     parts, table = renumbered(failure, first)
     if first > 0:

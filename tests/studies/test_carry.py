@@ -8,7 +8,7 @@ import pytest
 import pp_inertia as ppi
 from tests import nets
 from tests.random_nets import random_system, to_net
-from tests.studies.checks import wide
+from tests.studies.checks import rolled, wide
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
@@ -17,14 +17,6 @@ def two_units(load_mw, cheap_mw=100, other_mw=200, **columns):
     net = nets.one_bus(load_mw)
     nets.add_unit(net, 0, cheap_mw, 10, **columns), nets.add_unit(net, 0, other_mw, 50)
     return net
-
-
-def rolled(net, window, lookahead=0, **options):
-    result = ppi.run_rolling(
-        net, window, lookahead, **{"inertia": "none", "mip_gap": 1e-6, "pricing": "mp"} | options
-    )
-    assert ppi.validate(net).empty
-    return result.cost_eur
 
 
 def by_window(net, gen):

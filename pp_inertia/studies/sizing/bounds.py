@@ -1,8 +1,15 @@
-"""Bounds."""
+"""Bounds on the cost of all choices in a box: from one programme, or by Benders decomposition.
+
+There a small master chooses the sizes, and each *block* answers with a cut: a plane under its cost as a
+function of the sizes. A block is one period, or all of them if they are linked. The first cuts are tangents
+of the blocks' linear relaxations, which stay in memory so that each solve starts from the last. Where those
+leave a gap, each period is solved as an integer programme with its ports free and priced at the tangent's
+duals. That lifts the plane by what the relaxation had left out (Zou, Ahmed and Sun's strengthened cut).
+"""
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -10,73 +17,57 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
-from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
 from pp_inertia.model.build import new_program
-from pp_inertia.model.candidates import add_sizable, plain
-from pp_inertia.model.program import Program
+from pp_inertia.model.candidates import plain
 from pp_inertia.solve.clock import Clock, OutOfTime
-from pp_inertia.solve.decomposition.parametric import ParametricLp
+from pp_inertia.solve.mip.relaxation import Relaxation
 from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.solve.scaling import Scaled
 from pp_inertia.studies.sizing.choices import PERIOD_GAP, Choices
-from pp_inertia.studies.sizing.problem import Box, Relaxed
+from pp_inertia.studies.sizing.joint import Joint, add_period
+from pp_inertia.studies.sizing.problem import Box, Draft
 
-Progress = Iterator[tuple[float, Floats | None]]  # a bound on a box, and a choice in it that is worth trying
+_PENALTY = 30.0  # a block may use more of a candidate than is built, at so many times its capital cost
+_ACCURACY = 0.1  # of `mip_gap`: how far the master may stay below the relaxations
+_INWARD = 1e-4  # at the edge of a box a tangent may be as steep as it likes, so it is taken just inside
+_MOST_ROUNDS = 200
+
+Bounds = Iterator[tuple[float, Floats | None]]  # each on the box, with a choice in it that is worth trying
 
 
-def bounds_jointly(choices: Choices, box: Box) -> Progress:
+def bounds_jointly(choices: Choices, box: Box) -> Bounds:
     problem = choices.problem
-    periods, total = problem.relaxed(box), float(problem.weights.mean())
-    program = new_program(periods[0].case)
-    copies = [add_period(program, own, w / total) for own, w in zip(periods, problem.weights, strict=True)]
-    for own in copies[1:]:
-        program.equal(plain(own), plain(copies[0]), name="built")
-    program.cost[copies[0]] += problem.capital * box.high / total
+    joint = Joint(problem, *problem.relaxed(box), range(len(problem.steps)))
+    joint.program.cost[joint.shares] += problem.capital * box.high / joint.weight
     options = dataclasses.replace(problem.settings, mip_gap=PERIOD_GAP * choices.gap)
     try:
-        outcome = solve(program, options, Clock(choices.seconds_left(0.6), threads=options.threads))
+        outcome = solve(joint.program, options, Clock(choices.seconds_left(0.6), threads=options.threads))
     except Infeasible:
         yield math.inf, None
     else:
-        yield total * outcome.bound, tidy(box, box.high * outcome.x[copies[0]], problem.divisible)
+        yield joint.weight * outcome.bound, _tidy(box, box.high * outcome.x[joint.shares], problem.divisible)
 
 
-def add_period(program: Program, period: Relaxed, weight: float = 1.0) -> Ints:
-    """Returns the column of each candidate's share of the top of its box."""
-    box, first, offset, squares = period.box, program.n_cols, program.offset, len(program.squares)
-    least = np.divide(box.low, box.high, out=np.zeros(len(box.low)), where=box.high > 0)
-    shares = add_sizable(program, period.case, period.owner, least, period.divisible)
-    program.cost[first:] *= weight
-    program.offset = offset + weight * (program.offset - offset)
-    program.squares[squares:] = [
-        dataclasses.replace(s, weight=weight * s.weight) for s in program.squares[squares:]
-    ]
-    return shares
-
-
-def tidy(box: Box, shares: Floats, divisible: np.ndarray) -> Floats:
+def _tidy(box: Box, shares: Floats, divisible: Bools) -> Floats:
     """Without the solver's rounding, by which a choice would be tried twice."""
     shares = np.where(divisible, shares.round(10), shares.round())
     return np.select([shares < box.low + 1e-8, shares > box.high - 1e-8], [box.low, box.high], shares)
 
 
-_PENALTY = 30.0  # a period may use more of a candidate than is built, at so many times its capital cost
-_ACCURACY = 0.1  # of `mip_gap`: how far the master may stay below the relaxations
-_INWARD = 1e-4  # at the edge of a box a tangent may be as steep as it likes, so it is taken just inside
-_MOST_ROUNDS = 200
-
-
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """The period costs at least ``constant + slopes·shares``."""
+    """The block costs at least ``constant + slopes·shares``."""
 
-    period: int
+    block: Hashable
     constant: float
     slopes: Floats
 
 
-def bounds_apart(choices: Choices, box: Box, cuts: list[Cut]) -> Progress:
+def bounds_apart(choices: Choices, box: Box, cuts: list[Cut]) -> Bounds:
     """Adds to `cuts`, which hold in every box within this one."""
     try:
         master = _Master(choices, box, cuts)
@@ -92,38 +83,73 @@ def bounds_apart(choices: Choices, box: Box, cuts: list[Cut]) -> Progress:
         yield math.inf, None
 
 
+@dataclass(frozen=True, eq=False)
+class _Tangent:
+    cut: Cut
+    prices: list[Floats]  # of each period's ports
+    outside: float  # the part of the cut's constant that belongs to no period
+
+
+class _Block:
+    """The relaxation of some periods. It may stray from the sizes at a penalty, so its cost is finite
+    everywhere, and never above the true one."""
+
+    def __init__(self, choices: Choices, draft: Draft, cases: list[Case], members: Sequence[int]) -> None:
+        problem, self._top = choices.problem, draft.box.high
+        self.joint = joint = Joint(problem, draft, cases, members)
+        periods = [(problem.steps[k].start, problem.steps[k].stop) for k in members]
+        self.name = (*periods, *joint.weights.tolist())
+        program, capital = joint.program, problem.capital
+        given, more, less = (program.variables(0.0, np.ones((1, len(capital))), size=1.0) for _ in range(3))
+        program.equal(plain(joint.shares), given + more - less)
+        penalty = _PENALTY * (capital + 0.1 * capital.mean()) / joint.weight + program.base_eur
+        self._given, self._straying = given.columns()[0], penalty * (more + less)
+        program.add_cost(self._straying)
+        self._scaled = Scaled(program)
+        self._relaxation = Relaxation(self._scaled.program, Clock(choices.seconds_left()))
+
+    def tangent(self, shares: Floats, accuracy: float) -> _Tangent:
+        """Raises `Infeasible` if no sizes allow a solution."""
+        per_share = np.divide(1.0, self._top, out=np.zeros(len(shares)), where=self._top > 0)
+        lp, money, at = self._relaxation.lp, self._scaled.money, shares * per_share
+        lp.bound(self._given, at, at)
+        if (point := self._relaxation.solve(accuracy)) is None:
+            raise Infeasible
+        slopes = lp.reduced_costs()[self._given] * money * per_share
+        x, duals = self._scaled.point(point.x), self._scaled.duals(lp.duals())
+        prices = [duals[tie] for tie in self.joint.ties]
+        outside = np.sum(prices * x[self.joint.outside]) + self._straying.value(x).sum() - slopes @ shares
+        return _Tangent(Cut(self.name, point.value * money - slopes @ shares, slopes), prices, outside)
+
+
 class _Master:
     def __init__(self, choices: Choices, box: Box, cuts: list[Cut]) -> None:
         self._choices, self._box, self._cuts, self._problem = choices, box, cuts, choices.problem
-        self._periods = self._problem.relaxed(box)
-        self._per_share = np.divide(1.0, box.high, out=np.zeros(len(box.high)), where=box.high > 0)
-        self._lps = [self._relaxation(*own) for own in zip(self._periods, self._problem.weights, strict=True)]
-        self._tangents: dict[bytes, list[Cut]] = {}
+        self._draft, cases = self._problem.relaxed(box)
+        groups = [range(len(cases))] if self._problem.linked else [range(k, k + 1) for k in range(len(cases))]
+        self._blocks = [_Block(choices, self._draft, cases, members) for members in groups]
+        weights: dict[Hashable, float] = {}
+        for block in self._blocks:  # a period may have been given twice
+            weights[block.name] = weights.get(block.name, 0.0) + block.joint.weight
+        self._numbers = {name: number for number, name in enumerate(weights)}
+        self._weights = np.array(list(weights.values()))
+        cuts[:] = [cut for cut in cuts if cut.block in weights]
+        self._tangents: dict[bytes, list[_Tangent]] = {}
         self.bound = -math.inf
         self.shares: Floats | None = None
         self._touch((box.low + box.high) / 2)
 
-    def _relaxation(self, period: Relaxed, weight: float) -> ParametricLp:
-        program, capital = new_program(period.case), self._problem.capital
-        penalty = _PENALTY * (capital + 0.1 * capital.mean()) / weight + program.base_eur
-        shares = add_period(program, period)
-        return ParametricLp(program, shares, penalty, Clock(self._choices.seconds_left()))
-
-    def _touch(self, shares: Floats) -> list[Cut]:
+    def _touch(self, shares: Floats) -> list[_Tangent]:
         """Add each relaxation's tangent at these shares."""
         if (key := shares.tobytes()) not in self._tangents:
             at = shares + _INWARD * ((self._box.low + self._box.high) / 2 - shares)
-            accuracy = _ACCURACY * self._choices.gap
-            tangent = partial(ParametricLp.tangent, at=at * self._per_share, accuracy=accuracy)
+            tangent = partial(_Block.tangent, shares=at, accuracy=_ACCURACY * self._choices.gap)
             with ThreadPoolExecutor(self._choices.threads) as threads:
-                found = [
-                    (value, slopes * self._per_share) for value, slopes in threads.map(tangent, self._lps)
-                ]
-            self._tangents[key] = [Cut(k, value - own @ at, own) for k, (value, own) in enumerate(found)]  # type: ignore[arg-type]
-            self._cuts += self._tangents[key]
+                self._tangents[key] = list(threads.map(tangent, self._blocks))
+            self._cuts += [found.cut for found in self._tangents[key]]
         return self._tangents[key]
 
-    def converge(self) -> Progress:
+    def converge(self) -> Bounds:
         """Leave in `shares` the choice that the cuts and the relaxations make look best."""
         seen: dict[bytes, Floats] = {}
         for _ in range(_MOST_ROUNDS):
@@ -135,31 +161,30 @@ class _Master:
             self._touch(proposed)
             seen[proposed.tobytes()] = proposed
             self.shares = min(seen.values(), key=self._estimate)
-            if self._estimate(self.shares) - self.bound <= (_ACCURACY * self._choices.gap + 1e-9) * abs(
-                self.bound
-            ):
+            allowed = (_ACCURACY * self._choices.gap + 1e-9) * abs(self.bound)
+            if self._estimate(self.shares) - self.bound <= allowed:
                 return
 
     def _estimate(self, shares: Floats) -> float:
-        costs = np.full(len(self._periods), -np.inf)
-        np.maximum.at(
-            costs, [c.period for c in self._cuts], [c.constant + c.slopes @ shares for c in self._cuts]
-        )
-        return float(self._problem.capital @ shares + self._problem.weights @ costs)
+        costs, cuts = np.full(len(self._weights), -np.inf), self._cuts
+        blocks = [self._numbers[cut.block] for cut in cuts]
+        np.maximum.at(costs, blocks, [cut.constant + cut.slopes @ shares for cut in cuts])
+        return float(self._problem.capital @ shares + self._weights @ costs)
 
     def _solve(self) -> tuple[float, Floats | None]:
         """The least cost that the cuts allow. Choices of whole candidates that were tried have their own."""
-        problem, box, count = self._problem, self._box, len(self._periods)
+        problem, box, count = self._problem, self._box, len(self._weights)
         scale = (1e-3 * abs(self._estimate(box.high))) or 1.0
-        weights = problem.weights[[cut.period for cut in self._cuts]] / scale
+        blocks = np.array([self._numbers[cut.block] for cut in self._cuts])
+        weights = self._weights[blocks] / scale
         planes = np.array([np.r_[-cut.slopes, np.zeros(count)] for cut in self._cuts]) * weights[:, None]
-        planes[np.arange(len(planes)), [len(problem) + cut.period for cut in self._cuts]] = 1.0
+        planes[np.arange(len(planes)), len(problem) + blocks] = 1.0
         rows = [optimize.LinearConstraint(planes, weights * [cut.constant for cut in self._cuts])]
         tried = [
             choice
             for choice in self._choices.tried.values()
             if not (problem.divisible & (box.low < box.high)).any()
-            and np.array_equal(choice.shares.clip(box.low, box.high), choice.shares)
+            and box.holds(choice.shares)
             and self._choices.closes(choice.bound_eur)
         ]
         for choice in tried:
@@ -177,34 +202,39 @@ class _Master:
             return of_tried, None
         if found.x is None:
             raise SolverError(f"The master problem of the sizing failed: {found.message}")
-        return min(scale * found.fun, of_tried), tidy(box, found.x[: len(problem)], problem.divisible)
+        return min(scale * found.fun, of_tried), _tidy(box, found.x[: len(problem)], problem.divisible)
 
     def lift(self, shares: Floats) -> Floats | None:
         """Add the strengthened cuts at these shares. While no choice is feasible, propose one."""
-        choices, tangents = self._choices, self._touch(shares)
+        choices, pairs = self._choices, list(zip(self._blocks, self._touch(shares), strict=True))
+        limited = partial(
+            choices.limited, share=0.4, gap=PERIOD_GAP * choices.gap, count=len(self._problem.steps)
+        )
         works = [
-            partial(
-                _priced_period, period.with_case(choices.limited(period.case)), cut.slopes * self._box.high
+            partial(_priced_period, self._draft, limited(case), prices / weight)
+            for block, tangent in pairs
+            for case, weight, prices in zip(
+                block.joint.cases, block.joint.weights, tangent.prices, strict=True
             )
-            for period, cut in zip(self._periods, tangents, strict=True)
         ]
-        values, wanted = zip(*choices.side_by_side("lifting the bound", works), strict=True)  # type: ignore[arg-type]
+        values, wanted = zip(*choices.side_by_side("lifting the bound", works), strict=True)
         if math.inf in values:
             raise Infeasible
-        lifted = [Cut(own.period, value, own.slopes) for own, value in zip(tangents, values, strict=True)]
-        self._cuts += [cut for cut in lifted if cut.constant > -math.inf]
+        for (block, tangent), bounds in zip(pairs, np.reshape(values, (len(pairs), -1)), strict=True):
+            if (constant := block.joint.weights @ bounds + tangent.outside) > -math.inf:
+                self._cuts.append(dataclasses.replace(tangent.cut, constant=constant))
         if choices.best.cost_eur < math.inf:
             return None
-        return tidy(self._box, self._box.high * np.max(wanted, axis=0), self._problem.divisible)
+        return _tidy(self._box, self._box.high * np.max(wanted, axis=0), self._problem.divisible)
 
 
-def _priced_period(period: Relaxed, slopes: Floats) -> tuple[float, Floats]:
-    """A bound on the period's cost less ``slopes·shares`` over the box, and the shares that come near."""
-    program, options = new_program(period.case), period.case.options
-    shares = add_period(program, period)
-    program.cost[shares] -= slopes
+def _priced_period(draft: Draft, case: Case, prices: Floats) -> tuple[float, Floats]:
+    """A bound on the period's cost less ``prices·ports`` over the box, and the shares that come near."""
+    program, count = new_program(case), len(draft.divisible)
+    ports = add_period(program, draft, case)
+    program.add_cost(ports * -prices)
     try:
-        outcome = solve(program, options, Clock(options.time_limit_s))
+        outcome = solve(program, case.options, Clock(case.options.time_limit_s, threads=case.options.threads))
     except (Infeasible, OutOfTime) as end:
-        return math.inf if isinstance(end, Infeasible) else -math.inf, np.ones(len(shares))
-    return outcome.bound, outcome.x[shares]
+        return math.inf if isinstance(end, Infeasible) else -math.inf, np.ones(count)
+    return outcome.bound, ports.value(outcome.x)[0, :count]

@@ -7,35 +7,60 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.curves import segments
+from pp_inertia.converters.inputs.costs import segments
 from pp_inertia.converters.inputs.frames import Profiles
-from pp_inertia.converters.inputs.startup import tiers_in
+from pp_inertia.converters.inputs.history import set_errors, stored_errors
+from pp_inertia.converters.inputs.units import tiers_in
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED, columns_of
 
 TABLES = ("gen", "sgen", "storage", "dcline")
-CAPITAL = "capital_cost_eur_per_year"
+CAPITAL, PER_MW, PER_MWH = (f"capital_cost_eur_per_{what}year" for what in ("", "mw_", "mwh_"))
 _SIZES = ("_mw", "_mwh", "_mva", "_mvar", "_mw_per_h")  # endings of column names
 _FIXED_COSTS = ("no_load_cost_eur_per_h", "startup_cost_eur", "shutdown_cost_eur")
 _ONLY_PANDAPOWERS = ("sn_mva", "q_mvar", "min_q_mvar", "max_q_mvar")
 
 
-def find_candidates(net: Any) -> pd.DataFrame:
-    """A row for each: ``et, element, name, full_capital_eur, divisible``."""
-    rows = []
+def find_candidates(net: Any, profiles: Profiles) -> pd.DataFrame:
+    """A row for each: ``et, element, name, divisible`` and its capital cost in full size.
+
+    That is `power_eur`, and also `energy_eur` for storage whose power and energy are sized apart.
+    """
+
+    def largest(et: str, *columns: str) -> Floats:
+        """The size in the table, or with none there, the most in a profile."""
+        frames = [profiles[et, name] for name in columns if (et, name) in profiles]
+        timed = [frame.astype(float).abs().max().reindex(table.index) for frame in frames]
+        given = np.fmax.reduce([np.abs(numbers_in(table, name)) for name in columns])
+        return np.where(given > 0, given, np.fmax.reduce([np.zeros(len(table)), *timed]))
+
+    found = []
     for et in TABLES:
         table = net[et].sort_index()
-        capital, divisible = numbers_in(table, CAPITAL), numbers_in(table, "divisible") == 1
-        names = as_texts(table["name"]) if "name" in table else np.full(len(table), "")
-        chosen = np.flatnonzero(~np.isnan(capital))
-        rows += [(et, int(table.index[k]), str(names[k]), capital[k], divisible[k]) for k in chosen]
-    return pd.DataFrame(rows, columns=["et", "element", "name", "full_capital_eur", "divisible"])
+        rows = pd.DataFrame({"et": et, "element": table.index.to_numpy(dtype=np.int64)}).assign(
+            name=as_texts(table["name"]) if "name" in table else "",
+            divisible=numbers_in(table, "divisible") == 1,
+            power_eur=numbers_in(table, CAPITAL),
+            energy_eur=np.nan,
+        )
+        per_mw, per_mwh = numbers_in(table, PER_MW), numbers_in(table, PER_MWH)
+        if et == "storage" and (apart := ~np.isnan(per_mw) | ~np.isnan(per_mwh)).any():
+            power = rows["power_eur"].fillna(0) + np.nan_to_num(per_mw) * largest(et, "min_p_mw", "max_p_mw")
+            rows["power_eur"] = rows["power_eur"].mask(apart, power)
+            rows["energy_eur"] = np.where(apart, np.nan_to_num(per_mwh) * largest(et, "max_e_mwh"), np.nan)
+            rows["divisible"] |= apart
+        found.append(rows[rows["power_eur"].notna()])
+    return pd.concat([rows for rows in found if len(rows)] or found[:1], ignore_index=True)
 
 
-def resized(
-    net: Any, profiles: Profiles, candidates: pd.DataFrame, shares: Floats, *, by_scaling: bool
-) -> tuple[Any, Profiles]:
-    """The net with each candidate at its share, and those of its `profiles` that change with them.
+def capital_cost(chosen: pd.DataFrame) -> Floats:
+    """Of candidates with their shares in `built` and `built_energy`."""
+    cost = chosen["power_eur"] * chosen["built"] + chosen["energy_eur"].fillna(0) * chosen["built_energy"]
+    return np.asarray(cost, dtype=float)
+
+
+def resized(net: Any, profiles: Profiles, chosen: pd.DataFrame, *, by_scaling: bool) -> tuple[Any, Profiles]:
+    """The net with each candidate at its shares, and those of its `profiles` that change with them.
 
     The new net shares the tables that stay as they are. An sgen that follows a profile gets its share in
     ``scaling``, which holds for a profile from any source; `by_scaling` says that one may be given later.
@@ -44,6 +69,7 @@ def resized(
     for name in (*TABLES, "poly_cost", "pwl_cost"):
         net[name] = net[name].copy()
     changed: Profiles = {}
+    history = stored_errors(net, "sgen") if (chosen["et"] == "sgen").any() else None
 
     def scale(et: str, element: int, column: str, share: float) -> None:
         if column in net[et]:
@@ -52,21 +78,26 @@ def resized(
             net[et][column] = values
         if (frame := profiles.get((et, column))) is not None and element in frame:
             series = frame[element].astype(float)
-            own = changed.setdefault((et, column), frame[[]].copy())
-            own[element] = series.where(series.abs() >= UNLIMITED, series * share)
+            changed.setdefault((et, column), frame[[]].copy())[element] = series.where(
+                series.abs() >= UNLIMITED, series * share
+            )
 
-    for et, element, share in zip(candidates["et"], candidates["element"], shares, strict=True):
+    for et, element, share, of_energy in chosen[["et", "element", "built", "built_energy"]].itertuples(
+        index=False
+    ):
         if share == 0:
             net[et].loc[element, "in_service"] = False
             if element in profiles.get((et, "in_service"), ()):
                 changed.setdefault((et, "in_service"), profiles[et, "in_service"][[]].copy())[element] = False
-        elif share < 1:
+        elif min(share, of_energy) < 1:
             follows = et == "sgen" and (by_scaling or element in profiles.get((et, "p_mw"), ()))
             for column in _sizes(et, follows):
-                scale(et, element, column, share)
+                scale(et, element, column, of_energy if column.endswith(("_mwh", "inflow_mw")) else share)
             for row in _cost_rows(net.poly_cost, et, element):
                 scale("poly_cost", row, "cp0_eur", share)
             _scale_curves(net, et, element, share)
+            if et == "sgen" and history is not None and element in history[0]:
+                set_errors(net, et, *(past[[element]] * share for past in history))
     return net, changed
 
 
@@ -74,7 +105,7 @@ def ordinary(net: Any) -> Any:
     """The net with no candidates: they are elements like any other."""
     net = copy.copy(net)
     for et in TABLES:
-        net[et] = net[et].drop(columns=[CAPITAL, "divisible"], errors="ignore")
+        net[et] = net[et].drop(columns=[CAPITAL, PER_MW, PER_MWH, "divisible"], errors="ignore")
     return net
 
 

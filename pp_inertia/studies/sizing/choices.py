@@ -14,19 +14,24 @@ import numpy as np
 from pp_inertia.commitment import commit
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import InfeasibleError
+from pp_inertia.core.errors import InfeasibleError, InputError, SolverError
 from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Commitment
-from pp_inertia.solve.clock import OutOfTime, relative_gap
+from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
+from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.studies.outlook import relaxed_optimum
 from pp_inertia.studies.runners import Failure, Runner
-from pp_inertia.studies.sizing.problem import Problem
+from pp_inertia.studies.sizing.joint import Joint
+from pp_inertia.studies.sizing.problem import Box, Problem
 
 logger = logging.getLogger(__name__)
 
 PERIOD_GAP = 0.45  # of `mip_gap`, for each solve: a bound and a cost together then stay within it
 _ROUGH_GAP = 1.5  # of `mip_gap`, for a first try: most periods end far below it, and few then need more
 _TIME_SHARE = 0.4  # of the time that is left, for one round of solves
+
+Outcome = Commitment | float  # a schedule, or else what is known of its cost: +inf if there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +41,29 @@ class Choice:
     shares: Floats
     cost_eur: float
     bound_eur: float
-    commitments: list[Commitment]
+    commitments: Sequence[Commitment] = ()
+    cases: Sequence[Case] = ()
+    first_mwh: Floats | None = None  # of each store, where the periods are linked
     rough: bool = False  # its periods may still be solved to a closer gap
 
 
 class Choices:
-    """Those tried so far, and the means to try more. If `large`, each is first costed roughly."""
+    """Those tried so far, and the means to try more. They outlast the `problem`, to which days are added."""
 
-    def __init__(self, problem: Problem, runner: Runner, progress: Progress, large: bool) -> None:
-        self.problem, self.runner, self._progress = problem, runner, progress
-        self._by_rule = problem.settings.inertia == "rmr"  # its outcome is what it is, and no optimum
-        self._rough = large and not self._by_rule
-        self.tried: dict[bytes, Choice] = {}
-        self.best = Choice(problem.box.high, math.inf, -math.inf, [])
+    def __init__(self, problem: Problem, runner: Runner, progress: Progress) -> None:
+        self.runner, self._progress = runner, progress
+        self.by_rule = problem.settings.inertia == "rmr"  # its outcome is what it is, and no optimum
         self.threads = min(runner.width, int(loky.cpu_count()))  # for work in this process
-        self.bound = -math.inf  # on every choice, as the search finds it
         self.gap = problem.settings.mip_gap
-        self._end = time.monotonic() + (problem.settings.time_limit_s or math.inf)
+        self.end = time.monotonic() + (problem.settings.time_limit_s or math.inf)
+        self._solved: dict[tuple[bytes, int, int], Outcome] = {}  # by choice and steps, unless linked
+        self.begin(problem)
+
+    def begin(self, problem: Problem) -> None:
+        self.problem = problem
+        self.tried: dict[bytes, Choice] = {}
+        self.best = Choice(problem.box.high, math.inf, -math.inf)
+        self.bound = -math.inf  # on every choice, as the search finds it
 
     def closes(self, bound: float) -> bool:
         """Whether nothing that costs this much or more is worth looking for."""
@@ -61,17 +72,16 @@ class Choices:
 
     def seconds_left(self, share: float = 1.0) -> float | None:
         """None if there is no limit. Raises `OutOfTime`."""
-        if (left := self._end - time.monotonic()) <= 0:
+        if (left := self.end - time.monotonic()) <= 0:
             raise OutOfTime
         return None if left == math.inf else share * left
 
-    def limited(self, case: Case, share: float = _TIME_SHARE, gap: float = PERIOD_GAP) -> Case:
-        """A period with the gap and the time of one solve in a round over all periods."""
-        turns = math.ceil(len(self.problem.steps) / self.runner.width)
-        limits = {"mip_gap": min(gap * self.gap, 0.5), "time_limit_s": self.seconds_left(share / turns)}
-        return self.runner.prepared(case).with_options(**limits)
+    def limited(self, case: Case, share: float, gap: float, count: int) -> Case:
+        """A period with its gap, and with the time of one solve in a round of `count`."""
+        seconds = self.seconds_left(share / math.ceil(count / self.runner.width))
+        return self.runner.prepared(case).with_options(mip_gap=min(gap, 0.5), time_limit_s=seconds)
 
-    def side_by_side(self, stage: str, works: list[Callable[[], Any]]) -> list[Any]:
+    def side_by_side(self, stage: str, works: Sequence[Callable[[], Any]]) -> list[Any]:
         self.say(stage)
         outcomes = self.runner.map(works, partial(self._progress.advance, 0))
         for outcome in outcomes:
@@ -84,58 +94,115 @@ class Choices:
         logger.info("Sizing: %s. Best cost %.8g, bound %.8g.", stage, best, bound)
         self._progress.say(stage + f", gap {relative_gap(best, bound):.2%}" * math.isfinite(best - bound))
 
-    def evaluate(self, shares: Floats, bound: float = -math.inf, time_share: float = _TIME_SHARE) -> Choice:
-        """Cost a choice, as closely as it takes to close the gap to this `bound`."""
-        if (key := (shares + 0.0).tobytes()) not in self.tried:
-            weights = self.problem.weights  # a rare period adds little to the year's gap
-            rough = _ROUGH_GAP * np.sqrt(weights.mean() / weights).clip(1)
-            gaps = rough if self._rough else np.full(len(weights), PERIOD_GAP)
-            outcomes = self._commit(shares, dict(enumerate(gaps.tolist())), time_share)
-            self._keep(key, self._choice(shares, outcomes, self._rough))
+    def evaluate(
+        self, shares: Floats, bound: float = math.inf, time_share: float = _TIME_SHARE, least_gap: float = 0.0
+    ) -> Choice:
+        """Cost a choice, as closely as it takes to close the gap to this `bound`.
+
+        In a large problem it is first costed roughly, and no closer than `least_gap`.
+        """
+        known = self.tried.get(key := (shares + 0.0).tobytes())
+        if known is None or (known.cost_eur, known.bound_eur) == (math.inf, -math.inf):
+            weights, rough = self.problem.weights, self.problem.apart and not self.by_rule
+            # A rare period adds little to the year's gap.
+            loose = (_ROUGH_GAP * self.gap * np.sqrt(weights.mean() / weights).clip(1)).clip(least_gap)
+            gaps = loose if rough else np.full(len(weights), PERIOD_GAP * self.gap)
+            self._keep(key, replace(self._first_try(shares, gaps, time_share), rough=rough))
             self._progress.advance()
         choice = self.tried[key]
-        if choice.rough and choice.bound_eur < self.best.cost_eur and not self.closes(bound):
+        worthwhile = choice.commitments and choice.bound_eur < self.best.cost_eur and not self.closes(bound)
+        if choice.rough and worthwhile:
             self._keep(key, self._refined(choice, time_share))
         return self.tried[key]
 
     def _keep(self, key: bytes, choice: Choice) -> None:
         self.tried[key] = choice
-        self.best = min(choice, self.best, key=lambda own: own.cost_eur)
+        self.best = min(choice, self.best, key=lambda tried: tried.cost_eur)
 
-    def _commit(self, shares: Floats, gaps: dict[int, float], time_share: float) -> list[Commitment | float]:
-        cases = self.problem.cases(shares)
-        works: list[Any] = [partial(_commit, self.limited(cases[k], time_share, gaps[k])) for k in gaps]
-        return self.side_by_side("committing the periods", works)
+    def _first_try(self, shares: Floats, gaps: Floats, time_share: float) -> Choice:
+        problem = self.problem
+        try:
+            cases = problem.cases(shares)
+        except InputError:
+            if shares.any():
+                raise
+            return Choice(shares, math.inf, math.inf)  # without the candidates it is no net to schedule
+        if problem.linked:
+            # The relaxation divides budgets and energy quickly, but whole units may not get by on that.
+            choice = self._linked(shares, gaps, time_share, relaxed=problem.apart)
+            again = problem.apart and choice.cost_eur == math.inf and choice.bound_eur < math.inf
+            return self._linked(shares, gaps, time_share, relaxed=False) if again else choice
+        keys = self._keys(shares)
+        missing = {k: gaps[k] for k, key in enumerate(keys) if self._solved.get(key, -math.inf) == -math.inf}
+        if math.inf not in [self._solved.get(key) for key in keys]:
+            self._solved |= {keys[k]: found for k, found in self._commit(cases, missing, time_share).items()}
+        outcomes = [self._solved.get(key, -math.inf) for key in keys]
+        return self._costed(Choice(shares, math.inf, -math.inf, cases=cases), outcomes)
+
+    def _keys(self, shares: Floats) -> list[tuple[bytes, int, int]]:
+        return [((shares + 0.0).tobytes(), steps.start, steps.stop) for steps in self.problem.steps]
+
+    def _linked(self, shares: Floats, gaps: Floats, time_share: float, relaxed: bool) -> Choice:
+        """Solve the periods together to divide the budgets and the stored energy, and then each alone."""
+        problem = self.problem
+        self.say("linking the periods")
+        joint = Joint(problem, *problem.relaxed(Box(shares, shares)), range(len(gaps)))
+        joint.program.lower[joint.shares] = shares > 0
+        clock = Clock(self.seconds_left(time_share / 2), threads=problem.settings.threads)
+        try:
+            if relaxed:
+                x, bound = relaxed_optimum(joint.program, clock, 0.1 * self.gap)
+            else:
+                outcome = solve(joint.program, replace(problem.settings, mip_gap=gaps.min()), clock)
+                x, bound = outcome.x, outcome.bound
+        except (Infeasible, OutOfTime) as end:
+            return Choice(shares, math.inf, math.inf if isinstance(end, Infeasible) else -math.inf)
+        cases, first_mwh = joint.divided(x)
+        cases = [case.with_options(inertia=problem.settings.inertia) for case in cases]
+        choice = Choice(
+            shares, math.inf, problem.capital @ shares + joint.weight * bound, (), cases, first_mwh
+        )
+        return self._costed(choice, list(self._commit(cases, dict(enumerate(gaps)), time_share / 2).values()))
+
+    def _commit(self, cases: Sequence[Case], gaps: dict[int, float], time_share: float) -> dict[int, Outcome]:
+        works = [
+            partial(_commit, self.limited(cases[k], time_share, gap, len(gaps))) for k, gap in gaps.items()
+        ]
+        return dict(zip(gaps, self.side_by_side("committing the periods", works), strict=True))
 
     def _refined(self, choice: Choice, time_share: float) -> Choice:
         """Solve again the fewest periods that bring the year within half of `mip_gap`."""
-        known = list(choice.commitments)
-        cost, bound = np.array([(own.cost_eur, own.bound_eur) for own in known]).T
-        excess = self.problem.weights * (cost - bound - PERIOD_GAP * self.gap * np.abs(cost))
+        known, gap = list(choice.commitments), PERIOD_GAP * self.gap
+        cost, bound = np.array([(solved.cost_eur, solved.bound_eur) for solved in known]).T
+        excess = self.problem.weights * (cost - bound - gap * np.abs(cost))
         order = np.argsort(excess)
         spare = (0.5 - PERIOD_GAP) * self.gap * abs(choice.cost_eur)
-        again = dict.fromkeys(order[excess[order].cumsum() > spare][::-1].tolist(), PERIOD_GAP)
-        found = self._commit(choice.shares, again, time_share) if again else []
-        for k, new in zip(again, found, strict=True):
+        again = dict.fromkeys(order[excess[order].cumsum() > spare][::-1].tolist(), gap)
+        for k, new in self._commit(choice.cases, again, time_share).items():
             if isinstance(new, Commitment):
-                better = min(new, known[k], key=lambda own: own.cost_eur)
+                better = min(new, known[k], key=lambda solved: solved.cost_eur)
                 known[k] = replace(better, bound_eur=min(max(new.bound_eur, bound[k]), better.cost_eur))
-        return self._choice(choice.shares, known, False)
+        self._solved |= dict(zip(self._keys(choice.shares), known, strict=True))
+        return self._costed(replace(choice, rough=False), known)
 
-    def _choice(self, shares: Floats, outcomes: Sequence[Commitment | float], rough: bool) -> Choice:
-        solved = [own for own in outcomes if isinstance(own, Commitment)]
+    def _costed(self, choice: Choice, outcomes: Sequence[Outcome]) -> Choice:
+        """Linked periods prove nothing on their own, since they might be linked otherwise."""
+        problem, solved = self.problem, [found for found in outcomes if isinstance(found, Commitment)]
         if len(solved) < len(outcomes):
-            return Choice(shares, math.inf, max(own for own in outcomes if isinstance(own, float)), [])
-        costs = np.array([(own.cost_eur, own.cost_eur if self._by_rule else own.bound_eur) for own in solved])
-        cost, bound = (self.problem.capital @ shares + self.problem.weights @ costs).tolist()
-        return Choice(shares, cost, bound, solved, rough)
+            known = max(found for found in outcomes if isinstance(found, float))
+            return choice if problem.linked and not self.by_rule else replace(choice, bound_eur=known)
+        costs = np.array([(found.cost_eur, found.bound_eur) for found in solved])
+        cost, bound = (problem.capital @ choice.shares + problem.weights @ costs).tolist()
+        bound = cost if self.by_rule else min(choice.bound_eur, cost) if problem.linked else bound
+        return replace(choice, cost_eur=cost, bound_eur=bound, commitments=solved)
 
 
-def _commit(case: Case) -> Commitment | float:
-    """The schedule, or else what is known of its cost."""
+def _commit(case: Case) -> Outcome:
     try:
         return commit(case, diagnose=False)
     except (Infeasible, InfeasibleError):
         return math.inf
-    except OutOfTime:
+    except (OutOfTime, SolverError):  # the must-run rule words its lack of time
+        if case.options.time_limit_s is None:
+            raise
         return -math.inf

@@ -1,6 +1,7 @@
 """What a sizing returns, and the run of the whole year that checks it."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,19 +11,30 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.inputs.record import inputs_table, recorded_options
+from pp_inertia.converters.inputs.record import inputs_table
 from pp_inertia.converters.inputs.stored import FORMAT_VERSION
+from pp_inertia.core.arrays import Floats
+from pp_inertia.core.case import Case
 from pp_inertia.core.threads import in_turn
 from pp_inertia.results.result import Result
+from pp_inertia.results.verdict import broken_steps
 from pp_inertia.studies.entries import Tables
 from pp_inertia.studies.rolling import roll
 from pp_inertia.studies.sizing import tables, words
 from pp_inertia.studies.sizing.candidates import ordinary
 from pp_inertia.studies.sizing.problem import Problem
-from pp_inertia.studies.verdict import failing_steps
 
-# Steps that cannot meet these requirements are run without them, so that they can be counted.
-_GIVE_WAY: tuple[dict[str, Any], ...] = ({"secure": ()}, {"secure": (), "inertia": "none"})
+
+def _giving_way(case: Case) -> list[Case]:
+    """Steps that cannot meet these requirements are run without them, so that the verdict can count them."""
+    secure, cases = case.options.secure, []
+    if "n-1" in secure and len(secure) > 1:
+        cases += [
+            case.with_options(secure=kept) for kept in (tuple(s for s in secure if s != "n-1"), ("n-1",))
+        ]
+    cases += [case.with_options(secure=()), bare := case.with_options(secure=(), inertia="none")]
+    plants = dataclasses.replace(case.renewables, min_scr=np.zeros(len(case.renewables)))
+    return [*cases, dataclasses.replace(bare, renewables=plants, min_fault_level_mva=None)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +64,16 @@ class Sizing:
     saving_eur: float  # against building nothing; NaN if that has no schedule
     net: Any = field(repr=False)
     _problem: Problem = field(repr=False)
+    _shares: Floats = field(repr=False)
     _tables: Tables = field(repr=False)
 
     @classmethod
-    def of(cls, net: Any, problem: Problem, found: Tables) -> Self:
+    def of(cls, net: Any, problem: Problem, shares: Floats, found: Tables) -> Self:
         run = found[tables.RUN].iloc[0]
         cost, bound, gap, unbuilt = map(float, run[["cost_eur", "bound_eur", "gap", "unbuilt_eur"]])
-        return cls(run["status"], cost, bound, gap, unbuilt - cost, net, problem, copy.deepcopy(found))
+        return cls(
+            run["status"], cost, bound, gap, unbuilt - cost, net, problem, shares, copy.deepcopy(found)
+        )
 
     @in_turn
     def run_year(
@@ -71,31 +86,33 @@ class Sizing:
     ) -> Year:
         """Run the whole horizon on a copy of the net as built, to see how well the periods stood for it.
 
-        The arguments are those of `run_rolling`. By default a window is a day and looks half a day ahead,
-        and the options are those of the sizing, without prices and without a time limit. A step that cannot
-        be made secure is run without `secure`, and counted. The summary also goes to the sizing's net, as
-        `res_iauc_sizing_year`.
+        A step that cannot be made secure is run without the limits that it cannot meet, and counted. The
+        summary also goes to the sizing's net, as `res_iauc_sizing_year`.
+
+        Args:
+            window: As in `run_rolling`; a day by default.
+            lookahead: Half a day by default.
+            folder: Where to keep finished windows, so that the run can be resumed.
+            **options: They go over those of the sizing, which are taken without prices or a time limit.
         """
-        problem, shares = self._problem, self._tables[tables.SIZING]["built"].to_numpy()
+        problem, shares = self._problem, self._shares
         net, profiles = problem.built(shares)
         net = copy.deepcopy(ordinary(net))
         day = max(1, round(24 / problem.settings.step_h))
         window = day if window is None else window
         options = {**problem.options, "pricing": (), "time_limit_s": None, **options}
         result = roll(
-            net, window, day // 2 if lookahead is None else lookahead, profiles, folder, options, _GIVE_WAY
+            net, window, day // 2 if lookahead is None else lookahead, profiles, folder, options, _giving_way
         )
         cost = float(problem.capital @ shares) + problem.years * result.cost_eur
-        used = recorded_options(net)
-        insecure, short = failing_steps(net.res_iauc_system, used, net.f_hz)
-        short = short & (used.inertia != "none")
+        system, step_h = net.res_iauc_system, problem.settings.step_h
         row = {
             "status": result.status,
             "cost_eur": cost,
             "estimate_error": _share(self.cost_eur - cost, cost),
-            "hours": len(insecure) * problem.settings.step_h,
-            "hours_not_secure": float(insecure.sum()) * problem.settings.step_h,
-            "hours_short_of_inertia": float(short.sum()) * problem.settings.step_h,
+            "hours": system["step"].nunique() * step_h,
+            "hours_not_secure": len(broken_steps(system)) * step_h,
+            "hours_short_of_inertia": len(broken_steps(system, "inertia")) * step_h,
         }
         self._tables[tables.YEAR] = pd.DataFrame([row]).assign(format_version=FORMAT_VERSION)
         dict.update(net, copy.deepcopy(self._tables) | {tables.INPUTS: inputs_table(net)})

@@ -17,6 +17,7 @@ from pp_inertia.pricing.registry import Scheme
 from pp_inertia.solve.clock import relative_gap
 from pp_inertia.studies.entries import Tables
 from pp_inertia.studies.plan import own_schemes, priced_tables
+from pp_inertia.studies.sizing.candidates import capital_cost
 from pp_inertia.studies.sizing.choices import Choice, Choices
 
 SIZING = "res_iauc_sizing"
@@ -24,7 +25,7 @@ RUN, PERIOD, REVENUE, YEAR, INPUTS = (f"{SIZING}_{n}" for n in ("run", "period",
 _INCOME = ["energy_eur", "reserve_eur", "inertia_eur"]
 _SETTLED = [*_INCOME, "uplift_eur", "cost_eur", "profit_eur"]
 COLUMNS = {
-    SIZING: ["et", "element", "built", "capital_eur"],
+    SIZING: ["et", "element", "built", "capital_eur", "built_energy"],
     RUN: [
         *("status", "cost_eur", "bound_eur", "gap", "capital_eur", "operating_eur"),
         *("unbuilt_eur", "unbuilt_bound_eur", "unbuilt_feasible", "had_profiles"),
@@ -47,7 +48,8 @@ COLUMNS = {
 def sizing_tables(choices: Choices, status: str, unbuilt: Choice) -> Tables:
     problem, best = choices.problem, choices.best
     capital, bound = problem.capital * best.shares, min(choices.bound, best.cost_eur)
-    chosen = problem.candidates[["et", "element"]].assign(built=best.shares, capital_eur=capital)
+    chosen = problem.chosen(best.shares)
+    chosen = chosen.assign(capital_eur=capital_cost(chosen))[COLUMNS[SIZING]]
     run = {
         "format_version": FORMAT_VERSION,
         "status": status,
@@ -63,10 +65,12 @@ def sizing_tables(choices: Choices, status: str, unbuilt: Choice) -> Tables:
     }
     works: list[Any] = [
         partial(_settled, choices.runner.prepared(case), commitment, own_schemes(case))
-        for case, commitment in zip(problem.cases(best.shares), best.commitments, strict=True)
+        for case, commitment in zip(best.cases, best.commitments, strict=True)
     ]
     secure, settlements = zip(*choices.side_by_side("pricing", works), strict=True)
-    periods = problem.periods.assign(cost_eur=[own.cost_eur for own in best.commitments], secure=secure)
+    periods = problem.periods.table.assign(
+        cost_eur=[solved.cost_eur for solved in best.commitments], secure=secure
+    )
     if problem.times is not None:
         periods.insert(2, "time", problem.times.astype(object))
     revenue = _revenue(chosen, settlements, problem.weights.tolist())
@@ -77,8 +81,8 @@ def _finite(value: float) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def _settled(case: Case, commitment: Commitment, own: dict[str, Scheme]) -> tuple[bool, pd.DataFrame]:
-    found = priced_tables(case.with_options(lost_opportunity=False), commitment, own)
+def _settled(case: Case, commitment: Commitment, schemes: dict[str, Scheme]) -> tuple[bool, pd.DataFrame]:
+    found = priced_tables(case.with_options(lost_opportunity=False), commitment, schemes)
     return bool(found["res_iauc_run"]["secure"].iloc[0]), found["res_iauc_settlement"]
 
 
@@ -86,7 +90,7 @@ def _revenue(chosen: pd.DataFrame, settlements: Any, weights: list[float]) -> pd
     """A year's settlement of each candidate that is built. Its profit is before uplift and after capital."""
     keys = ["scheme", "et", "element"]
     weighted = [
-        own.set_index(keys)[_SETTLED] * weight for own, weight in zip(settlements, weights, strict=True)
+        table.set_index(keys)[_SETTLED] * weight for table, weight in zip(settlements, weights, strict=True)
     ]
     year = pd.concat(weighted).groupby(keys, sort=False).sum().reset_index()
     table = year.merge(chosen[chosen["built"] > 0], on=keys[1:])
@@ -109,9 +113,11 @@ def stored_sizing(net: Any) -> Tables:
         found[name] = (
             table if isinstance(table, pd.DataFrame) and len(table) else pd.DataFrame(columns=columns)
         )
+        if name == SIZING and "built_energy" not in found[name] and "built" in found[name]:  # format 2
+            found[name] = found[name].assign(built_energy=found[name]["built"])
         if lost := [column for column in columns if column not in found[name]]:
             raise damaged(name, f"it has no column {', '.join(lost)}")
-    shares = numbers_in(found[SIZING], "built")
+    shares = np.r_[numbers_in(found[SIZING], "built"), numbers_in(found[SIZING], "built_energy")]
     if not len(shares) or not np.all((shares >= 0) & (shares <= 1)):
         raise damaged(SIZING, "built is not a share from 0 to 1 for each candidate")
     return found

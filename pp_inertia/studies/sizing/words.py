@@ -24,6 +24,16 @@ def built(chosen: pd.DataFrame) -> str:
     )
 
 
+def added(periods: pd.DataFrame) -> list[str]:
+    """The days that the screen made periods of."""
+    rows = periods[periods["kind"].str.startswith("added: ")]
+    days = [
+        (str(row["time"])[:10] if "time" in row else f"the day from step {row.start}") + f" ({row.kind[7:]})"
+        for _, row in rows.iterrows()
+    ]
+    return [f"Added because an earlier choice failed there: {', '.join(days)}."] * bool(days)
+
+
 def cost(run: Mapping[str, Any], money: Money) -> list[str]:
     total, capital, operating = (money(run[f"{part}_eur"]) for part in ("cost", "capital", "operating"))
     proof = "No lower bound is proven."
@@ -66,17 +76,21 @@ def summary(found: Tables, names: Sequence[str]) -> str:
         "candidate": [
             f"{et} {i} {name}".strip() for et, i, name in zip(chosen.et, chosen.element, names, strict=True)
         ],
-        "built": chosen["built"].map("{:.0%}".format),
+        "built": [
+            f"{power:.0%}" if power == energy else f"{power:.0%} of MW, {energy:.0%} of MWh"
+            for power, energy in zip(chosen["built"], chosen["built_energy"], strict=True)
+        ],
         "capital": chosen["capital_eur"].map(plain),
     }
-    for scheme, own in revenue.groupby("scheme", sort=False):
-        profit = chosen.merge(own, "left", on=["et", "element"])["profit_eur"]
+    for scheme, rows in revenue.groupby("scheme", sort=False):
+        profit = chosen.merge(rows, "left", on=["et", "element"])["profit_eur"]
         shown[f"profit, {scheme}"] = ["-" if math.isnan(value) else plain(round(value)) for value in profit]
     insecure = int((~periods["secure"].astype(bool)).sum())
     lines = [
         f"{built(chosen)}. Periods: {len(periods)}"
         + f", of which {insecure} not secure" * bool(insecure)
         + ".",
+        *added(periods),
         *cost(run, plain),
         saving(run, plain),
         *(line for _, row in found[YEAR].iterrows() for line in year(row, plain)),

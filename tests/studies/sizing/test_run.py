@@ -11,7 +11,7 @@ from pp_inertia.cli import main
 from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.profiles import collect_profiles
-from pp_inertia.studies.sizing import search
+from pp_inertia.studies.sizing import problem
 from pp_inertia.studies.sizing.periods import choose_periods
 from tests import nets
 from tests.studies.sizing.plans import add_condenser, days, sized, windy
@@ -29,7 +29,9 @@ def test_apply_scales_columns_profiles_and_costs_and_switches_off_the_rest():
     ppi.set_profile(net, "gen", "in_service", pd.DataFrame({add_condenser(net, 8.0): [True, True]}))
     nets.add_plant(net, [60, 20], **data), nets.add_battery(net, 20, 40, h_max_s=5.0, **data)
     ppi.run_sizing(net, workers=1, mip_gap=0.5)
-    net.res_iauc_sizing["built"] = shares = np.array([0.25, 0, 0.5, 0.5])
+    net.res_iauc_sizing["built"] = net.res_iauc_sizing["built_energy"] = shares = np.array(
+        [0.25, 0, 0.5, 0.5]
+    )
     net.res_iauc_sizing["capital_eur"] = 8 * shares
     ppi.apply_sizing(net)
     case = read_case(net)
@@ -79,9 +81,8 @@ def test_profiles_of_the_call_are_sized_too_and_stay_off_the_net():
 
 
 def test_days_are_clustered_and_the_extreme_ones_stand_for_themselves():
-    pytest.importorskip("tsam")
     net = windy(days(60, 61, 62, 90, 91, 92, 93, 94, 100, 70), days(*[0] * 9, 200))
-    periods = choose_periods(read_case(net), 2)
+    periods = choose_periods(read_case(net), 2).table
     assert (periods["start"] // 24).tolist() == [1, 5, 8, 9]
     assert periods["weight"].tolist() == pytest.approx(np.array([3, 5, 1, 1]) * 36.5)
     assert periods["kind"].tolist() == ["typical", "typical", "peak demand", "least net load"]
@@ -92,7 +93,9 @@ def test_periods_may_be_times():
     ppi.set_profile(
         net, "load", "p_mw", pd.DataFrame({0: 50.0}, pd.date_range("2030-01-01", periods=96, freq="30min"))
     )
-    periods = choose_periods(read_case(net), [("2030-01-01 06:00", "2030-01-02", 5), (48, "2030-01-03", 1)])
+    periods = choose_periods(
+        read_case(net), [("2030-01-01 06:00", "2030-01-02", 5), (48, "2030-01-03", 1)]
+    ).table
     assert periods[["start", "end"]].to_numpy().tolist() == [[12, 48], [48, 96]]
 
 
@@ -155,7 +158,7 @@ def test_revenue_is_a_year_at_the_prices_of_the_system_as_built():
 
 
 def test_periods_run_on_other_processes(monkeypatch):
-    monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
+    monkeypatch.setattr(problem, "JOINT_DECISIONS", 0)
     monkeypatch.setattr("pp_inertia.commitment.build", None)  # in this process only
     net = windy([100, 100], [100, 0])
     add_condenser(net, 1e6)
@@ -165,7 +168,7 @@ def test_periods_run_on_other_processes(monkeypatch):
 
 def test_periods_run_on_a_dask_cluster(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
+    monkeypatch.setattr(problem, "JOINT_DECISIONS", 0)
     net = windy([100, 100], [100, 0])
     add_condenser(net, 1e6)
     with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
@@ -184,12 +187,13 @@ def test_only_the_periods_that_keep_the_gap_open_are_solved_again(monkeypatch):
         slack = case.options.mip_gap if case.options.mip_gap > 0.01 else 0.0
         return dataclasses.replace(exact, cost_eur=exact.cost_eur * (1 + slack))
 
-    monkeypatch.setattr(search, "JOINT_DECISIONS", 0)
+    monkeypatch.setattr(problem, "JOINT_DECISIONS", 0)
     monkeypatch.setattr("pp_inertia.studies.sizing.choices.commit", lazy)
     net = windy([100, 90], [0, 0])
     add_condenser(net, 1e6)
     sizing = ppi.run_sizing(net, periods=[(0, 1, 7999), (1, 2, 1)], workers=1, pricing=(), mip_gap=0.01)
-    assert asked == [(100, 0.015), (90, 0.5), (100, 0.0045)]
+    all_built, none_built = [(100, 0.03), (90, 0.5)], [(100, 0.015), (90, 0.5)]
+    assert asked == [*all_built, *none_built, (100, 0.0045)]
     assert (sizing.status, sizing.cost_eur) == ("optimal", pytest.approx(7999 * 3000 + 1.5 * 2700))
 
 
