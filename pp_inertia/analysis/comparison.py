@@ -15,10 +15,11 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
 from pp_inertia.core.threads import in_turn
+from pp_inertia.results import verdict
 from pp_inertia.results.result import Result
 
 SIDES = ("before", "after")
-_TABLES = ("totals", "payments", "units", "areas", "steps")
+_TABLES = ("totals", "payments", "checks", "units", "areas", "steps")
 _TOTALS = ("demand_mwh", "unserved_mwh", "curtailed_mwh", "co2_t", "online_h", "condensing_h", "startups")
 _PAYMENTS = (
     *("load_pays_eur", "energy_eur", "reserve_eur", "inertia_eur", "strength_eur", "uplift_eur"),
@@ -89,6 +90,14 @@ class Comparison:
 
     @cached_property
     @in_turn
+    def checks(self) -> pd.DataFrame:
+        """A row for each `check` of the verdict, with its columns before and after."""
+        before, after = (run.table("check").set_index("check") for run in self.runs.values())
+        both = after.add_suffix("_after").join(before.add_suffix("_before"))
+        return both[[f"{name}_{side}" for name in after for side in SIDES]].reset_index()
+
+    @cached_property
+    @in_turn
     def units(self) -> pd.DataFrame:
         """A row for each resource. One that a run lacks counts as 0 there, and `only_in` names the other."""
         before, after = _matched(*(run.by_unit(self.scheme) for run in self.runs.values()))
@@ -117,6 +126,9 @@ class Comparison:
         """A row for each step, with the times of `after` if it has any."""
         every = {run: round(self.step_h / run.case.step_h) for run in (self.after, self.before)}
         table = _side_by_side(*(run.by_step(self.scheme, every[run]) for run in self.runs.values()))
+        for side, run in self.runs.items():
+            broken = verdict.broken_steps(run.table("system")) // every[run]
+            table[f"secure_{side}"] = ~table.index.isin(broken)
         times = [run.case.times[:: every[run], 0].tolist() for run in every if run.case.times is not None]
         if times:
             table.insert(0, "time", times[0])
@@ -158,8 +170,10 @@ class Comparison:
         lines = [f"Cost:    {self.cost_eur:+,.2f} {self.after.currency}"]
         if high - low >= 0.01:
             lines[0] += f"; the gaps leave {low:+,.2f} to {high:+,.2f}"
-        verdicts = (f"{'yes' if run.outcome['secure'] else 'NO'} {side}" for side, run in self.runs.items())
-        lines.append(f"Secure:  {', '.join(verdicts)}")
+        lines += [
+            f"{side.capitalize() + ':':<9}{verdict.headline(run.table('check'))}"
+            for side, run in self.runs.items()
+        ]
         paid = self.payments[self.payments["scheme"] == self.scheme]
         table = pd.concat(
             [self.totals, paid.assign(quantity=paid["quantity"] + f" ({self.scheme})")]
@@ -240,6 +254,7 @@ def _totals(run: Run) -> pd.Series:
     sums = run.by_step_and_area()
     figures = {name: run.outcome[name] for name in ("cost_eur", "penalty_eur")}
     figures |= {name: sums[name].sum() for name in _TOTALS}
+    figures["losses_mwh"] = run.case.step_h * run.losses_mw.sum()
     return pd.Series(figures, dtype=float).rename_axis("quantity")
 
 

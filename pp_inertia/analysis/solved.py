@@ -19,10 +19,8 @@ from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import emissions, node_injections, previous_status, provider_mw
 from pp_inertia.model.costs import provider_costs
-from pp_inertia.model.security.fleet import FALL, limit_hz
 from pp_inertia.results.branches import outage_columns, schedule_flows
 from pp_inertia.results.result import Result
-from pp_inertia.results.verdict import broken_limits, collapses
 from pp_inertia.stored import in_present_format, stored_result, stored_tables
 
 _NOISE = 1e-6
@@ -81,17 +79,15 @@ class Run:
         return np.where(np.isnan(stored), -np.inf, stored)
 
     @cached_property
-    def broken(self) -> dict[str, Bools]:
-        """Where each limit is not kept, as (steps, islands)."""
-        extremes = {name: self.system(name) for name in ("rocof_hz_per_s", "nadir_hz", "zenith_hz")}
-        short = self.system("inertia_mws") < self.system("required_mws") * (1 - _NOISE)
-        short &= self.system("required_mws") > 0
-        return {"inertia": short} | broken_limits(self.case.options, self.case.f_hz, extremes)
+    def short_of_inertia(self) -> Bools:
+        """Where a chart shows a gap below the floor, enforced or not, as (steps, islands)."""
+        required = self.system("required_mws")
+        return (self.system("inertia_mws") < required * (1 - _NOISE)) & (required > 0)
 
-    def extreme_hz(self, sign: int) -> Floats:
-        """The nadir for a `FALL` or the zenith for a `RISE`, as (steps, islands); NaN for a collapse."""
-        hz = self.system("nadir_hz" if sign == FALL else "zenith_hz")
-        return np.where(collapses(self.case.f_hz, hz, limit_hz(self.case.options, sign)), np.nan, hz)
+    @cached_property
+    def losses_mw(self) -> Floats:
+        """In the branches' resistances, as (steps, islands)."""
+        return self.system("losses_mw")
 
     def loss_name(self, loss: str) -> str:
         """A loss as `worst_loss` has it, in the words of the user's net."""
@@ -146,7 +142,7 @@ class Run:
         `step` and `worst_outage` belong to the latter. Outages are screened here if the run left that out.
         """
         table = self.table("branch")
-        if len(table) and ("worst_outage" not in table or table["nminus1_loading_percent"].isna().all()):
+        if len(table) and table["nminus1_loading_percent"].isna().all():
             screened = outage_columns(self.case, schedule_flows(self.case, self.schedule, screened=True))
             table = table.assign(**{name: values.ravel() for name, values in screened.items()})
         loadings = ["nminus1_loading_percent", "loading_percent"]

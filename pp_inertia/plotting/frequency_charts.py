@@ -1,22 +1,32 @@
 """The frequency after one loss, and the worst loss of every step against each limit."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
 from pp_inertia.analysis.solved import Run
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.errors import InputError
+from pp_inertia.core.options import Options
+from pp_inertia.core.problems import listing
 from pp_inertia.core.threads import in_turn
-from pp_inertia.model.security.fleet import FALL, RISE, limit_hz
+from pp_inertia.core.zones import SIDES
+from pp_inertia.model.constraints.frequency import COLLAPSE, collapses
+from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, split_options
 from pp_inertia.plotting import style
-from pp_inertia.plotting.style import Look, drawable, step_axis
+from pp_inertia.plotting.style import Look, drawable
 from pp_inertia.plotting.subjects import is_several, runs_of
-from pp_inertia.results.verdict import COLLAPSE
+
+_TITLES = {
+    "rocof": "Worst RoCoF (Hz/s)",
+    "nadir": "Worst nadir (Hz)",
+    "zenith": "Worst zenith (Hz)",
+    "settling": "Settles at (Hz)",
+}
 
 
 @in_turn
@@ -27,19 +37,26 @@ def frequency(subject: Any, ax: Axes | None = None, *, step: int | None = None, 
         subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
             Also what `frequency_response` returned, or a dict of such.
         ax: The axes to draw on, which are returned. By default those of a new figure.
-        step: By default that of the lowest nadir in any of the runs.
+        step: By default that of the lowest nadir in any of the runs, or for a split of the steepest RoCoF.
         event: `loss_mw`, `unit`, `loss`, `island` or `duration_s`, as for `frequency_response`.
+            With ``loss="split south"`` both sides are drawn.
 
     Example:
         >>> ppi.plotting.frequency({"secured": secured, "free": free}, step=3, loss_mw=400)
     """
     responses, title = _responses(subject, step, event)
-    ax = style.axes(ax, style.with_room_for(3 * len(responses)))
+    responses = {
+        ", ".join(filter(None, (label, side))): one
+        for label, response in responses.items()
+        for side, one in (response.sides or {"": response}).items()
+        if one.assessed or not side
+    }
+    ax, labelled = style.axes(ax, style.with_room_for(3 * len(responses))), list(responses) != [""]
     for number, (label, response) in enumerate(
         zip(style.case_labels(responses), responses.values(), strict=True)
     ):
         heading = f"{label}\nloss {style.rounded(response.loss_mw)} MW, "
-        _curve(ax, response, heading if is_several(subject) else "", style.line_style(number))
+        _curve(ax, response, heading if labelled else "", style.line_style(number))
     allowed = [
         one.f_hz + (one.zenith_max_hz if one.loss_mw < 0 else -one.nadir_max_hz) for one in responses.values()
     ]
@@ -63,6 +80,16 @@ def _responses(
         responses = {str(label): one for label, one in given.items()}
         return responses, _title(list(responses.values()), None)
     runs = runs_of(subject)
+    if step is None and str(event.get("loss")).startswith("split "):
+        tables = [
+            rows
+            for run in runs.values()
+            for rows in sides_of(run, event["loss"].removeprefix("split "))[0].values()
+        ]
+        rows = pd.concat(tables).dropna(subset="nadir_hz")
+        step = (
+            int(rows["step"].iloc[rows["rocof_hz_per_s"].abs().fillna(np.inf).argmax()]) if len(rows) else 0
+        )
     if step is None:
         shared, island = min(run.case.n_steps for run in runs.values()), event.get("island")
         nadirs = [
@@ -80,6 +107,8 @@ def _title(responses: list[FrequencyResponse], run: Run | None) -> str:
     first, when = responses[0], ""
     if len({response.step for response in responses}) == 1:
         when = f" {run.when(first.step)}" if run else f" in step {first.step}"
+    if all(response.side and response.loss == first.loss for response in responses):
+        return f"The {drawable(first.loss, 'split', 48)}{when}"
     if len({(response.loss, style.rounded(response.loss_mw)) for response in responses}) > 1:
         return f"Each case's own loss{when}"
     if first.unit is None and not first.loss.startswith("group"):
@@ -115,23 +144,19 @@ def _curve(ax: Axes, response: FrequencyResponse, heading: str, look: Look) -> N
 
 
 @in_turn
-def rocof(subject: Any, ax: Axes | None = None) -> Axes:
+def rocof(subject: Any, ax: Axes | None = None, *, split: str | None = None) -> Axes:
     """The steepest RoCoF that one loss causes in each step, on any island, against its limit.
 
     Args:
         subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
+        split: The name of a split, whose two sides are then drawn against its own limit.
     """
-
-    def read(run: Run) -> tuple[Floats, float, float]:
-        steepest = np.where(np.isfinite(run.rocof_hz_per_s), run.rocof_hz_per_s, np.nan).min(axis=1)
-        return steepest, 0.0, -run.case.options.rocof_max_hz_per_s
-
-    return _by_step(runs_of(subject), ax, "Worst RoCoF (Hz/s)", read, "no inertia is left")
+    return _by_step(runs_of(subject), ax, "rocof", split)
 
 
 @in_turn
-def nadir(subject: Any, ax: Axes | None = None) -> Axes:
+def nadir(subject: Any, ax: Axes | None = None, *, split: str | None = None) -> Axes:
     """The lowest frequency that one loss causes in each step, on any island, against its limit.
 
     A step in which the frequency would collapse gets a mark at the edge, and no number.
@@ -139,56 +164,102 @@ def nadir(subject: Any, ax: Axes | None = None) -> Axes:
     Args:
         subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
+        split: The name of a split, whose two sides are then drawn against its own limit.
     """
-    return _by_step(runs_of(subject), ax, "Worst nadir (Hz)", lambda run: _extreme(run, FALL), "collapse")
+    return _by_step(runs_of(subject), ax, "nadir", split)
 
 
 @in_turn
-def zenith(subject: Any, ax: Axes | None = None) -> Axes:
+def zenith(subject: Any, ax: Axes | None = None, *, split: str | None = None) -> Axes:
     """The highest frequency that one loss causes in each step, on any island, against its limit.
 
     Args:
         subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: The axes to draw on, which are returned. By default those of a new figure.
+        split: The name of a split, whose two sides are then drawn against its own limit.
     """
-    runs = runs_of(subject)
-    if any(np.isnan(run.system("zenith_hz")).all() for run in runs.values()):
-        raise InputError("The stored result has no zenith. Call `run_iauc` again.")
-    return _by_step(runs, ax, "Worst zenith (Hz)", lambda run: _extreme(run, RISE), "collapse")
+    return _by_step(runs_of(subject), ax, "zenith", split)
 
 
-def _extreme(run: Run, sign: int) -> tuple[Floats, float, float]:
-    f_hz = run.case.f_hz
-    worst = sign * (sign * run.extreme_hz(sign)).min(axis=1)
-    return worst, f_hz, f_hz - sign * limit_hz(run.case.options, sign)
+@in_turn
+def settling(subject: Any, ax: Axes | None = None, *, split: str | None = None) -> Axes:
+    """The steady frequency furthest from nominal after one loss in each step, against its limit.
+
+    Args:
+        subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        split: The name of a split, whose two sides are then drawn against its own limit.
+    """
+    return _by_step(runs_of(subject), ax, "settling", split)
 
 
-def _by_step(
-    runs: dict[str, Run],
-    ax: Axes | None,
-    title: str,
-    read: Callable[[Run], tuple[Floats, float, float]],
-    off_scale: str,
-) -> Axes:
-    """`read` gives a value for each step, NaN where it is off any scale; the value at rest; and the limit."""
-    ax = style.axes(ax, style.with_room_for(len(runs)))
-    step_axis(ax, *runs.values())
-    labels = ["worst loss"] if list(runs) == [""] else style.case_labels(runs)
-    limits, marked = set(), 0
-    for number, (label, run) in enumerate(zip(labels, runs.values(), strict=True)):
-        worst, at_rest, limit = read(run)
-        limits.add(limit)
+def worst_by_step(
+    run: Run, measure: str, rows: pd.DataFrame, options: Options
+) -> tuple[Floats, Bools, list[float]]:
+    """From rows of `res_iauc_system` or `res_iauc_split`: the worst value of each step, whether that is off
+    any scale and so left NaN, and the limits that these values face."""
+    f_hz, is_rocof = run.case.f_hz, measure == "rocof"
+    rows, at_rest = rows.dropna(subset="nadir_hz"), 0.0 if is_rocof else f_hz
+    values = rows["rocof_hz_per_s"].fillna(-np.inf) if is_rocof else rows[f"{measure}_hz"].dropna()
+    furthest = (values - at_rest).abs().groupby(rows["step"]).idxmax()
+    worst = values[furthest].set_axis(furthest.index).reindex(range(run.case.n_steps)).to_numpy(float)
+    allowed = {
+        "rocof": options.rocof_max_hz_per_s,
+        "nadir": limit_hz(options, FALL),
+        "zenith": limit_hz(options, RISE),
+        "settling": options.settling_max_hz or 0.0,
+    }[measure]
+    lost = np.isinf(worst) if is_rocof else collapses(f_hz, worst, allowed)
+    worst = np.where(lost, np.nan, worst)
+    ways = {"nadir": [-1], "zenith": [1]}.get(measure, [-1] + [1] * bool((worst > at_rest).any()))
+    return worst, lost, [at_rest + way * allowed for way in ways if allowed]
+
+
+def sides_of(run: Run, split: str) -> tuple[dict[str, pd.DataFrame], Options]:
+    """Each side's rows of `res_iauc_split`, and the options with the split's own limits."""
+    known = {one.name: one for one in run.case.splits}
+    if not isinstance(split, str) or split not in known:
+        raise InputError(f"split is {split!r}, but the splits are {listing(known) or 'none'}")
+    table = run.table("split")
+    rows = table[table["name"].astype(str) == split]
+    return {side: rows[rows["side"] == side] for side in SIDES}, split_options(run.case.options, known[split])
+
+
+def _by_step(runs: dict[str, Run], ax: Axes | None, measure: str, split: str | None) -> Axes:
+    lines = []
+    for label, run in zip(
+        [""] if list(runs) == [""] else style.case_labels(runs), runs.values(), strict=True
+    ):
+        if measure != "rocof" and np.isnan(run.system(f"{measure}_hz")).all():
+            raise InputError(f"The stored result has no {measure}. Call `run_iauc` again.")
+        parts, options = (
+            ({"": run.table("system")}, run.case.options) if split is None else sides_of(run, split)
+        )
+        for side, rows in parts.items():
+            name = ", ".join(filter(None, (label, side))) or "worst loss"
+            lines.append((name, run, *worst_by_step(run, measure, rows, options)))
+    ax, limits, marked = style.axes(ax, style.with_room_for(len(lines))), set(), 0
+    style.step_axis(ax, *runs.values())
+    for number, (label, run, worst, lost, bounds) in enumerate(lines):
+        limits.update(bounds)
         style.by_step(ax, worst, number, label)
-        ax.axhline(at_rest, color=style.GREY, linewidth=0.6)
-        if len(lost := np.flatnonzero(np.isnan(worst))):
-            edge = np.full(len(lost), 1 - 0.05 * marked if limit > at_rest else 0.05 * marked)
+        ax.axhline(0.0 if measure == "rocof" else run.case.f_hz, color=style.GREY, linewidth=0.6)
+        if lost.any():
+            edge = np.full(lost.sum(), 1 - 0.05 * marked if measure == "zenith" else 0.05 * marked)
             look: Look = {"color": style.line_style(number)["color"], "transform": ax.get_xaxis_transform()}
-            name = off_scale if len(runs) == 1 else f"{label}:\n{off_scale}"
-            ax.plot(lost, edge, "X", label=name, clip_on=False, **look)
+            name = f"{label}:\n" * (len(lines) > 1) + (
+                "no inertia is left" if measure == "rocof" else "collapse"
+            )
+            ax.plot(np.flatnonzero(lost), edge, "X", label=name, clip_on=False, **look)
             marked += 1
     for value in limits:
-        ax.axhline(value, label=f"limit {value:g}".replace("-", "−"), **style.LIMIT)
+        both_ways = measure == "rocof" and -value in limits
+        ax.axhline(
+            value,
+            label=f"limit ±{abs(value):g}" if both_ways else f"limit {value:g}".replace("-", "−"),
+            **style.LIMIT,
+        )
     ax.margins(y=0.12 + 0.05 * marked)
-    style.value_axis(ax, title)
+    style.value_axis(ax, _TITLES[measure])
     style.legend(ax)
     return ax

@@ -1,4 +1,4 @@
-"""The grid: a map of prices and congestion, and the most loaded branches."""
+"""The grid: a map of prices and congestion, the most loaded branches, and fault levels."""
 
 import itertools
 import json
@@ -7,24 +7,38 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from pp_inertia.analysis.solved import Run, run_of
 from pp_inertia.core.arrays import Bools, Floats, side_by_side
+from pp_inertia.core.errors import InputError
+from pp_inertia.core.problems import listing
 from pp_inertia.core.threads import in_turn
 from pp_inertia.plotting import style
 from pp_inertia.plotting.style import Look, as_written, drawable
 
-_FULL, _MOST_BRANCHES = 1 - 1e-4, 8
+BUS_PRICES = {  # each product's column of res_iauc_lmp, and what it is a price for
+    "energy": ("price_eur_per_mwh", "MWh"),
+    "inertia": ("inertia_eur_per_mws_h", "MW·s/h"),
+    "fault_level": ("fault_level_eur_per_mva_h", "MVA/h"),
+    "reserve": ("reserve_eur_per_h", "h"),
+}
+_FULL, _NOISE, _MOST_BRANCHES = 1 - 1e-4, 1e-4, 8
 _MOST_SPRUNG = 400  # nodes; a larger grid gets the faster spectral layout
 
 
 @in_turn
 def grid_map(
-    subject: Any, ax: Axes | None = None, *, step: int | None = None, scheme: str | None = None
+    subject: Any,
+    ax: Axes | None = None,
+    *,
+    step: int | None = None,
+    scheme: str | None = None,
+    product: str = "energy",
 ) -> Axes:
-    """Buses coloured by their energy price, and branches as thick as they are loaded.
+    """Buses coloured by their price, and branches as thick as they are loaded.
 
     A net without coordinates is laid out by its connections, and one without prices shows only congestion.
 
@@ -33,18 +47,22 @@ def grid_map(
         ax: The axes to draw on, which are returned. By default those of a new figure.
         step: By default that in which prices differ most between buses, then that with most congestion.
         scheme: By default the first that was priced.
+        product: Whose price is shown: "energy", "inertia", "fault_level" or "reserve".
 
     Example:
-        >>> ppi.plotting.grid_map(net, step=18, scheme="mp")
+        >>> ppi.plotting.grid_map(net, step=18, product="inertia")
     """
-    run = run_of(subject)
+    if product not in list(BUS_PRICES):
+        raise InputError(f"product is {product!r}, expected one of {', '.join(BUS_PRICES)}")
+    run, (column, per) = run_of(subject), BUS_PRICES[product]
     grid, links = run.case.grid, run.case.links
-    scheme = run.scheme(scheme) if run.schemes or scheme is not None else None
-    price = np.zeros(run.case.demand_mw.shape) if scheme is None else run.node_prices(scheme)
+    scheme = run.scheme(scheme) if run.schemes or scheme is not None or product != "energy" else None
+    price = np.zeros(run.case.demand_mw.shape) if scheme is None else run.node_prices(scheme, column)
     nodes = np.unique(grid.bus_node)
     percent, full = _branch_loading(run)
     if step is None:
-        step = int(np.lexsort((-full.sum(axis=1), -np.ptp(price[:, nodes], axis=1).round(4)))[0])
+        spread = np.ptp(price[:, nodes], axis=1) / (np.abs(price).max() or 1)
+        step = int(np.lexsort((-price.max(axis=1), -full.sum(axis=1), -spread.round(6)))[0])
     step = run.step(step)
     places, surveyed = node_positions(run)
     ax = style.axes(ax, (8.5, 6))
@@ -56,15 +74,18 @@ def grid_map(
         ax.scatter(x, y, color=style.CYAN, edgecolors=style.INK, **look)
     else:
         shown = price[step, nodes]
-        pad = 0.5 if np.ptp(shown) < 0.01 else 0  # rounding must not be stretched over the whole scale
+        level = max(np.abs(shown).max(), _NOISE * run.case.base_price)
+        pad = 0.05 * level if np.ptp(shown) < 1e-4 * level else 0  # rounding must not fill the whole scale
         scale: Look = {"cmap": style.SCALE, "vmin": shown.min() - pad, "vmax": shown.max() + pad}
         dots = ax.scatter(x, y, c=shown, edgecolors=style.INK, **scale, **look)
         style.keep_room(ax, right_in=0.5)
         bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.02, 0.15, 0.025, 0.7)))
-        unit = f"{drawable(run.currency, 'money')}/MWh"
-        style.value_axis(bar.ax, f"Energy price under {style.scheme_label(scheme)} ({unit})")
+        unit = f"{drawable(run.currency, 'money')}/{per}"
+        name = product.capitalize().replace("_", " ")
+        style.value_axis(bar.ax, f"{name} price under {style.scheme_label(scheme)} ({unit})")
     count = int(full[step].sum())
     title = f"{count or 'No'} branch{'es' * (count > 1)} at the limit {run.when(step)}"
+    title = title if product == "energy" else f"Prices {run.when(step)}"
     style.title(ax, title + " (schematic layout)" * (not surveyed))
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
@@ -96,6 +117,44 @@ def loading(subject: Any, ax: Axes | None = None) -> Axes:
     as_written(*ax.get_yticklabels())
     style.legend(ax)
     return ax
+
+
+@in_turn
+def strength(subject: Any, ax: Axes | None = None, *, bus: int | None = None) -> Axes:
+    """The fault level at a bus in each step, against what is needed there.
+
+    Args:
+        subject: A solved net, or its `Result`.
+        ax: The axes to draw on, which are returned. By default those of a new figure.
+        bus: An index in `net.bus`. By default the bus that comes nearest to its need, or misses it most.
+    """
+    run = run_of(subject)
+    table, weakest = run.table("strength"), weakest_steps(run)["bus"].tolist()
+    if bus is not None and (isinstance(bus, bool) or bus not in weakest):
+        raise InputError(
+            f"bus is {bus!r}, but those that need a fault level are {listing(weakest) or 'none'}"
+        )
+    ax = style.axes(ax)
+    style.step_axis(ax, run)
+    style.value_axis(ax, "Fault level (MVA)")
+    if not weakest:
+        return style.note(ax, "No bus needs a fault level")
+    bus = weakest[0] if bus is None else bus
+    rows = table[table["bus"] == bus].set_index("step").reindex(range(run.case.n_steps))
+    level, edges = rows["fault_level_mva"].replace(np.inf, np.nan), style.edges(run.case.n_steps)
+    ax.stairs(level, edges, baseline=None, color=style.INDIGO, linewidth=2, label="fault level")
+    ax.stairs(rows["required_mva"], edges, baseline=None, label="needed", **style.LIMIT)
+    ax.set_ylim(0, 1.08 * ax.dataLim.y1 or 1)
+    style.title(ax, drawable(run.loss_name(f"bus {bus}"), f"bus {bus}", 48))
+    style.legend(ax)
+    return ax
+
+
+def weakest_steps(run: Run) -> pd.DataFrame:
+    """Each bus's row of `res_iauc_strength` with the least to spare, the weakest bus first."""
+    table = run.table("strength")
+    share = table["fault_level_mva"] / table["required_mva"].where(table["required_mva"] > 0)
+    return table.loc[share.sort_values(kind="stable").index].drop_duplicates("bus")
 
 
 def _branch_loading(run: Run) -> tuple[Floats, Bools]:

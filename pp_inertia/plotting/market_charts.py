@@ -64,14 +64,13 @@ def prices(
 ) -> Any:
     """The spread of prices over the steps, by scheme. A study gets a group for each net or case.
 
-    A step's energy price is the mean over the buses, weighted by their demand. A diamond marks the
-    mean over the steps.
+    A step's energy price is the mean over the buses, weighted by their demand. That of another product
+    is weighted by what its providers sell. A diamond marks the mean over the steps.
 
     Args:
         subject: A solved net or its `Result`, a `Study`, a `Comparison`, or a dict of runs by label.
         ax: Three axes, or one if `product` is given. The same is returned.
-        product: Just one: "energy", "reserve", "inertia", "spinning", "reserve_down" or "response". A step's
-            price of response is the mean over its providers, weighted by what they sell.
+        product: Just one: "energy", "reserve", "inertia", "spinning", "reserve_down" or "response".
         island: By default that with the most demand.
 
     Example:
@@ -141,10 +140,13 @@ def _panels(ax: Any, count: int, stacked: bool) -> np.ndarray:
 
 def price_by_step(run: Run, scheme: str, product: Product, island: int) -> Floats:
     case = run.case
-    if product.price_column:
+    if product.price_column in run.table("lmp"):
+        price = run.node_prices(scheme, product.price_column)[:, case.providers.node]
+        amounts, here = product.amounts(case, run.schedule), case.island_of(case.providers) == island
+    elif product.price_column:
         rows = run.table("price").query("scheme == @scheme and island == @island")
         return rows.sort_values("step")[product.price_column].to_numpy(float)
-    if product is ENERGY:
+    elif product is ENERGY:
         price, amounts, here = run.node_prices(scheme), case.demand_mw, case.grid.islands == island
     else:
         rows = run.table("response_price").query("scheme == @scheme")

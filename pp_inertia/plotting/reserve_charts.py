@@ -89,7 +89,7 @@ def _sources(run: Run, island: int) -> list[Layer]:
 
 
 def _shortfall(ax: Axes, run: Run, island: int, divisor: float, label: str) -> None:
-    short = run.broken["inertia"][:, island]
+    short = run.short_of_inertia[:, island]
     if short.any():
         firm, required = (run.system(name)[:, island] / divisor for name in ("inertia_mws", "required_mws"))
         look: Look = {

@@ -124,7 +124,7 @@ def _supply(signed: Sequence[tuple[Run, int]]) -> list[Layer]:
         Layer("fixed injections", style.GREY, total(lambda run: _power_mw(run, "injections"))),
         *plant_layers(runs, joined(lambda run: _power_mw(run, "renewables"))),
         Layer("storage", style.PURPLE, total(lambda run: _power_mw(run, "storage"))),
-        Layer("HVDC losses", style.PALE, total(lambda run: _power_mw(run, "terminals"))),
+        Layer("losses", style.PALE, total(lambda run: np.c_[_power_mw(run, "terminals"), -run.losses_mw])),
         Layer("unserved load", style.INK, total(lambda run: run.schedule.unserved_mw)),
         Layer("surplus", style.INK, total(lambda run: -run.schedule.excess_mw)),
     ]

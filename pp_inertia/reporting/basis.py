@@ -14,14 +14,14 @@ from pp_inertia.core.options import Options
 from pp_inertia.reporting.parts import Table, amount, count, number
 
 MODEL = (
-    "Power flows are those of a DC model: voltages, reactive power and the losses of lines are left out.",
-    "The shortfall of renewables against their forecast is normally distributed. Each limit on reserve and"
-    " inertia may be broken with the probability epsilon, and costs are expected values.",
+    "Power flows are those of a DC model: voltages and reactive power are left out, and so are the"
+    " branches' losses unless losses=True.",
+    "Forecast errors follow their history where one was given, and are otherwise normal. Each limit on"
+    " reserve and inertia may be broken with the probability epsilon, and costs are expected values.",
     "Each island has one frequency. It is simulated for one loss at a time, with the response that was"
     " bought, with governors up to their headroom, and with no load shedding.",
-    "Secure means that in every step load is served, reserve and inertia meet their requirements, and the"
-    " frequency limits hold after each credible loss. The option contingencies says which losses those are."
-    ' The outage of a branch is covered only with secure="n-1".',
+    "Secure means that every check that counts holds in every step. The option contingencies says which"
+    ' losses are credible. The outage of a branch counts only with secure="n-1".',
 )
 _ALWAYS_SHOWN = (
     *("inertia", "epsilon", "rocof_max_hz_per_s", "nadir_max_hz", "load_damping"),

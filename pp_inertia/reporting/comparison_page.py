@@ -8,8 +8,7 @@ from pp_inertia.analysis.comparison import Comparison
 from pp_inertia.reporting import basis, changes
 from pp_inertia.reporting.changes import bar_chart, more_or_less
 from pp_inertia.reporting.parts import LEAST, Answer, Chart, Page, Part, Table, chart, money, title_of
-from pp_inertia.reporting.run_page import trip_charts
-from pp_inertia.reporting.security import both_checks_table, both_verdicts
+from pp_inertia.reporting.security import both_checks_table, both_verdicts, trip_charts
 
 _SIDES = ("Before", "After")
 _BY_STEP = {

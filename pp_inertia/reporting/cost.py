@@ -137,7 +137,7 @@ def cost_answer(run: Run, premium: Comparison | str | None, floor: Run | None) -
     dropped = ["the inertia floor"] * (options.inertia != "none")
     dropped += ["the frequency limits"] * limits_frequency(run)
     sentences = [f"{total} Without {' and '.join(dropped)} it would be {money(without, currency)}."]
-    if short := int(premium.before.broken["inertia"].any(axis=1).sum()):
+    if short := int(premium.before.short_of_inertia.any(axis=1).sum()):
         sentences.append(f"Inertia would then fall short in {short} of {run.case.n_steps} steps.")
     if floor is not None:
         extra = in_short(Comparison(premium.before, floor), currency)

@@ -3,35 +3,59 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_inertia import plotting
 from pp_inertia.analysis.comparison import resource_names
 from pp_inertia.analysis.solved import Run
 from pp_inertia.plotting import style
+from pp_inertia.plotting.grid_charts import BUS_PRICES
 from pp_inertia.reporting.parts import LEAST, MOST_ROWS, Chart, Part, Table, amount, chart, count, number
 
 AC_COLUMNS = (
     *("step", "vm_min_pu", "vm_min_bus", "vm_max_pu", "vm_max_bus"),
     *("loading_percent", "loading_branch", "uncovered_mw", "breaks"),
 )
+_WIDEST = "This is the step in which they differ most."
+_LOCAL_PRICES = {
+    "inertia": "Inertia is worth more on the side of a split that lacks it.",
+    "fault_level": "Fault level has a price at a bus that is just strong enough.",
+    "reserve": "Reserve is worth more where it relieves a branch of forecast errors.",
+}
 
 
 def grid_part(run: Run) -> Part:
     if run.case.grid.n_nodes < 2:
         return Part("The grid")
-    caption = (
-        "Prices differ between buses where flows are limited. This is the step in which they differ most."
-    )
+    caption = f"Prices differ between buses where flows are limited. {_WIDEST}"
     caption = caption if run.schemes else "The most congested step."
     blocks: list[Table | Chart] = [
         chart("Prices and congestion", caption, 4.2, partial(plotting.grid_map, run))
     ]
+    blocks += _price_maps(run)
     if len(run.branches):
         caption = "The highest flow of any step. An outage that would split the grid is left out."
         height = 1.0 + 0.3 * min(len(run.branches), 8)
         blocks += [chart("The most loaded branches", caption, height, partial(plotting.loading, run))]
-    return Part("The grid", None, [*blocks, _branch_table(run)], _branch_remarks(run))
+    return Part("The grid", None, [*blocks, _branch_table(run)], [*_losses(run), *_branch_remarks(run)])
+
+
+def _price_maps(run: Run) -> list[Chart]:
+    """For each service whose price differs between buses."""
+    charts = []
+    for product, why in _LOCAL_PRICES.items() if run.schemes else ():
+        price = run.node_prices(run.scheme(), BUS_PRICES[product][0])[:, run.case.grid.bus_node]
+        if np.ptp(price, axis=1).max() > max(1e-4 * np.abs(price).max(), 1e-8 * run.case.base_price):
+            title, caption = f"{product.capitalize().replace('_', ' ')} prices", f"{why} {_WIDEST}"
+            charts.append(chart(title, caption, 4.2, partial(plotting.grid_map, run, product=product)))
+    return charts
+
+
+def _losses(run: Run) -> list[str]:
+    lost, demand = run.losses_mw.sum(), run.case.demand_mw.sum()
+    share = f", or {lost / demand:.2%} of the demand" if demand > 0 else ""
+    return [f"The branches lose {amount(run.case.step_h * lost)} MWh{share}."] * run.case.options.losses
 
 
 def _branch_remarks(run: Run) -> list[str]:

@@ -1,9 +1,12 @@
 """Who pays?"""
 
+from typing import Any
+
 import pandas as pd
 
 from pp_inertia.analysis.comparison import resource_names
 from pp_inertia.analysis.solved import Run
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import LINES, services
 from pp_inertia.plotting.market_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
@@ -29,7 +32,11 @@ GROUPS = {
     "loads": "Loads that bid or respond",
     "terminals": "HVDC links",
 }
-_FOR_FREQUENCY = {"inertia_eur": "inertia", "response_sold_eur": "frequency response"}
+_FOR_FREQUENCY = {
+    "inertia_eur": "inertia",
+    "strength_eur": "fault level",
+    "response_sold_eur": "frequency response",
+}
 _MOST_LISTED = 10
 
 
@@ -47,10 +54,11 @@ def _lines() -> dict[str, str]:
 
 
 def _income(table: pd.DataFrame) -> dict[str, str]:
-    """The same with, after its line, each product that has a column of its own and has earned anything."""
-    columns = {}
+    """The same with, after its line, whatever has a column of its own and has earned anything."""
+    columns: dict[str, str] = {}
+    sellers: list[Any] = [*services(), *CONSTRAINTS]
     for line in LINES:
-        apart = [product for product in services() if product.line == line and product.revenue_column]
+        apart = [each for each in sellers if each.line == line and each.revenue_column]
         columns[f"{line}_eur"] = line.capitalize()
         columns |= _if_any(
             table, {one.revenue_column: f"{one.name.capitalize()} (in {line})" for one in apart}
@@ -77,16 +85,19 @@ def who_pays(run: Run) -> Answer:
     if not run.schemes:
         return Answer(QUESTION, "Not worked out.", ["The run was made without prices."])
     scheme, currency, market = run.scheme(), run.currency, run.table("market").set_index("scheme")
-    totals, owed = market.loc[scheme], owed_uplift(named_accounts(run), scheme)
+    table = named_accounts(run)
+    totals, owed = market.loc[scheme], owed_uplift(table, scheme)
     suppliers = money(totals["revenue_eur"] + totals["uplift_eur"], currency)
     uplift = money(totals["uplift_eur"], currency) if len(owed) else "none"
     sentences = [f"Under {long_name(scheme)}, suppliers are owed {suppliers}, of which {uplift} is uplift."]
-    if bought := _if_any(market.loc[[scheme]], _FOR_FREQUENCY):
-        earned = [f"{money(totals[column], currency)} for {name}" for column, name in bought.items()]
+    paid = table[table["scheme"] == scheme]
+    paid = paid.assign(inertia_eur=paid["inertia_eur"] - paid["strength_eur"])
+    if bought := _if_any(paid, _FOR_FREQUENCY):
+        earned = [f"{money(paid[column].sum(), currency)} for {name}" for column, name in bought.items()]
         sentences.append(f"Suppliers earn {' and '.join(earned)}.")
     rents = {
         "congestion_rent_eur": "The grid keeps {} as congestion rent.",
-        "limit_rent_eur": "The operator's limits collect {} as rent.",
+        "limit_rent_eur": "Binding limits collect {} as rent.",
     }
     sentences += [
         text.format(money(totals[rent], currency)) for rent, text in rents.items() if totals[rent] >= LEAST
@@ -156,12 +167,18 @@ def _schemes(run: Run) -> Table:
     sums = {"load_pays_eur": "Consumers pay"} | _if_any(
         market, {"loss_charge_eur": "Plants that may trip pay"}
     )
-    sums |= _income(market) | {"uplift_eur": "Uplift", "congestion_rent_eur": "Congestion rent"}
+    sums |= {
+        "revenue_eur": "Suppliers' revenue",
+        "uplift_eur": "Uplift",
+        "congestion_rent_eur": "Congestion rent",
+    }
     sums |= _if_any(market, {"limit_rent_eur": "Limits' rent"})
+    sums |= {column: f"Charged for {heading.lower()}" for column, heading in _income(market).items()}
     rows = [[heading, *map(amount, market[column])] for column, heading in sums.items()]
     for column, per, digits in (("energy_eur_per_mwh", "MWh", 2), ("inertia_eur_per_mws_h", "MW·s and h", 4)):
         rows.append([f"Mean price per {per}", *(number(value, digits) for value in market[f"mean_{column}"])])
     note = f"The same schedule under {', '.join(map(long_name, run.schemes))}."
+    note += " What is paid equals suppliers' revenue, uplift and the rents."
     if stopped := [short_name(scheme) for scheme in market["scheme"][~market["converged"].astype(bool)]]:
         note += f" {', '.join(stopped)} stopped before its tolerance."
     header = ["Amount", *map(short_name, run.schemes)]

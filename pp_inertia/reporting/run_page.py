@@ -10,7 +10,6 @@ from pp_inertia import plotting
 from pp_inertia.analysis.comparison import Comparison
 from pp_inertia.analysis.solved import Run
 from pp_inertia.model.products import ENERGY
-from pp_inertia.model.security.fleet import zenith_counts
 from pp_inertia.plotting.market_charts import price_by_step, priced_products
 from pp_inertia.plotting.schedule_charts import height_for, shown_units
 from pp_inertia.plotting.subjects import runs_of
@@ -28,7 +27,14 @@ from pp_inertia.reporting.cost import (
 from pp_inertia.reporting.grid import ac_part, grid_part
 from pp_inertia.reporting.parts import LEAST, Chart, Page, Part, Table, amount, chart, title_of
 from pp_inertia.reporting.payments import payment_tables, who_pays
-from pp_inertia.reporting.security import checks_table, security, with_ac
+from pp_inertia.reporting.security import (
+    checks_table,
+    security,
+    splits_part,
+    strength_part,
+    trip_charts,
+    with_ac,
+)
 
 _MOST_ISLANDS = _MOST_LIMITS = 4
 _TALLEST_IN = 11.2  # fits a printed page
@@ -47,6 +53,8 @@ def run_page(run: Run, compare: bool, ac: pd.DataFrame | None) -> Page:
     costs = [*[comparison_table(solved)] * bool(baseline), *changed, *limit_tables(run), *_limit_charts(run)]
     parts = [
         Part("Security", with_ac(security(run), ac), [checks_table(run), *held]),
+        splits_part(run),
+        strength_part(run),
         schedule_part(run),
         Part("Cost", cost_answer(run, premium, floor), costs, remarks),
         Part("Payments", who_pays(run), [*_market_charts(run), *payment_tables(run)]),
@@ -67,7 +75,7 @@ def run_page(run: Run, compare: bool, ac: pd.DataFrame | None) -> Page:
 
 def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
     """The islands that fall short come first, then the largest."""
-    islands = np.lexsort((-run.case.requirements.load_mw.sum(axis=0), ~run.broken["inertia"].any(axis=0)))
+    islands = np.lexsort((-run.case.requirements.load_mw.sum(axis=0), ~run.short_of_inertia.any(axis=0)))
     caption = (
         "Inertia slows the fall of the frequency after a loss. The sources should reach the dashed line."
     )
@@ -86,27 +94,6 @@ def _inertia_charts(run: Run, baseline: Run | None) -> list[Chart]:
             partial(plotting.inertia, run, compare=compare, island=int(island)),
         )
         for island in islands[:_MOST_ISLANDS]
-    ]
-
-
-def trip_charts(subject: Run | dict[str, Run], of: str = "") -> list[Chart]:
-    runs = runs_of(subject).values()
-    if not any(run.system("assessed").any() for run in runs):
-        return []
-    figures = [plotting.rocof, plotting.nadir]
-    figures += [plotting.zenith] * all(zenith_counts(run.case.options) for run in runs)
-
-    def draw(panels: Any) -> None:
-        for figure, panel in zip(figures, panels, strict=True):
-            figure(subject, panel)
-        for panel in panels[:-1]:
-            panel.set_xlabel("")
-
-    extremes = "How fast the frequency changes (RoCoF), and how far. The dashes are the limits."
-    trace = "This is the step with the lowest nadir. The thin line is the slope at the first instant."
-    return [
-        chart(f"Frequency after the worst loss{of}", trace, 3.2, partial(plotting.frequency, subject)),
-        chart(f"The worst loss in each step{of}", extremes, 2.3 * len(figures), draw, rows=len(figures)),
     ]
 
 

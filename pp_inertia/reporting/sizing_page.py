@@ -47,8 +47,7 @@ from pp_inertia.studies.sizing.tables import (
 _INCOME = {"energy": style.CYAN, "reserve": style.SAND, "inertia": style.TEAL}
 _MOST_BARS = 20
 _MODEL = (
-    "Each period is a full commitment, and its cost counts as often in a year as its weight says. No energy"
-    " is stored from one period to the next.",
+    "Each period is a full commitment, and its cost counts as often in a year as its weight says.",
     "The gap is proven for these periods. Only a run of the whole year tells how well they stand for it.",
     "Revenue is at the prices of the system as built. A candidate lowers the prices that it is paid, so one"
     " that saves more than it costs may still not earn its capital.",
@@ -85,14 +84,19 @@ def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Cha
     chosen, run, worded = _named(net, found[SIZING]), found[RUN].iloc[0], partial(money, currency=currency)
     revenue, saved = _named(net, found[REVENUE]), run["unbuilt_eur"] - run["cost_eur"]
     headline = words.built(chosen) + (f" and save {worded(saved)} a year" if saved > 0 else "")
-    rows = [(c.name, f"{c.built:.0%}", amount(c.capital_eur)) for c in chosen.itertuples()]
+    rows = [
+        (row.name, _built(row.built, row.built_energy), amount(row.capital_eur))
+        for row in chosen.itertuples()
+    ]
     parts = [
         Part(
             "What to build",
             Answer("What should be built?", headline, [*words.cost(run, worded), words.saving(run, worded)]),
             [Table("Candidates", ("Candidate", "Built", f"Capital ({currency} a year)"), rows, (1, 2))],
         ),
-        Part("The year", _year(found, worded), [_periods(found[PERIOD], currency)]),
+        Part(
+            "The year", _year(found, worded), [_periods(found[PERIOD], currency)], words.added(found[PERIOD])
+        ),
     ]
     if revenue.empty:
         return parts, []
@@ -109,6 +113,10 @@ def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Cha
     caption = f"A year at {scheme} prices. For each candidate, its revenue is above and its costs are below."
     picture = chart("Revenue against cost", caption, 1.0 + 0.65 * len(shown), partial(_draw, shown, currency))
     return [*parts, Part("Candidates' revenue", answer, _accounts(revenue, currency))], [picture]
+
+
+def _built(power: float, energy: float) -> str:
+    return f"{power:.0%}" if power == energy else f"{power:.0%} of MW, {energy:.0%} of MWh"
 
 
 def _named(net: Any, table: pd.DataFrame) -> pd.DataFrame:

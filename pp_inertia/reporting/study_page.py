@@ -1,5 +1,6 @@
 """The report on a study."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 
@@ -15,8 +16,9 @@ from pp_inertia.plotting.subjects import study_labels
 from pp_inertia.reporting import basis, payments
 from pp_inertia.reporting.cost import Baselines, buys_inertia, in_short, premium_range, question
 from pp_inertia.reporting.parts import Answer, Chart, Page, Part, Table, amount, chart, count, money
-from pp_inertia.reporting.run_page import price_chart, trip_charts
-from pp_inertia.reporting.security import FREQUENCY, any_loss, failures, is_secure, verdict_cells
+from pp_inertia.reporting.run_page import price_chart
+from pp_inertia.reporting.security import QUESTION, failed, reason, trip_charts, verdict_cells
+from pp_inertia.results import verdict
 from pp_inertia.studies.study import Study
 
 _MOST_LINES, _MOST_BOXES, _MOST_BARS = 5, 6, 20  # in one chart
@@ -99,28 +101,25 @@ def _some(labels: list[str]) -> str:
 
 
 def _security(cases: pd.DataFrame, runs: Mapping[str, Run]) -> Answer:
-    secure = [label for label, run in runs.items() if is_secure(run)]
-    failed = [failures(run).keys() for run in runs.values()]
-    kinds = {
-        "One loss can break the frequency limits": set(FREQUENCY),
-        "Inertia falls short of the requirement": {"inertia"},
-        "Load or reserve is not covered": {"load", "reserve"},
-    }
-    hits = {text: sum(bool(names & own) for own in failed) for text, names in kinds.items()}
-    sentences = [f"{text} in {count(n, 'case')}." for text, n in hits.items() if n]
+    secure = [label for label, run in runs.items() if not failed(run)]
+    reasons = Counter(text for run in runs.values() for text in dict.fromkeys(map(reason, failed(run))))
+    sentences = [f"{text.removesuffix('.')} in {count(n, 'case')}." for text, n in reasons.items()]
     if unsolved := [label for label in cases["label"] if label not in runs]:
         sentences.append(f"No schedule was found for {_some(unsolved)}.")
     if len(secure) == len(cases):
-        losses = min(map(any_loss, runs.values()), key=lambda words: "unit" not in words)
-        sentences = [f"Inertia meets the requirement, and the frequency limits hold after {losses}."]
-        if stiff := sum(not run.system("assessed").all() for run in runs.values()):
-            sentences.insert(0, f"In {count(stiff, 'case')} an external grid holds a frequency, unassessed.")
-        return Answer("Is it secure?", "Yes, in every case.", sentences, "good")
+        checks = [run.table("check") for run in runs.values()]
+        told = list(dict.fromkeys(map(verdict.headline, checks)))
+        sentences = (
+            told
+            if len(told) == 1
+            else ["The cases differ in what was asked for: see the table of what was checked."]
+        )
+        return Answer(QUESTION, "Yes, in what each case asked for.", sentences, "good")
     if not secure:
-        return Answer("Is it secure?", "No case is secure.", sentences, "bad")
+        return Answer(QUESTION, "No case is secure.", sentences, "bad")
     headline = f"In {len(secure)} of {count(len(cases), 'case')}."
     return Answer(
-        "Is it secure?",
+        QUESTION,
         headline,
         [f"The secure case{'s are' if len(secure) > 1 else ' is'} {_some(secure)}.", *sentences],
         "bad",
@@ -175,12 +174,17 @@ def _verdict(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -
     header = ("Case", "Cost", "Extra cost", "Its range", "RoCoF, Hz/s", "Nadir, Hz", "Secure")
     note = "The range is what the solver's gaps leave open. RoCoF and nadir are those of the worst loss."
     rows = [[label, *_case_cells(run, premiums.get(label))] for label, run in runs.items()]
-    failed = cases[~cases["label"].isin(list(runs))]
+    unsolved = cases[~cases["label"].isin(list(runs))]
     paid = [[label, *cells] for label, run in runs.items() for cells in _payment_cells(run)]
     paid_header = ("Case", "Scheme", "Consumers pay", "Uplift", "Paid for inertia", "Most uplift goes to")
     found = [
         Table(f"The cases{unit}", header, rows, range(1, 6), note),
-        Table("Cases without a schedule", ("Case", "Why"), failed[["label", "error"]].to_numpy().tolist()),
+        Table(
+            "What was checked",
+            ("Case", "Verdict"),
+            [[label, verdict.headline(run.table("check"))] for label, run in runs.items()],
+        ),
+        Table("Cases without a schedule", ("Case", "Why"), unsolved[["label", "error"]].to_numpy().tolist()),
     ]
     secure = Part("Security", _security(cases, runs), [table for table in found if table.rows])
     if not runs:

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.analysis.comparison import compare
+from pp_inertia import compare
 from tests import nets
 from tests.plotting import cases
 
@@ -110,3 +110,12 @@ def test_what_cannot_be_compared_is_refused():
     ]:
         with pytest.raises(ppi.InputError, match=message):
             compare(cases.narrow(), other, **arguments)
+
+
+def test_both_verdicts_are_given():
+    """Unsecured, the south imports 100 MW on 500 MW·s, which is 5 Hz/s."""
+    free = solved(copy.deepcopy(cases.split()), min_inertia_mws=0)
+    change = compare(free, cases.split())
+    assert row(change.checks, "check", "splits", "holds_before", "holds_after") == [False, True]
+    assert row(change.steps, "step", 0, "secure_before", "secure_after") == [False, True]
+    assert "Before:  NOT secure" in str(change)

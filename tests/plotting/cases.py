@@ -6,7 +6,6 @@ import pandapower as pp
 import pandas as pd
 
 import pp_inertia as ppi
-from pp_inertia.analysis.comparison import compare
 from tests import nets
 
 ODD_NAMES = ["$x_{1$ & $\\nosuch$", "<script>alert(1)</script>", "당진 화력 1호기"]
@@ -136,7 +135,7 @@ def narrow():
 @cache
 def widened():
     """With 200 MW, coal gives 30 MW in the first step for 601, and 30 MW is curtailed in the second."""
-    return compare(narrow(), solved(two_areas(200), inertia="none", pricing=("achp", "mp")))
+    return ppi.compare(narrow(), solved(two_areas(200), inertia="none", pricing=("achp", "mp")))
 
 
 @cache
@@ -151,6 +150,39 @@ def triangle():
         nets.add_unit(net, 0, 200, price, h_s=5, must_run=True, trip_share=0.0)
     net.line["name"] = ["direct", "first half", "second half"]
     return solved(net, inertia="none", pricing=())
+
+
+@cache
+def split():
+    """At 1 Hz/s the south's 500 MW·s allow an import of 20 MW, at 10 in place of 30. One more saves 0.8."""
+    net = nets.one_bus(0.0)
+    nets.add_line(net, 0, pp.create_bus(net, 110.0))
+    nets.add_load(net, 1, 100.0)
+    nets.add_unit(net, 0, 200, 10, h_s=5, must_run=True, trip_share=0.0)
+    nets.add_unit(net, 0, 200, 30, bus=1, h_s=2.5, must_run=True, trip_share=0.0)
+    ppi.create_split(net, "south", [1], rocof_max_hz_per_s=1.0, nadir_max_hz=2.0)
+    return solved(net, inertia="none", min_inertia_mws=0, secure="rocof", pricing="mp")
+
+
+@cache
+def weak():
+    """The bus needs 800 MVA. A gives 100/0.2, so B adds 100/0.25 as a condenser, which draws 2 MW at 10."""
+    net = nets.one_bus(50.0)
+    nets.add_unit(net, 0, 100, 10, h_s=5, must_run=True, trip_share=0.0)
+    nets.add_unit(net, 20, 100, 50, h_s=5, condenser_mw=2.0, trip_share=0.0)
+    net.gen["sn_mva"], net.gen["xdss_pu"], net.bus["min_fault_level_mva"] = 100.0, [0.2, 0.25], 800.0
+    return solved(net, inertia="none", min_inertia_mws=0, pricing=("achp", "mp"))
+
+
+@cache
+def lossy():
+    """A line of 1.21 Ω at 110 kV loses L = f²/10,000 of f = 100 + L/2, which is 1.0101 MW."""
+    net = nets.one_bus(0.0)
+    nets.add_line(net, 0, pp.create_bus(net, 110.0))
+    nets.add_load(net, 1, 100.0)
+    nets.add_unit(net, 0, 200, 10, h_s=5, trip_share=0.0)
+    net.line["r_ohm_per_km"] = 1.21
+    return solved(net, inertia="none", losses=True, pricing="mp")
 
 
 AWKWARD = [lone_unit, islands, odd_names, no_units, varying]

@@ -282,3 +282,37 @@ def test_branches_are_drawn_before_and_after_their_worst_outage(ax):
     outage, scheduled = plotting.loading(cases.triangle(), ax).containers
     assert [bar.get_width() for bar in outage] == approx([120] * 3)
     assert sorted(bar.get_width() for bar in scheduled) == approx([40, 40, 80])
+
+
+def test_both_sides_of_a_split_are_drawn(ax):
+    """The north loses an export of 20 MW on 1000 MW·s."""
+    inside, outside = legend(plotting.frequency(cases.split(), ax, loss="split south"))[:2]
+    assert inside.startswith("inside\nloss 20 MW, RoCoF −1.00") and "−20 MW, RoCoF 0.50" in outside
+    by_step = plotting.rocof(cases.split(), split="south")
+    assert [drawn(by_step, side).get_ydata()[0] for side in ("inside", "outside")] == approx([-1, 0.5])
+    assert "limit ±1" in legend(by_step)
+
+
+def test_the_map_shows_inertia_prices_by_bus(ax):
+    plotting.grid_map(cases.split(), ax, product="inertia")
+    assert ax.collections[-1].get_array().tolist() == approx([0, 0.8], abs=1e-4)
+
+
+def test_a_condenser_shows_in_the_fault_level_and_the_commitment(ax):
+    plotting.strength(cases.weak(), ax)
+    assert [drawn(ax, label).get_data().values[0] for label in ("fault level", "needed")] == approx(
+        [900, 800]
+    )
+    output, condensing = plotting.commitment(cases.weak()).images
+    assert output.get_array().filled(-1).ravel() == approx([52, -1])
+    assert condensing.get_array().filled(False).ravel().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("case", "label", "mw"), [(cases.weak, "gen 1", 2), (cases.lossy, "losses", 1.0101)])
+def test_what_condensers_and_branches_take_lies_below_zero(ax, case, label, mw):
+    assert thickness(drawn(plotting.dispatch(case(), ax), label)) == approx(-mw, rel=1e-3)
+
+
+def test_the_settling_frequency_is_drawn(ax):
+    """A's 80 MW meet B's governor, with 38 MW for each Hz, and 2 of load damping."""
+    assert drawn(plotting.settling(cases.two_units(), ax), "worst loss").get_ydata() == approx(48)

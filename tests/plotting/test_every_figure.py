@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from functools import cache
 
 import matplotlib as mpl
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 
 import pp_inertia as ppi
 from pp_inertia import plotting
+from pp_inertia.analysis.solved import run_of
 from pp_inertia.plotting import style
 from tests import nets
 from tests.plotting import cases
@@ -19,6 +21,18 @@ OF_ONE_RUN = [name for name in plotting.__all__ if name != "changes"]
 every_figure = pytest.mark.parametrize("name", OF_ONE_RUN)
 
 
+@cache
+def read_once(case):
+    return run_of(case())
+
+
+@cache
+def unusable():
+    stale = copy.deepcopy(cases.two_units())
+    stale.load["p_mw"] = 90.0
+    return (nets.two_units(), "call run_iauc"), (stale, "stale"), ("a.json", "got str")
+
+
 def one_axes(name):
     return {"product": "energy"} if name == "prices" else {}
 
@@ -26,14 +40,15 @@ def one_axes(name):
 @every_figure
 @pytest.mark.parametrize("case", cases.AWKWARD, ids=lambda case: case.__name__)
 @pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
-def test_an_awkward_net_is_drawn_on_the_given_axes_with_units(name, case, ax):
-    net = case()
-    assert getattr(plotting, name)(net, ax, **one_axes(name)) is ax
+def test_an_awkward_net_is_drawn_on_the_given_axes_with_units(name, case):
+    ax = Figure().add_subplot()
+    assert getattr(plotting, name)(read_once(case), ax, **one_axes(name)) is ax
     ax.figure.draw_without_rendering()
     labels = [text for one in (ax, *ax.child_axes) for text in (one.get_xlabel(), one.get_ylabel())]
     assert any("(" in label for label in labels) or (name, case) == ("grid_map", cases.lone_unit)
 
 
+@pytest.mark.long
 def test_figures_make_their_own_axes_and_leave_the_settings_alone():
     result = ppi.run_iauc(nets.two_units())
     backend, before = mpl.get_backend(), dict(mpl.rcParams)
@@ -46,14 +61,13 @@ def test_figures_make_their_own_axes_and_leave_the_settings_alone():
 def test_what_cannot_be_drawn_is_refused(name):
     from matplotlib import pyplot
 
-    draw, stale = getattr(plotting, name), copy.deepcopy(cases.two_units())
-    stale.load["p_mw"] = 90.0
-    for subject, message in ((nets.two_units(), "call run_iauc"), (stale, "stale"), ("a.json", "got str")):
+    draw = getattr(plotting, name)
+    for subject, message in unusable():
         with pytest.raises(ppi.InputError, match=message):
             draw(subject)
     assert not pyplot.get_fignums()
     with pytest.raises(ppi.InputError, match="matplotlib Axes"):
-        draw(cases.two_units(), 3, **one_axes(name))
+        draw(read_once(cases.two_units), 3, **one_axes(name))
 
 
 @pytest.mark.parametrize(
@@ -66,13 +80,16 @@ def test_what_cannot_be_drawn_is_refused(name):
         ("prices", {"product": "heat"}, "product is 'heat'"),
         ("settlement", {"unit": ("gen", 9)}, "no such resource"),
         ("limit", {"name": "x"}, "the limits on each step are none"),
+        ("rocof", {"split": "x"}, "the splits are none"),
+        ("strength", {"bus": 0}, "need a fault level are none"),
+        ("grid_map", {"product": "heat"}, "product is 'heat'"),
         ("settlement", {"unit": ""}, "no such resource"),
         ("settlement", {"unit": 1}, "expected a pair"),
     ],
 )
 def test_a_bad_argument_is_named(name, arguments, message):
     with pytest.raises(ppi.InputError, match=message):
-        getattr(plotting, name)(cases.day(), **arguments)
+        getattr(plotting, name)(read_once(cases.day), **arguments)
 
 
 def test_a_figure_of_one_run_says_how_to_take_it_from_a_study():
@@ -84,7 +101,7 @@ def test_a_figure_of_one_run_says_how_to_take_it_from_a_study():
 @pytest.mark.parametrize("layout", [None, "constrained"])
 def test_legends_and_scales_stay_on_the_figure(name, layout):
     ax = Figure((6.4, 3.6), layout=layout).add_subplot()
-    getattr(plotting, name)(cases.day(), ax).figure.draw_without_rendering()
+    getattr(plotting, name)(read_once(cases.day), ax).figure.draw_without_rendering()
     assert (ax.get_tightbbox().max <= ax.figure.bbox.max).all()
 
 
@@ -103,6 +120,7 @@ def test_a_name_that_no_font_has_gives_way_to_the_index(ax):
     assert [label.get_text() for label in labels] == ["gen 0", "gen 1"]
 
 
+@pytest.mark.long
 def test_a_week_of_122_units_has_no_labels_on_top_of_each_other(ax):
     net = nets.one_bus(6000 + 3000 * np.sin(np.arange(168) / 4))
     for unit in range(122):

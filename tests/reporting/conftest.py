@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.reporting import parts
+from pp_inertia.reporting import basis, parts
 
 
 class Page(HTMLParser):
@@ -47,6 +47,7 @@ def page(tmp_path):
 
 @pytest.fixture
 def words(page, monkeypatch):
-    """As `page`, without the time it takes to draw."""
+    """As `page`, without the time it takes to draw and to audit."""
+    monkeypatch.setattr(basis, "validate", lambda net: [])
     monkeypatch.setattr(parts, "_picture", lambda *_: "")
     return page

@@ -15,10 +15,16 @@ from pp_inertia.reporting import cost, run_page
 from tests import nets
 from tests.plotting import cases
 
+SLOW = [cases.lone_unit, cases.islands, cases.no_units, cases.ruled, cases.study, cases.weak, cases.odd_names]
+DRAWN = [
+    cases.varying,
+    cases.split,
+    cases.widened,
+    *(pytest.param(one, marks=pytest.mark.long) for one in SLOW),
+]
 
-@pytest.mark.parametrize(
-    "case", [*cases.AWKWARD, cases.ruled, cases.study, cases.widened], ids=lambda case: case.__name__
-)
+
+@pytest.mark.parametrize("case", DRAWN, ids=lambda case: case.__name__)
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_page_is_self_contained_and_in_order(page, case):
     subject = case()
@@ -40,7 +46,7 @@ def test_the_page_is_self_contained_and_in_order(page, case):
     for picture in pictures:
         image = Image.open(io.BytesIO(base64.b64decode(picture))).convert("L")
         assert image.getpixel((0, 0)) == 255 and image.getextrema()[0] < 50
-    assert " nan" not in read.text.lower()
+    assert "audit found" not in read.text and " nan" not in read.text.lower()
 
 
 def test_names_stay_text(words):
@@ -57,7 +63,7 @@ def test_a_saved_net_gives_the_same_report(words, tmp_path, suffix):
     save, load = (pp.to_json, pp.from_json) if suffix == "json" else (pp.to_excel, pp.from_excel)
     save(net, path)
     text = words(net, compare=False).text
-    assert "1,000 k₩" in text and "−∞ Hz/s" in text
+    assert "1,000 k₩" in text and "∞ Hz/s" in text
     assert words(load(path), compare=False).text == text
 
 

@@ -3,14 +3,14 @@
 import copy
 import re
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.analysis.ac import check_ac
 from pp_inertia.commitment import commit
-from pp_inertia.reporting import cost
+from pp_inertia.reporting import basis, cost
 from tests import nets
 from tests.plotting import cases
 
@@ -35,11 +35,17 @@ def test_the_three_answers(words):
         "Consumers pay €2,400.",
     ]
     assert "suppliers are owed €2,400, of which €400 is uplift." in page.text
-    assert "goes to gen 1." in page.text
+    assert "goes to gen 1." in page.text and "consumers pay €400 more." in page.text
+    assert "Time online rises most for gen 1, by 1 h." in page.text
     assert "The worst loss is gen 0, with 80.00 MW in step 0." in page.text
     assert page.row("Lowest frequency (nadir)")[1] == "collapse"
     assert page.row("Generating units") == ["2,000", "0", "0", "400", "2,400", "2,400"]
-    assert page.row("Rate of change of frequency (RoCoF)") == ["−0.5 Hz/s", "−3.333 Hz/s", "Fails in step 0"]
+    assert page.row("Rate of change of frequency (RoCoF)") == [
+        "0.500 Hz/s",
+        "3.333 Hz/s",
+        "gen 0, step 0",
+        "Fails in step 0",
+    ]
 
 
 def test_a_secure_schedule_is_called_so(words):
@@ -48,11 +54,17 @@ def test_a_secure_schedule_is_called_so(words):
     for price in (10, 20):
         nets.add_unit(net, 0, 1000, price, h_s=5, must_run=True)
     assert words(cases.solved(net)).headlines[:2] == [
-        "Yes. It withstands any one loss.",
+        "Yes, in every check.",
         "Nothing.",
     ]
     short = words(cases.solved(net, min_inertia_mws=20_000, inertia="none"))
-    assert short.headlines[0] == "No. Inertia falls short of the requirement."
+    assert short.headlines[0] == "Yes, in what was asked for."
+    assert "Not asked for, and broken: the inertia floor" in short.text.split("Who pays?")[0]
+    assert short.row("Firm inertia") == ["20,000 MW·s", "10,000 MW·s", "step 0", "Not asked for, broken"]
+    paid_for = words(
+        cases.solved(net, min_inertia_mws=20_000, penalty_inertia_eur_per_mws_h=1), compare=False
+    )
+    assert paid_for.headlines[0] == "No. Inertia falls short of the requirement."
 
 
 def test_unserved_load_is_not_secure(words):
@@ -146,7 +158,8 @@ def test_a_failed_comparison_does_not_lose_the_report(words, monkeypatch):
     assert "compare with failed: out of time" in words(cases.two_units()).text
 
 
-def test_assumptions_and_a_failed_audit_are_told_before_the_verdict(words, recwarn):
+def test_assumptions_and_a_failed_audit_are_told_before_the_verdict(words, recwarn, monkeypatch):
+    monkeypatch.setattr(basis, "validate", ppi.validate)
     net = nets.two_units()
     net.gen.loc[0, "h_s"] = None
     cases.solved(net).res_iauc_gen.loc[0, "p_mw"] += 5
@@ -186,13 +199,6 @@ def test_a_run_has_its_curtailment_and_a_table_by_area(words):
     assert page.row("south")[-2:] == ["50", "7,002"]
 
 
-def test_the_cost_of_security_says_who_pays_and_what_runs(words):
-    """The price stays at 20, so consumers bear B's uplift."""
-    page = words(cases.two_units())
-    assert "consumers pay €400 more." in page.text
-    assert "Time online rises most for gen 1, by 1 h." in page.text
-
-
 def test_a_comparison_says_what_changes_where_and_when(words):
     """Consumers paid 140·50 + 2 and now 110·20 + 1. The wind earns 80·20, and the line's 60·50 are gone."""
     page = words(cases.widened())
@@ -218,7 +224,7 @@ def test_the_verdict_says_what_the_ac_check_broke(words):
     assert "AC was checked" not in words(net).text
     assert words(net, ac=True).headlines[0].endswith("The AC check passes.")
     net.bus["min_vm_pu"] = 0.9999
-    table = check_ac(cases.solved(net, inertia="none", pricing=()))
+    table = ppi.check_ac(cases.solved(net, inertia="none", pricing=()))
     page = words(net, ac=table)
     assert page.headlines[0].endswith("The AC check fails.")
     assert "break their limits in step 0" in page.text.split("Who pays?")[0]
@@ -229,3 +235,41 @@ def test_the_verdict_says_what_the_ac_check_broke(words):
     ]:
         with pytest.raises(ppi.InputError, match=message):
             words(subject, ac=given)
+
+
+def test_an_outage_counts_only_where_it_was_asked_for(words):
+    free = words(cases.triangle())
+    assert free.headlines[0] == "Yes, in what was asked for."
+    assert "N-1 (120%)" in free.text.split("Who pays?")[0]
+    net = copy.deepcopy(cases.triangle())
+    page = words(
+        cases.solved(net, inertia="none", pricing=(), secure="n-1", penalty_overload_eur_per_mwh=100)
+    )
+    assert page.headlines[0] == "No. One outage can overload a branch."
+    assert "pays for overloading 3 branches, by up to 20.00 MW." in page.text
+    assert page.row("direct (line 0)")[-1] == "20.00"
+
+
+def test_a_split_has_its_sides_its_cost_and_a_map_of_inertia_prices(words):
+    page = words(cases.split())
+    assert page.headlines[1] == "€1,600, or 160.00% more."
+    assert page.row("south, inside")[:4] == ["20.00", "0", "500", "1.00"]
+    assert page.row("south, outside")[:4] == ["0", "20.00", "1,000", "0.50"]
+    assert page.row("Splits")[-1] == "Holds" and "Inertia prices" in page.text
+    assert "Suppliers earn €400 for inertia." in page.text
+
+
+def test_fault_level_is_shown_and_paid_and_the_books_close(words):
+    """In the relaxation B condenses for 300 of its 400 MVA, at 20/400 for each. Both units earn that."""
+    page = words(cases.weak())
+    assert page.row("bus 0") == ["900", "800", "step 0"]
+    assert "€45.00 for fault level" in page.text
+    paid, *shares = (
+        np.array(page.row(heading), float)
+        for heading in ("Consumers pay", "Suppliers' revenue", "Uplift", "Congestion rent")
+    )
+    assert paid == pytest.approx(sum(shares), abs=1.5)
+
+
+def test_losses_are_told(words):
+    assert "The branches lose 1.01 MWh, or 1.01% of the demand." in words(cases.lossy()).text
