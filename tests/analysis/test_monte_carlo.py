@@ -35,6 +35,7 @@ def tight_unit(p_min=0, p_max=100):
     add_unit(net, p_min, p_max, 10, must_run=True)
     plant = add_plant(net, 200)
     pp.create_poly_cost(net, plant, "sgen", cp1_eur_per_mw=50)
+    ppi.set_options(net, curtailed_reserve=False)
     return net
 
 
@@ -59,7 +60,8 @@ def test_a_binding_lower_limit_breaks_as_often_as_epsilon(epsilon, correlation):
     add_unit(net, 40, 300, 10, must_run=True)
     add_plant(net, 120, error_mean=0.02, error_std=0.1)
     add_plant(net, 80, error_mean=-0.01, error_std=0.2)
-    result = ppi.monte_carlo(solved(net, epsilon=epsilon, error_correlation=correlation), N)
+    solved(net, epsilon=epsilon, error_correlation=correlation, curtailed_reserve=False)
+    result = ppi.monte_carlo(net, N)
     assert rate(result, "unit_lower") == about(epsilon)
     assert rate(result, "unit_upper") == 0
 
@@ -259,3 +261,47 @@ def test_a_history_is_drawn_row_by_row_for_plants_and_loads():
     assert (line.mean_overload_mw, line.max_overload_mw) == pytest.approx((10, 10))
     assert result.cost.mean() == pytest.approx(result.expected_cost_eur, abs=4 * result.cost.sem())
     assert "Largest overload: 10 MW on line 0" in str(result)
+
+
+def test_curtailed_power_runs_out_as_often_as_epsilon_and_is_paid_for():
+    """The unit's least output and the curtailment each take half of the margin, so both bind."""
+    net = one_bus(100.0)
+    add_unit(net, 0, 200, 50, must_run=True)
+    pp.create_poly_cost(net, add_plant(net, 100, error_std=0.2), "sgen", 10)
+    result = ppi.monte_carlo(solved(net), N)
+    assert rate(result, "renewable_upper") == about(0.05) and rate(result, "unit_lower") == about(0.05)
+    assert [result.cost.mean(), result.cost.std()] == pytest.approx([1000 + 16.45 * 40, 20 * 30], rel=0.01)
+
+
+def test_a_generating_machine_keeps_above_its_least_power():
+    """It gives 30 MW, and alone follows the error."""
+    net = one_bus(100.0)
+    add_unit(net, 70, 70, 10, must_run=True)
+    add_battery(net, 100, 1000, h_s=3, min_discharge_mw=20, end_soc_percent=0)
+    result = ppi.monte_carlo(solved(net, error_std_mw=5), N)
+    assert rate(result, "storage_charge") == about(norm.sf((30 - 20) / 5))
+
+
+def test_storage_holds_energy_for_the_skewed_margin_of_a_history():
+    """One row in ten lacks 40 MW, which is 36 above the mean, while 1.645 deviations are only 20."""
+    net = one_bus(200.0)
+    add_unit(net, 0, 300, -200, a=1.0, must_run=True)
+    add_plant(net, 100, curtailable=False), add_battery(net, 100, 1000, soc_percent=1)
+    set_errors(net, "sgen", pd.DataFrame({0: [100.0] * 20}), pd.DataFrame({0: [100.0] * 18 + [60.0] * 2}))
+    result = ppi.monte_carlo(solved(net), 1000)
+    assert net.res_iauc_storage.alpha[0] == pytest.approx(10 / 36, abs=1e-3)
+    assert rate(result, "storage_empty") == 0
+
+
+@pytest.mark.parametrize("curtailed_reserve", [False, True])
+def test_a_branch_that_binds_is_overloaded_as_often_as_epsilon_branch(curtailed_reserve):
+    """Wind of 100 ± 10 MW lies behind a line of 100 MW. Beyond 1.645 deviations, the mean excess is 0.418."""
+    net = one_bus(150.0)
+    add_unit(net, 0, 200, 30, must_run=True)
+    add_plant(net, 100, bus=pp.create_bus(net, 110.0), error_std=0.1), add_line(net, 1, 0, 100)
+    result = ppi.monte_carlo(solved(net, epsilon_branch=0.05, curtailed_reserve=curtailed_reserve), N)
+    line, std = result.branches.iloc[0], 5 if curtailed_reserve else 10
+    assert line.one_way_rate == about(0.05) and not line.above_epsilon
+    assert line.mean_overload_mw == pytest.approx(0.418 * std, rel=0.05)
+    assert "None of 1 branch limits" in str(result)
+    assert "1 of 1 branch limits" in str(ppi.monte_carlo(net, errors=[-40.0] * 50))

@@ -113,7 +113,9 @@ def cost_beyond_expected(case: Case, schedule: Schedule, step: int, shortfall: F
             alpha[alpha != 0],
         )
         mean, std = required.error_mean_mw[[step]][:, island], required.error_std_mw[[step]][:, island]
-        expected = running_cost(who, p_mw + alpha * mean) + who.cost_a * (alpha * std) ** 2
+        expected = running_cost(who, p_mw + alpha * mean) + who.cost_a * (alpha * std) ** 2 * (
+            name == "units"
+        )
         beyond += (running_cost(who, p_mw + alpha * shortfall[:, island]) - expected).sum(axis=1)
     return case.step_h * beyond
 
