@@ -73,7 +73,9 @@ def _by_element(table: pd.DataFrame, et: str, column: str, values: Any) -> pd.Se
 def as_numbers(cells: pd.Series | np.ndarray) -> tuple[Floats, Bools]:
     """Cells as floats, flags as 0 and 1, empty ones as NaN; and which cells are no number at all."""
     if isinstance(cells, pd.Series) and cells.dtype.kind in "fiub":
-        return cells.to_numpy(dtype=float, na_value=np.nan, copy=True), np.zeros(len(cells), dtype=bool)
+        plain = isinstance(cells.dtype, np.dtype)  # asking for a value of NA is slow
+        values = cells.to_numpy() if plain else cells.to_numpy(dtype=float, na_value=np.nan)
+        return values.astype(float), np.zeros(len(cells), dtype=bool)
     read = [to_number(cell) for cell in cells]
     return np.array(read, dtype=float), np.array([number is None for number in read], dtype=bool)
 

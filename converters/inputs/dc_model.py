@@ -76,7 +76,7 @@ def _stripped(net: pandapowerNet, branches: dict[str, Rows]) -> pandapowerNet:
     bare = copy.copy(net)
     bare.update(_options={}, _pd2ppc_lookups={})
     for et in (*ELEMENT_TABLES, "svc", "ssc", "vsc", "load_dc", "source_dc", "bus_dc", "line_dc"):
-        bare[et] = net[et].iloc[:0]
+        bare[et] = net[et].iloc[:0] if len(net[et]) else net[et]
     bare["gen"] = pd.DataFrame({"bus": np.zeros(0, dtype=np.int64), "slack": np.zeros(0, dtype=bool)})
     bare["bus"] = pd.DataFrame({"vn_kv": net.bus["vn_kv"].to_numpy(dtype=float)})
     bare["bus"]["in_service"] = numbers_in(net.bus, "in_service") == 1

@@ -219,7 +219,8 @@ def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: 
 def stored_blocks(net: pandapowerNet, table: str, keys: list[Key], problems: Problems) -> Iterator[Block]:
     """What `store_series` put into this table."""
     if not (keys := [key for key in keys if _name_column(key[1]) in net[key[0]]]):
-        series_table(net, table)
+        if table in net:
+            series_table(net, table)  # which refuses one of a newer format
         return
     library = Library(net, table)
     for et, variable in keys:

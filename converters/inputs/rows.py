@@ -38,6 +38,7 @@ class Reading:
     problems: Problems
     notes: list[str] = field(default_factory=list)
     groups: dict[str, str] = field(default_factory=dict)  # the first spelling of each trip group
+    buses: dict[tuple[str, str], Ints] = field(default_factory=dict)  # `Rows.bus` of whole tables
 
     def rows(self, et: str) -> "Rows":
         """The rows that are in service in some step, and whose buses exist."""
@@ -77,7 +78,10 @@ class Rows:
 
     def bus(self, column: str = "bus") -> Ints:
         """Positions in ``net.bus``; −1 for a bus that does not exist."""
-        return self.reading.net.bus.index.get_indexer(numbers_in(self.table, column)[self.positions])
+        known, key = self.reading.buses, (self.et, column)
+        if key not in known:
+            known[key] = self.reading.net.bus.index.get_indexer(numbers_in(self.table, column))
+        return known[key][self.positions]
 
     def text(self, column: str) -> Texts:
         return (

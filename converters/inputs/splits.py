@@ -167,6 +167,8 @@ def stored_splits(
 ) -> list[StoredSplit]:
     """Those in service that still have a bus. Without `problems`, faults are raised."""
     found, notes = Problems() if problems is None else problems, [] if notes is None else notes
+    if TABLE not in net and MEMBERS not in net.bus:
+        return []
     table, members = stored_table(net, TABLE, _COLUMNS), dict[str, list[int]]()
     cells = as_texts(net.bus[MEMBERS]).tolist() if MEMBERS in net.bus else []
     for bus, cell in zip(net.bus.index.tolist(), cells, strict=False):

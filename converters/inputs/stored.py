@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -14,7 +15,7 @@ def stored_table(net: pandapowerNet, name: str, columns: tuple[str, ...]) -> pd.
     """One of our tables, checked for its version and columns; empty if the net has none."""
     table, needed = net.get(name), ["format_version", *columns]
     if table is None or (isinstance(table, pd.DataFrame) and table.empty):
-        return pd.DataFrame(columns=needed)
+        return pd.DataFrame(np.empty((0, len(needed)), dtype=object), columns=needed)
     if not isinstance(table, pd.DataFrame):
         raise damaged(name, "it is not a table")
     versions = numbers_in(table, "format_version")
