@@ -13,7 +13,8 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import Problems, listing, suggestion
 
 _TRUTH = {"true": 1.0, "false": 0.0}
-_FLAGS = {column.name for column in COLUMNS if column.kind == "flag"}
+# Words count only in our own flags, since pandapower would take "off" in one of its own for True.
+FLAGS = {column.name for column in COLUMNS if column.kind == "flag" and column.ours}
 FLAG_WORDS = {
     **dict.fromkeys(
         ["true", "yes", "y", "on", "x", "active", "enabled", "wahr", "ja", "vrai", "oui", "예"], True
@@ -108,4 +109,4 @@ def numbers_in(table: pd.DataFrame, column: str) -> Floats:
     """A column as floats, unchecked; NaN throughout if the table lacks it."""
     if column not in table:
         return np.full(len(table), np.nan)
-    return (as_flags if column in _FLAGS else as_numbers)(table[column])[0]
+    return (as_flags if column in FLAGS else as_numbers)(table[column])[0]

@@ -95,6 +95,7 @@ def build_grid(
     buses = buses[np.argsort(net.bus.index[buses])]
     island, ends, in_service = island[island >= 0], node[ends[:, kept]], in_service[:, kept]
     outages, fields = not in_service.all(), {name: values[..., kept] for name, values in fields.items()}
+    fields.update({name: unless_varying(fields[name]) for name in ("limit_mw", "nminus1_mw")})
     grid = Grid(
         island=island,
         bus=net.bus.index.to_numpy(dtype=np.int64)[buses],
@@ -103,7 +104,7 @@ def build_grid(
         to_node=ends[1],
         susceptance=1 / x[kept],
         shift_mw=-shift[kept] / x[kept],
-        **fields | {name: unless_varying(fields[name]) for name in ("limit_mw", "nminus1_mw")},
+        **fields,
         in_service=in_service if outages else None,
         island_by_step=islands_by_step(island, ends, bus_node[buses], in_service) if outages else None,
     )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from pp_inertia.converters.inputs.clocks import is_undated
 from pp_inertia.converters.inputs.frames import check_values, frame_blocks
 from pp_inertia.converters.inputs.rows import Reading, Rows
 from pp_inertia.converters.inputs.stored import require_net
-from pp_inertia.core.arrays import Ints
+from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.history import History, rows_for
 from pp_inertia.core.options import Options
@@ -25,7 +25,7 @@ from pp_inertia.core.threads import in_turn
 TABLE = "iauc_error_series"
 ROLES = ("forecast", "actual")
 KEYS = [(et, role) for et in ("sgen", "load") for role in ROLES]
-Table = pd.DataFrame | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _BEYOND = 1.5  # a forecast this many times the largest in the history is not like any in it
 _OTHER_UNIT = 10  # actual values this many times their forecast, or as much smaller, are no forecast error
 
@@ -181,45 +181,25 @@ def read_history(
     """`given` are the sgens and loads whose power is given. `node` is that of each row of ``net.bus``."""
     stored, problems = _aligned(reading.net, reading.problems, reading.notes), reading.problems
     problems.raise_any()
-    if stored and (options.error_mean_mw is not None or options.error_std_mw is not None):
+    if not stored:
+        return None
+    if options.error_mean_mw is not None or options.error_std_mw is not None:
         reading.notes.append("`error_mean_mw` or `error_std_mw` is set, so the history of errors is not used")
         return None
     sgens = reading.elements("sgen")
     renewable = sgens.where(np.isin(sgens.index, plants.element))
-    parts, known = [], set[tuple[str, int]]()
-    for every in (each for each in (renewable, *given) if each.et in stored):
-        forecast, actual = stored[every.et]
-        chosen = np.isin(every.index, forecast.columns)
-        rows, sign = every.where(chosen), 1 if every.et == "sgen" else -1
-        now_mw, past_mw = (
-            plants.available_mw[:, chosen] if every is renewable else rows.power(),
-            forecast[rows.index].to_numpy(),
-        )
-        if every is renewable:
-            rows.note(
-                rows.in_use("error_mean", "error_std"),
-                "its history takes the place of error_mean and error_std",
-            )
-        beyond = np.abs(now_mw).max(axis=0) > _BEYOND * np.abs(past_mw).max(axis=0, initial=0)
-        rows.note(
-            beyond, "its forecast is far above any in its history, whose errors are in MW and not scaled"
-        )
-        known |= {(rows.et, index) for index in rows.index.tolist()}
-        parts.append(
-            {
-                **rows.identity(),
-                "node": node[rows.bus()],
-                "past_mw": past_mw,
-                "shortfall_mw": sign * (past_mw - actual[rows.index].to_numpy()),
-                "forecast_mw": now_mw,
-                "in_service": rows.in_service(),
-            }
-        )
+    candidates = [(renewable, plants.available_mw), *((rows, rows.power()) for rows in given)]
+    parts = [
+        _fields(rows, now_mw, *stored[rows.et], node) for rows, now_mw in candidates if rows.et in stored
+    ]
     for et, (forecast, _) in stored.items():
-        rows = reading.elements(et)
-        unused = [index in forecast.columns and (et, index) not in known for index in rows.index.tolist()]
-        rows.note(np.array(unused, dtype=bool), "dispatched, so its history of errors is not used")
-    if not known:
+        rows, used = reading.elements(et), np.concatenate([p["element"][p["et"] == et] for p in parts])
+        unused = np.isin(rows.index, forecast.columns) & ~np.isin(rows.index, used)
+        rows.note(unused, "dispatched, so its history of errors is not used")
+        if et == "sgen":
+            replaced = np.isin(renewable.index, used) & renewable.in_use("error_mean", "error_std")
+            renewable.note(replaced, "its history takes the place of error_mean and error_std")
+    if not any(len(part["element"]) for part in parts):
         return None
     history = History(**{name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]})
     if len(history.past_mw) < (least := rows_for(1, options.epsilon)):
@@ -230,3 +210,22 @@ def read_history(
         problems.add(TABLE, None, None, "an empty cell", "what `set_errors` wrote")
     problems.raise_any()
     return history
+
+
+def _fields(
+    every: Rows, now_mw: Floats, forecast: pd.DataFrame, actual: pd.DataFrame, node: Ints
+) -> dict[str, Any]:
+    """Those of a `History`, for the rows that have one."""
+    chosen = np.isin(every.index, forecast.columns)
+    rows, now_mw = every.where(chosen), now_mw[:, chosen]
+    past_mw, sign = forecast[rows.index].to_numpy(), 1 if rows.et == "sgen" else -1
+    beyond = np.abs(now_mw).max(axis=0) > _BEYOND * np.abs(past_mw).max(axis=0, initial=0)
+    rows.note(beyond, "its forecast is far above any in its history, whose errors are in MW and not scaled")
+    return {
+        **rows.identity(),
+        "node": node[rows.bus()],
+        "past_mw": past_mw,
+        "shortfall_mw": sign * (past_mw - actual[rows.index].to_numpy()),
+        "forecast_mw": now_mw,
+        "in_service": rows.in_service(),
+    }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.inputs.columns import as_flags, as_numbers, as_texts, numbers_in
+from pp_inertia.converters.inputs.columns import FLAGS, as_flags, as_numbers, as_texts, numbers_in
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.core.arrays import Bools, Floats, Ints, Texts
 from pp_inertia.core.columns import UNLIMITED, columns_of
@@ -102,7 +102,7 @@ class Rows:
             return np.full(len(self), spec.default)
         values, wrong = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
         if column in self.table and len(self):
-            read = as_flags if spec.kind == "flag" else as_numbers
+            read = as_flags if column in FLAGS else as_numbers
             values, wrong = (array[self.positions] for array in read(self.table[column]))
         wrong |= spec.refuses(values) | (np.isnan(values) & spec.required)
         if wrong.any():

@@ -11,7 +11,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.rows import Reading
+from pp_inertia.converters.inputs.rows import Reading, ever
 from pp_inertia.converters.inputs.security import largest_mw
 from pp_inertia.core.case import Case
 from pp_inertia.core.columns import (
@@ -150,7 +150,7 @@ def note_candidates(reading: Reading, sizing: bool) -> None:
         if {*CAPITAL_COLUMNS, "divisible"} & set(reading.net[et].columns):
             rows = reading.elements(et)
             costs = [rows.number(name) for name in CAPITAL_COLUMNS if name in columns_of(et)]
-            candidate, divisible = ~np.isnan(costs).all(axis=0), rows.flag("divisible")
+            candidate, divisible = ever(~np.isnan(costs)), rows.flag("divisible")
             rows.note(
                 divisible & ~candidate, "divisible, but no capital_cost_eur_per_year, so not a candidate"
             )

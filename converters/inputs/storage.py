@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.machines import DEFAULT_DROOP, GOVERNOR, read_governors
-from pp_inertia.converters.inputs.rows import Rows, exceeds, unless_varying
+from pp_inertia.converters.inputs.rows import Rows, ever, exceeds, unless_varying
 from pp_inertia.converters.inputs.security import security_fields
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.resources import Storage
@@ -17,7 +17,7 @@ _OF_MACHINES = ("min_charge_mw", "min_discharge_mw", "startup_cost_eur")
 def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
     """That which is scheduled, and that whose power is given."""
     limits = np.isfinite(rows.timed("min_p_mw")) & np.isfinite(rows.timed("max_p_mw"))
-    complete, free = (limits & np.isfinite(rows.timed("max_e_mwh"))).all(axis=0), rows.flag("controllable")
+    complete, free = ~ever(~limits | ~np.isfinite(rows.timed("max_e_mwh"))), rows.flag("controllable")
     rows.note(~complete, "held at p_mw·scaling; to be scheduled it needs min_p_mw, max_p_mw and max_e_mwh")
     filled = "controllable is False, which pandapower may have filled in, so it is held at p_mw·scaling"
     rows.note(complete & ~free, filled)

@@ -136,7 +136,7 @@ def error_moments(case: Case, step: int) -> tuple[Ints, Floats, Floats]:
         ):
             centre = samples.mean(axis=0)
             root = np.linalg.qr((samples - centre) / np.sqrt(len(samples)), mode="r")
-            parts.append((history.node[members], centre, root.T))
+            parts.append((history.node[members], centre, np.asarray(root).T))
     node, mean = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
     factor = block_diag(*(part[2] for part in parts))
     uncertain = (mean != 0) | factor.any(axis=1)
