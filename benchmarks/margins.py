@@ -19,7 +19,6 @@ import pandas as pd
 import pp_inertia as ppi
 from benchmarks.markdown import markdown
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.history import set_errors
 
 KEY = ("sgen", "p_mw")
 
@@ -32,7 +31,7 @@ def failure_rates(clone: Path) -> Iterator[dict[str, Any]]:
     for weeks in ("even", "odd"):
         past = np.arange(len(forecast)) // 168 % 2 == (weeks == "odd")
         history, normal = _wind_farms(forecast.columns), _wind_farms(forecast.columns)
-        set_errors(history, "sgen", forecast[past], fine[np.repeat(past, len(fine) // len(forecast))])
+        ppi.set_errors(history, "sgen", forecast[past], fine[np.repeat(past, len(fine) // len(forecast))])
         mean = shortfall[past] @ total[past] / (total[past] @ total[past])
         std = np.linalg.norm(shortfall[past] - mean * total[past]) / np.linalg.norm(total[past])
         normal.sgen["error_mean"], normal.sgen["error_std"] = mean, std

@@ -120,4 +120,5 @@ def _levels(rows: Rows) -> dict[str, Any]:
     rows.note(idle, "no end_soc_percent, so unlike in rundcopp it must end as full and cannot discharge")
     final = np.clip(np.where(np.isnan(end), energy * ~cyclic, end), e_min[-1], e_max[-1])
     limits = {"e_min": unless_varying(e_min), "e_max": unless_varying(e_max)}
+    limits["size_mwh"] = np.where(rows.profiled("max_e_mwh"), size, np.nan)
     return {**limits, "e_initial": energy, "e_final": final, "cyclic": cyclic}

@@ -8,7 +8,6 @@ from scipy.stats import binomtest, norm
 
 import pp_inertia as ppi
 from pp_inertia.analysis.monte_carlo import sampling
-from pp_inertia.converters.inputs.history import set_errors
 from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus, small_day
 
 N = 100_000
@@ -254,7 +253,7 @@ def test_a_history_is_drawn_row_by_row_for_plants_and_loads():
     net, rows = two_buses(), np.arange(100)
     net.sgen["error_std"] = 0.0
     for et, level, error in (("sgen", 30.0, -8 * (rows % 10 == 1)), ("load", 80.0, 20 * (rows % 25 == 0))):
-        set_errors(net, et, pd.DataFrame({0: [level] * 100}), pd.DataFrame({0: level + error}))
+        ppi.set_errors(net, et, pd.DataFrame({0: [level] * 100}), pd.DataFrame({0: level + error}))
     result = ppi.monte_carlo(solved(net), N)
     line = result.branches.iloc[0]
     assert rate(result, "unit_upper") == line.rate == about(0.04)
@@ -287,7 +286,7 @@ def test_storage_holds_energy_for_the_skewed_margin_of_a_history():
     net = one_bus(200.0)
     add_unit(net, 0, 300, -200, a=1.0, must_run=True)
     add_plant(net, 100, curtailable=False), add_battery(net, 100, 1000, soc_percent=1)
-    set_errors(net, "sgen", pd.DataFrame({0: [100.0] * 20}), pd.DataFrame({0: [100.0] * 18 + [60.0] * 2}))
+    ppi.set_errors(net, "sgen", pd.DataFrame({0: [100.0] * 20}), pd.DataFrame({0: [100.0] * 18 + [60.0] * 2}))
     result = ppi.monte_carlo(solved(net), 1000)
     assert net.res_iauc_storage.alpha[0] == pytest.approx(10 / 36, abs=1e-3)
     assert rate(result, "storage_empty") == 0

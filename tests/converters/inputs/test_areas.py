@@ -110,7 +110,7 @@ def test_energy_limits_vary_and_cyclic_storage_has_no_end_of_its_own():
     profiles = {("storage", "max_e_mwh"): frame({0: [30, 15]}), ("storage", "min_e_mwh"): frame({0: [0, 5]})}
     store = read(net, profiles).storage
     assert (store.e_max.T.tolist(), store.e_min.T.tolist()) == ([[30, 15]], [[0, 5]])
-    assert (store.e_initial, store.e_final) == (20, 15)
+    assert (store.e_initial, store.e_final, store.size_mwh) == (20, 15, 40)
     net.storage["cyclic"] = "yes"
     store = read(net, profiles).storage
     assert (store.cyclic, store.e_final) == (True, 5)

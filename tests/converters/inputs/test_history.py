@@ -8,8 +8,8 @@ from pandapower import toolbox
 from scipy.stats import norm
 
 from benchmarks.margins import failure_rates
-from pp_inertia import IaucWarning, InputError
-from pp_inertia.converters.inputs.history import set_errors, stored_errors
+from pp_inertia import IaucWarning, InputError, set_errors
+from pp_inertia.converters.inputs.history import stored_errors
 from pp_inertia.converters.inputs.record import record_run, stale_inputs
 from pp_inertia.core.requirements import error_moments
 from tests.converters.inputs.tools import (

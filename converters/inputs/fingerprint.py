@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pp_inertia.converters.inputs.record import differences  # noqa: F401
