@@ -1,6 +1,9 @@
-"""Run KPG 193 as one rolling horizon, audit it, and show how memory develops from window to window.
+"""Run a long horizon in windows, and audit it.
 
-python -m benchmarks.rolling PATH [--day 119] [--days 7] [--window 24] [--lookahead 12] [--folder FOLDER]
+python -m benchmarks.rolling [korea] [hydro] --data FOLDER [--days N] [--window 24] [--lookahead 12]
+
+korea: a week of KPG 193, with its memory from window to window. hydro: a month of RTS-GMLC with its reservoirs
+and a carbon cap, in windows that follow the plan and in windows that do not, beside the plan's bound.
 """
 
 import argparse
@@ -8,8 +11,16 @@ import logging
 import resource
 import sys
 import time
+import warnings
+from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import pp_inertia as ppi
+from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.studies import outlook
+
+CAP_T_PER_MWH = 0.40  # of demand
 
 
 def peak_mb() -> float:
@@ -21,28 +32,48 @@ class WindowLog(logging.Handler):
         print(f"{record.getMessage()} Peak memory so far: {peak_mb():.0f} MB.", flush=True)
 
 
+def roll(net: Any, arguments: argparse.Namespace, **options: Any) -> Any:
+    started = time.perf_counter()
+    result = ppi.run_rolling(net, arguments.window, arguments.lookahead, solver="highs", **options)
+    stages = ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in result.seconds.items())
+    print(f"\n{result}\n\n{time.perf_counter() - started:.0f} s ({stages}); peak memory {peak_mb():.0f} MB")
+    if len(violations := ppi.validate(net)):
+        raise SystemExit(violations.to_string())
+    return result
+
+
+def hydro(arguments: argparse.Namespace) -> None:
+    span = "2020-07-01", arguments.days or 31
+    net = ppi.networks.rts_gmlc(arguments.data / "rts-gmlc", *span, storage=True, emissions=True)
+    demand_mwh = read_case(net, check_size=False).demand_mw.sum()
+    ppi.set_options(net, co2_cap_t=CAP_T_PER_MWH * demand_mwh, pricing=(), mip_gap=arguments.gap)
+    planned = roll(net, arguments)
+    with mock.patch.object(outlook, "make_plan", return_value=None):
+        even = roll(net, arguments)
+    plan = outlook.make_plan(read_case(net, check_size=False), 1)
+    share = planned.seconds["plan"] / (sum(planned.seconds.values()) - planned.seconds["plan"])
+    print(
+        f"With the plan {planned.cost_eur:,.0f}, without it {even.cost_eur:,.0f}, bound {plan.cost_eur:,.0f}."
+    )
+    print(f"The plan adds {share:.1%} to the run.")
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Run KPG 193 as one rolling horizon.")
-    parser.add_argument("path", help="a clone of kpg-testgrid")
-    for name, default in {"day": 119, "days": 7, "window": 24, "lookahead": 12}.items():
+    parser = argparse.ArgumentParser(description="Run a long horizon in windows.")
+    parser.add_argument("cases", nargs="*", default=["korea", "hydro"], help="korea or hydro")
+    parser.add_argument("--data", type=Path, required=True, help="a folder with kpg193 and rts-gmlc")
+    for name, default in {"days": None, "window": 24, "lookahead": 12}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
-    parser.add_argument("--folder", help="keep finished windows here, and resume from them")
+    parser.add_argument("--gap", type=float, default=0.005, help="of each window of hydro")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ppi.IaucWarning)
     logger = logging.getLogger("pp_inertia.studies")
     logger.setLevel(logging.INFO)
     logger.addHandler(WindowLog())
-
-    net = ppi.networks.kpg193(arguments.path, arguments.day, arguments.days)
-    started = time.perf_counter()
-    result = ppi.run_rolling(
-        net, arguments.window, arguments.lookahead, folder=arguments.folder, solver="highs"
-    )
-    stages = ", ".join(f"{stage} {seconds:.0f} s" for stage, seconds in result.seconds.items())
-    print(f"\n{result}\n\n{time.perf_counter() - started:.0f} s ({stages}); peak memory {peak_mb():.0f} MB")
-    violations = ppi.validate(net)
-    if len(violations):
-        raise SystemExit(violations.to_string())
-    print("validate: no violations")
+    if "korea" in arguments.cases:
+        roll(ppi.networks.kpg193(arguments.data / "kpg193", 119, arguments.days or 7), arguments)
+    if "hydro" in arguments.cases:
+        hydro(arguments)
 
 
 if __name__ == "__main__":
