@@ -1,0 +1,1 @@
+"""Run a stored schedule against what really happened, and settle it twice."""

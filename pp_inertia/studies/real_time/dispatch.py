@@ -1,0 +1,131 @@
+"""Dispatch the real steps in order, each with its own actual values and the forecast of later ones."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.commitment.losses import solved
+from pp_inertia.core.arrays import Bools, cut_steps, over_steps
+from pp_inertia.core.case import Case
+from pp_inertia.core.errors import SolverError
+from pp_inertia.core.prices import Prices
+from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.shortfalls import NOISE
+from pp_inertia.model.build import Model
+from pp_inertia.model.expr import Expr
+from pp_inertia.model.security.branch_limits import BranchLimits
+from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.convex import duals_at
+from pp_inertia.solve.mixed import solve_exactly
+from pp_inertia.solve.outcome import Infeasible
+from pp_inertia.studies.carry import State
+from pp_inertia.studies.real_time.actuals import Day
+from pp_inertia.studies.real_time.steering import Plan, firm_limits, loosen, steered_model
+
+SHARED = ("units", "storage", "links")  # the resources that tie steps together
+# Where no dispatch keeps them, these rows give way, at so many times the price of unserved load.
+_LAST_RESORT = {
+    "an operator's limit": (10, ("limit_low", "limit_high")),
+    "a ramp": (100, ("startup_ramp", "shutdown_ramp", *(f"{who}ramp_{way}" for who in ("", "storage_", "link_") for way in ("up", "down")))),
+    "a limit on stored energy": (300, ("stored_energy",)),
+    "the balance": (1000, ("balance",)),
+    "": (1, ("stays_on",)),
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Some dispatched steps, with their marginal prices if those are asked for."""
+
+    schedule: Schedule
+    prices: Prices | None
+    timed_out: bool = False
+    gave_way: tuple[str, ...] = ()
+
+
+def stretch(day: Day, state: State, stop: int) -> Case:
+    """From the state's step, as it was, to `stop` as forecast. A forced outage is taken to last."""
+    step, known = state.step, min(state.step, 1)
+    case = day.mixed(range(step - known, step + 1), range(step + 1, stop))
+    case = dataclasses.replace(state, step=known).case_until(case, case.n_steps)
+    lasting = {}
+    for name in SHARED:
+        who = getattr(case, name)
+        if (out := getattr(day.forecast, name).available[step] & ~who.available[0]).any():
+            lasting[name] = over_steps(lambda values, out=out: np.where(out, values[:1], values), who)
+    return dataclasses.replace(case, **lasting)
+
+
+def dispatch_step(day: Day, plan: Plan, state: State, stop: int) -> Steps:
+    """One step, by a programme of its own. This can do all that the model can."""
+    plan = cut_steps(plan, slice(state.step, stop))
+    case = _with_shares_of_budgets(stretch(day, state, stop), plan, state)
+    try:
+        try:
+            return _dispatch(case, plan, False)
+        except Infeasible:
+            return _dispatch(case, dataclasses.replace(plan, firm_branches=False), True)
+    except Infeasible:
+        advice = "Look for a branch whose overload_cost_eur_per_mwh forbids an overload."
+        raise SolverError(
+            f"Real step {state.step} has no dispatch, even at the penalties. {advice}"
+        ) from None
+    except OutOfTime:
+        limit = f"`time_limit_s={case.options.time_limit_s:g}`"
+        raise SolverError(f"No dispatch of real step {state.step} was found within {limit}.") from None
+
+
+def _with_shares_of_budgets(case: Case, plan: Plan, state: State) -> Case:
+    """A stretch may use what is left of a budget, less what the schedule uses later."""
+    taken = iter(state.spent + plan.later_use[-1])
+    limits = [
+        dataclasses.replace(limit, low=limit.low - (used := next(taken)), high=limit.high - used)
+        if limit.over_horizon
+        else limit
+        for limit in case.limits
+    ]
+    return dataclasses.replace(case, limits=tuple(limits))
+
+
+def _dispatch(case: Case, plan: Plan, giving_way: bool) -> Steps:
+    options, shed = case.options, case.options.penalty_load_eur_per_mwh or 0.0
+    ends: Bools = np.arange(case.n_steps)[:, None] == case.n_steps - 1
+    built: dict[Model, tuple[BranchLimits | None, list[tuple[str, Expr, Bools]]]] = {}
+
+    def build() -> Model:
+        model, missed = steered_model(case, plan, ends), []
+        _let_budgets_borrow(model, plan, shed / 4)
+        for rule, (price, families) in _LAST_RESORT.items() if giving_way else ():
+            for rows in (rows for name in families for rows in model.program.families[name] if len(rows)):
+                now = np.asarray(rows.cells) < rows.shape[1]
+                missed.append((rule, loosen(model.program, rows, price * shed * max(case.step_h, 1)), now))
+        built[model] = firm_limits(model, plan), missed
+        return model
+
+    model, outcome = solved(build(), build, Clock(options.time_limit_s, threads=options.threads))
+    program, system, x, (firm, missed) = model.program, model.system, outcome.x, built[model]
+    schedule, prices = model.schedule(x), None
+    broken = [rule for rule, by, now in missed if rule and (by.value(x) * now > NOISE * case.base_mw).any()]
+    if "mp" in options.pricing:
+        for _, by, _ in missed:  # what could not be kept sets no price
+            program.upper[by.col], program.cost[by.col] = x[by.col] * (1 + 1e-9), 0.0
+        system.start_from(schedule)
+        duals = duals_at(program, solve_exactly(program, options), system.perturbations(), Clock())
+        prices = system.prices(duals).with_energy(firm.congestion(duals) / case.step_h if firm else 0.0)
+    first = slice(1)
+    return Steps(
+        cut_steps(schedule, first), cut_steps(prices, first), outcome.timed_out, tuple(dict.fromkeys(broken))
+    )
+
+
+def _let_budgets_borrow(model: Model, plan: Plan, eur_per_mwh: float) -> None:
+    """Sooner than shed load, a stretch takes from the later steps' share of a budget."""
+    families, later = model.program.families, iter(plan.later_use[-1])
+    for limit, *sides in zip(model.case.limits, families["limit_low"], families["limit_high"], strict=True):
+        if limit.over_horizon and plan.later_steps[-1, 0]:
+            use = next(later)
+            for rows, share in zip(sides, (-use, use), strict=True):
+                if len(rows):
+                    price = eur_per_mwh * model.case.step_h
+                    loosen(model.program, rows, price, share if share >= 0 else np.inf)
