@@ -9,7 +9,7 @@ from scipy import sparse
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import SolverError
 from pp_inertia.model.program import TOLERANCE, Duals, Program, Rows, stack
-from pp_inertia.solve.backends.highs import Highs
+from pp_inertia.solve.backends.highs import Highs, dormant_columns
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import Relaxation, clashes, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
@@ -107,7 +107,7 @@ def duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]
 def _duals_at(program: Program, x: Floats, perturbations: list[tuple[Rows, float]], clock: Clock) -> Duals:
     hessian, linear, _ = program.quadratic_form()
     gradient = linear + hessian @ x
-    lp = Highs(program.lower, program.upper, gradient, 0.0, clock)
+    lp = Highs(program.lower, program.upper, gradient, 0.0, clock, dormant_columns(program) & (x == 0))
     for rows in (*program.rows, *program.pool):
         lp.add(rows)
     if len(program.exclusive):

@@ -53,4 +53,4 @@ class FreeColumns:
 
     def rows(self, rows: Rows) -> Rows:
         shift = rows.matrix @ self.fixed
-        return Rows(rows.matrix[:, self.cols], rows.lower - shift, rows.upper - shift)
+        return Rows(rows.matrix[:, self.cols], rows.lower - shift, rows.upper - shift, cells=rows.cells)

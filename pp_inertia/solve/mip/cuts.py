@@ -5,7 +5,7 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats
 from pp_inertia.model.program import Program, Rows, stack
-from pp_inertia.solve.mip.rounding import Columns, rounding_cuts
+from pp_inertia.solve.mip.rounding import Columns, pocket_cuts, rounding_cuts
 
 
 class CutSeparator:
@@ -29,7 +29,11 @@ class CutSeparator:
     def cuts(self, x: Floats) -> Rows:
         """Rows that no integer solution breaks and x does."""
         lifted = self._lift @ x[: self._program.n_cols] + self._const
-        found = rounding_cuts(self._columns, [*self._program.coupling, *self._found], self._capacity, lifted)
+        coupling, width = self._program.coupling, len(lifted)
+        branches = stack([rows for rows in coupling if rows.name == "branch_limit"], width)
+        pockets = pocket_cuts(self._columns, branches, lifted)
+        found = rounding_cuts(self._columns, [*coupling, *self._found], self._capacity, lifted)
+        found = stack([found, pockets], width)
         self._found.append(found)
         matrix = sparse.csr_array(found.matrix @ self._lift)
         matrix.data[np.abs(matrix.data) < 1e-12] = 0.0  # what rounding leaves of terms that cancel

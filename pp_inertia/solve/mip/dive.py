@@ -28,7 +28,7 @@ def rounded(state: SearchState, hints: SearchHints, near: Floats) -> Point | Non
     return dive(sub, sub.solve(state.allowance / 10), state.allowance)
 
 
-def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
+def dive(sub: Subproblem, point: Point | None, gap: float, most_jump: float = _MOST_JUMP) -> Point | None:
     """An integral point in the relaxation's columns, or None if rounding leads nowhere.
 
     The variables that are nearest to it are rounded up, as many at once as cost little. One that costs
@@ -40,7 +40,7 @@ def dive(sub: Subproblem, point: Point | None, gap: float) -> Point | None:
         open_ = open_[np.argsort(-(point.x[open_] % 1), kind="stable")]
         haste = min(1 + (sub.lp.work - began) / _WORK, 10)
         count = int(max(1, min(2 * count, len(open_) * haste**0.5 / 8)))
-        jump, accuracy = gap * min(haste**4 / 2, _MOST_JUMP), gap / 10 * haste
+        jump, accuracy = gap * min(haste**4 / 2, most_jump), gap / 10 * haste
         while count > 1 and not (found := _round(sub, point, open_[:count], True, accuracy, jump)):
             count //= 4
         if count <= 1:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Program, Rows, stack
-from pp_inertia.solve.backends.highs import Highs
+from pp_inertia.solve.backends.highs import Highs, dormant_columns
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.cuts import CutSeparator
 from pp_inertia.solve.mip.tangents import Tangents
@@ -68,7 +68,9 @@ class Relaxation:
         self.upper = np.concatenate([program.upper, np.full(extra, np.inf), none])
         self.cost, self.offset = np.append(self.tangents.cost, none + _PENALTY), self.tangents.offset
         self.integers = np.flatnonzero(program.integer)
-        self.lp = Highs(self.lower, self.upper, np.append(self.tangents.cost, none), self.offset, clock)
+        self.dormant = np.pad(dormant_columns(program), (0, extra + len(none)))
+        cost = np.append(self.tangents.cost, none)
+        self.lp = Highs(self.lower, self.upper, cost, self.offset, clock, self.dormant)
         self._taken = 0
         self._take_new_rows()
         if extra:
@@ -135,7 +137,7 @@ class Relaxation:
         x = np.pad(x, (0, len(self.lower) - len(x)))
         loose = new.pick(~(tight := new.excess(x) > -1e-4))
         self._add(stack([new.pick(tight), self.tangents.cuts(x, 0.0)], len(x)))
-        self.lp.expect_long_solves()
+        self.lp.set(simplex_dual_edge_weight_strategy=2)
         self._pool = stack([self._pool, loose], len(self.lower))
         self._waiting = np.append(self._waiting, np.ones(len(loose), dtype=bool))
 
@@ -152,12 +154,28 @@ class Relaxation:
 
     def cut(self, x: Floats) -> bool:
         """Add rows that no integer solution breaks and x does."""
+        return bool(len(self.cuts(x)))
+
+    def cuts(self, x: Floats) -> Rows:
         self._separator = self._separator or CutSeparator(self.program)
-        cuts = self._separator.cuts(x)
+        self.add_cuts(cuts := self._separator.cuts(x))
+        return cuts
+
+    def add_cuts(self, cuts: Rows) -> None:
         if len(cuts):
             self._cuts.append(cuts)
             self._add(cuts)
-        return bool(len(cuts))
+
+    def start_from(self, rows: Rows, prices: Floats, near: Floats) -> None:
+        """Let the LP start at these duals of some rows, which come in once more, and with all that is tight
+        `near` its optimum."""
+        self._take_new_rows()
+        tight = self._waiting & (self._pool.excess(near) > -1e-4)
+        self._waiting &= ~tight
+        tangents = self.tangents.cuts(np.where(np.arange(len(near)) < self.program.n_cols, near, 0.0), 0.0)
+        self._add(stack([self._pool.pick(tight), tangents], len(near)))
+        self._add(priced := rows.pick(prices != 0))
+        self.lp.start_from_prices({priced: prices[prices != 0]})
 
     def tighten(self, x: Floats, allowed: float, candidate: bool) -> bool:
         """Add the rows that x breaks, and tangents if its cost is off by more than `allowed`."""

@@ -17,6 +17,7 @@ from pp_inertia.model.program import Rows, stack
 
 _PER_ROW = 2
 _MOST_ROWS = 200  # looked at in a round
+_POCKET = 12  # the most statuses in the row of one
 _MOST_FRACTIONS = 8  # in a row, whose coefficients are tried as sizes
 _DIVISORS = np.array([1, 2, 3, 4, 8])
 _SPAN = 1e6  # the largest ratio between a cut's coefficients; more would be numerically unsafe
@@ -33,15 +34,29 @@ class Columns:
 
 def rounding_cuts(columns: Columns, blocks: list[Rows], loose: Rows, x: Floats) -> Rows:
     """Cuts that x breaks, from the rows `loose`, which have lower bounds, and those others that are tight."""
+    given = stack(blocks, len(x))
+    rows = stack([given, Rows(-given.matrix, -given.upper, -given.lower)], len(x))
+    tight = rows.pick(rows.matrix @ x - rows.lower < 1e-4)
+    return _cuts(columns, stack([loose, tight], len(x)), x, _MOST_ROWS, from_above=False)
+
+
+def pocket_cuts(columns: Columns, rows: Rows, x: Floats) -> Rows:
+    """Cuts from upper limits on a few units, such as the line that is a plant's only way out.
+
+    In the relaxation such a unit is online just as far as it takes to fill that line.
+    """
+    rows = rows.pick((rows.excess(x) > -1e-4) & ((rows.matrix != 0) @ (1 * columns.binary) <= _POCKET))
+    rows = Rows(-rows.matrix, -rows.upper, -rows.lower)
+    return stack([_cuts(columns, rows, x, len(rows), from_above) for from_above in (True, False)], len(x))
+
+
+def _cuts(columns: Columns, rows: Rows, x: Floats, most_rows: int, from_above: bool) -> Rows:
     width, binary = len(x), columns.binary
-    given = stack(blocks, width)
-    rows = stack([given, Rows(-given.matrix, -given.upper, -given.lower)], width)
-    rows = stack([loose, rows.pick(rows.matrix @ x - rows.lower < 1e-4)], width)
-    whole, shift, slack, slack_shift = _split(columns, rows.matrix, x)
+    whole, shift, slack, slack_shift = _split(columns, rows.matrix, x, from_above)
     need, rest = rows.lower - shift, slack @ x + slack_shift
     fraction = binary & (np.abs(x - 0.5) < 0.5 - 1e-5)
     sources, coefs, cols, lower, scales = [], [], [], [], []
-    for row in np.flatnonzero(np.isfinite(need) & (abs(whole) @ fraction > 0))[:_MOST_ROWS]:
+    for row in np.flatnonzero(np.isfinite(need) & (abs(whole) @ fraction > 0))[:most_rows]:
         entries = slice(*whole.indptr[row : row + 2])
         index = whole.indices[entries]
         for coef, least, scale in _round(
@@ -61,7 +76,7 @@ def rounding_cuts(columns: Columns, blocks: list[Rows], loose: Rows, x: Floats) 
 
 
 def _split(
-    columns: Columns, matrix: sparse.csr_array, x: Floats
+    columns: Columns, matrix: sparse.csr_array, x: Floats, from_above: bool
 ) -> tuple[sparse.csr_array, Floats, sparse.csr_array, Floats]:
     """Bound each row from above by whole·x + shift + s, where s = slack·x + slack_shift is never negative."""
     width, binary = len(x), columns.binary
@@ -70,6 +85,7 @@ def _split(
     status[pairs[:, 0]], switched[pairs[:, 0]] = x[pairs[:, 1]], True
     with np.errstate(invalid="ignore"):
         high = columns.upper * status - x < x - columns.lower * status
+    high |= from_above & switched & (status < 1 - 1e-5) & np.isfinite(columns.upper)
     bound = np.where(binary, 0.0, np.where(high, columns.upper, columns.lower))
     free = ~np.isfinite(bound)
     bound[free] = 0.0

@@ -34,7 +34,7 @@ class Subproblem:
         clock: Clock,
         separating: bool = False,
     ) -> None:
-        self._relaxation, self._separating = relaxation, separating
+        self._relaxation, self.separating = relaxation, separating
         self.space = space = FreeColumns(*bounds)
         self._elastic = bool(bounds[1][relaxation.slack].any())
         pairs = relaxation.program.exclusive
@@ -46,12 +46,15 @@ class Subproblem:
         lower, upper = np.append(space.lower, np.zeros(extra)), np.append(space.upper, counts.sum(axis=1))
         lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-6), np.floor(upper[whole] + 1e-6)
         cost, offset = relaxation.cost, relaxation.offset + relaxation.cost @ space.fixed
-        self.lp = Highs(lower, upper, np.append(cost[space.cols], np.zeros(extra)), offset, clock)
-        needed = space.needed(replace(rows, cells=np.arange(len(rows))))
+        dormant = np.pad(
+            np.all([relaxation.dormant, *(x == 0 for x in near)], axis=0)[space.cols], (0, extra)
+        )
+        self.lp = Highs(lower, upper, np.pad(cost[space.cols], (0, extra)), offset, clock, dormant)
+        needed = space.needed(rows)
         first = (
             np.any([needed.excess(x) > -_TIGHT for x in near], axis=0) if near else np.ones(len(needed), bool)
         )
-        self._first, self._waiting = needed.pick(first).cells, space.rows(needed.pick(~first))
+        self._waiting = space.rows(needed.pick(~first))
         self._taken = np.zeros(len(self._waiting), dtype=bool)
         self.lp.add(space.rows(needed.pick(first)))
         summed = counts @ sparse.eye_array(width, format="csr")[whole]
@@ -81,6 +84,7 @@ class Subproblem:
         if not any(map(len, blocks)):
             return False
         rows = stack(blocks, len(self.space.fixed))
+        rows = replace(rows, cells=blocks[0].cells) if len(blocks) == 1 and not blocks[0].shape else rows
         needed = self.space.needed(self._relaxation.elastic(rows) if self._elastic else rows)
         if len(needed):
             self.lp.add(self.space.rows(needed))
@@ -97,7 +101,7 @@ class Subproblem:
                 continue
             value, found, integral = self.lp.objective, [], not len(fractional(y, self.integers))
             x = self.space.point(y)
-            if self._separating and (separate or integral):
+            if self.separating and (separate or integral):
                 found += program.separate(x, integral)
                 # A point that uses slack would break each new row, and there may be no end of those.
                 if x[self._relaxation.slack].sum() > TOLERANCE and (tries := tries - 1) < 0:
@@ -114,11 +118,12 @@ class Subproblem:
         """The exclusive pairs that are both in use, in its own columns."""
         return self._pairs[y[self._pairs].min(axis=1, initial=np.inf) > OVERLAP]
 
-    def first_duals(self, count: int) -> Floats:
-        """Of the `count` rows that it was made with."""
-        duals = np.zeros(count)
-        duals[self._first] = self.lp.duals()[self.lp.blocks[0]]
-        return duals
+    def duals_by_cell(self, count: int) -> Floats:
+        """Of the rows whose `cells` number them from 0 to `count` − 1; −1 stands for any other."""
+        duals = np.zeros(count + 1)
+        for rows, values in self.lp.duals().items():
+            duals[-1 if rows.cells is None else rows.cells] = 0.0 if rows.cells is None else values
+        return duals[:-1]
 
 
 def around(

@@ -24,12 +24,11 @@ def row_owners(rows: Rows, owner: Ints) -> Ints:
 
 
 class UnitLps:
-    """Of the `rows`, it takes those that belong to one unit. `shared` marks the others."""
+    """Of the `rows`, it takes those that belong to one unit."""
 
     def __init__(self, relaxation: Relaxation, rows: Rows, clock: Clock) -> None:
         self._owner = owner = relaxation.owner
-        of_row, self.count = row_owners(rows, owner), int(owner.max()) + 1
-        self.shared: Bools = of_row < 0
+        self.count = int(owner.max()) + 1
         self._batch = np.append(np.bincount(owner[owner >= 0]).cumsum() // _COLUMNS_AT_ONCE, -1)
         self._lps: dict[int, tuple[Ints, Highs]] = {}
         self._side = clock.branch()
@@ -37,17 +36,17 @@ class UnitLps:
             cols = np.flatnonzero(self._batch[owner] == number)
             bounds = relaxation.lower[cols], relaxation.upper[cols]
             lp = Highs(*bounds, np.zeros(len(cols)), 0.0, self._side if k % 2 else clock)
-            lp.expect_new_costs()
+            lp.set(presolve="off")
             self._lps[number] = cols, lp
         self.add(rows)
 
-    def add(self, rows: Rows) -> Rows:
-        """Returns those that it has taken."""
+    def add(self, rows: Rows) -> Bools:
+        """Marks those that it has taken."""
         batch = self._batch[row_owners(rows, self._owner)]
         for number in np.unique(batch[batch >= 0]):
             (cols, lp), own = self._lps[number], rows.pick(batch == number)
             lp.add(Rows(own.matrix[:, cols], own.lower, own.upper))
-        return rows.pick(batch >= 0)
+        return batch >= 0
 
     def solve(self, cost: Floats) -> Floats:
         """Every unit's cheapest point; 0 in the columns of no unit."""
