@@ -65,6 +65,10 @@ class Highs:
     def n_rows(self) -> int:
         return int(self._solver.getNumRow())
 
+    @property
+    def n_entries(self) -> int:
+        return int(self._solver.getNumNz())
+
     def expect_short_solves(self) -> None:
         """Exact edge weights pay in a long solve, but cost too much to set up for each short one."""
         self.set(simplex_dual_edge_weight_strategy=1)

@@ -28,7 +28,8 @@ _FEWEST_UNITS, _FEWEST_ROWS = 200, 50_000
 _BOX = 0.1  # at first, as a share of a typical price
 _RECENT = 4
 _FIRST_GAP, _FIRST_ROUNDS, _LATER_ROUNDS = 1e-3, 9, 3  # of column generation, before each core
-_CORES, _CUT_ROUNDS = 8, 30
+_DENSE = 1.2e6  # entries, from which a round of the master takes longer than a core
+_CORES, _CUT_ROUNDS = 10, 30
 _SOLVED = 0.05  # in gaps: with the core so near the bound, more columns bring nothing
 _ROWS_PER_ROUND = 15_000  # of patience at the end, since what comes next needs the whole relaxation
 _DISPATCHED = 40  # units whose output is free, besides those with an open status
@@ -52,12 +53,13 @@ def search_large_fleet(state: SearchState, hints: SearchHints) -> None:
             dispatched *= 3
         else:
             rounds.near = core.space.point(root.x)
-            if not state.closed and root.value < state.cost - 0.3 * state.allowance:
+            settled = state.best is None or root.value - state.bound < state.allowance
+            if not state.closed and settled and root.value < state.cost - 0.3 * state.allowance:
                 state.say("rounding")
                 state.offer(dive(core, root, state.allowance, most_jump=0.5))
             if state.closed or root.value - state.bound < _SOLVED * state.allowance:
                 break
-            if root.value < state.target:  # so a better bound alone cannot close the gap
+            if settled and root.value < state.target:  # so a better bound alone cannot close the gap
                 rounds.improve(patience=1)
         if not state.closed:
             columns.run(0.0, _LATER_ROUNDS)
@@ -170,7 +172,7 @@ class ColumnGeneration:
         self._points = sparse.hstack([self._points, points], format="csc")
 
     def _price(self, prices: Floats, cut_rounds: int = 1) -> Floats:
-        """The units' best points, after the model's cuts on single units. Keeps the bound if it is the best."""
+        """The units' best points, after the model's cuts on single units. Keeps the best bound."""
         state, relaxation, rows = self._state, self._state.relaxation, self.shared
         prices = np.where(np.isfinite(np.where(prices > 0, rows.lower, rows.upper)), prices, 0.0)
         x = self._units.solve(cost := self._cost - prices @ rows.matrix)
@@ -196,6 +198,8 @@ class ColumnGeneration:
         master, count = self._master, self._units.count
         self.separate(None)
         for done in range(rounds):
+            if master.n_entries > _DENSE and done > 0 or master.n_entries > 1.5 * _DENSE:
+                return
             before, centre = self.bound, self._prices[self._boxed]
             master.set_cost(self._slacks.ravel(), np.append(centre + self._box, self._box - centre))
             if (mix := master.solve_lp()) is None:
@@ -214,16 +218,19 @@ class ColumnGeneration:
 
     def learn(self, x: Floats, prices: Floats) -> None:
         """From the core's optimum and its duals. What a unit would rather do there is free from now on."""
-        relaxation, best = self._state.relaxation, self._price(prices, cut_rounds=3)
+        relaxation, before = self._state.relaxation, self.bound
+        best = self._price(prices, cut_rounds=3)
         gain = self._units.by_unit(self._recent[-1][0] * (x - best))
         order = np.argsort(gain, kind="stable")
         restless = order[gain[order].cumsum() > 0.5 * _SOLVED * self._state.allowance][-100:]
         self._moving[restless] = True
         self._open |= np.isin(self._owner, restless) & (np.abs(x - best) > 1e-6)
         self._open |= np.abs(x - x.round()) > 1e-6
+        if self.bound == before:  # the prices overshot, so look half way
+            self._price((prices + self._prices) / 2)
         for point in (x, best):
             self._add_points(point, np.arange(self._units.count))
-        relaxation.dormant = relaxation.dormant & (x == 0)
+        self._x, relaxation.dormant = x, relaxation.dormant & (x == 0)
 
     def core(self, dispatched: int) -> Subproblem:
         """It holds the statuses on which the master and the recent prices agree, and all of each unit
@@ -248,7 +255,7 @@ class ColumnGeneration:
         return Subproblem(relaxation, rows, bounds, [], self._state.clock)
 
     def hand_over(self, near: Floats) -> None:
-        """Give the relaxation's LP the cuts that are tight near its optimum, and start it at the best prices."""
+        """Give the relaxation's LP the units' cuts, and start it at the best prices."""
         self.separate(None)
         relaxation = self._state.relaxation
         relaxation.add_cuts(stack(self._cuts, len(near)))
