@@ -9,8 +9,8 @@ from scipy import sparse
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import SolverError
 from pp_inertia.model.program import TOLERANCE, Duals, Program, Rows, stack
-from pp_inertia.solve.backends.highs import Highs, dormant_columns
 from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.highs import Highs, dormant_columns
 from pp_inertia.solve.mip.relaxation import Relaxation, clashes, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.presolve import FreeColumns, tightened

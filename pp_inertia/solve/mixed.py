@@ -6,9 +6,9 @@ import logging
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.options import Options
 from pp_inertia.model.program import Program
-from pp_inertia.solve.backends.gurobi import GurobiUnavailable, solve_on_gurobi
 from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
 from pp_inertia.solve.convex import fix_integers, optimum
+from pp_inertia.solve.gurobi import GurobiUnavailable, solve_on_gurobi
 from pp_inertia.solve.mip.search import solve_on_highs
 from pp_inertia.solve.outcome import Infeasible, Outcome
 from pp_inertia.solve.scaling import Scaled

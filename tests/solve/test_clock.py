@@ -12,7 +12,7 @@ from tests.nets import small_day, two_units
 ENDLESS = """
 import logging, sys
 import pp_inertia as ppi
-from pp_inertia.solve.backends import highs
+from pp_inertia.solve import highs
 from pp_inertia.solve.mip import search
 from tests.solve.mip.test_search import fleet
 

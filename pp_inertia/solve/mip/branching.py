@@ -15,9 +15,8 @@ from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mip.neighbourhoods import Neighbourhoods
 from pp_inertia.solve.mip.relaxation import Point
 from pp_inertia.solve.mip.state import SearchState
-from pp_inertia.solve.mip.subproblem import Subproblem
+from pp_inertia.solve.mip.subproblem import Subproblem, Tree
 from pp_inertia.solve.mip.surrogate import SurrogateSearch
-from pp_inertia.solve.mip.tree import Tree
 from pp_inertia.solve.mip.unit_lps import UnitLps
 from pp_inertia.solve.presolve import tightened
 

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Rows, SearchHints, stack
-from pp_inertia.solve.backends.highs import Highs
+from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip.branching import Rounds
-from pp_inertia.solve.mip.dive import dive
+from pp_inertia.solve.mip.neighbourhoods import dive
 from pp_inertia.solve.mip.relaxation import Point
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.subproblem import Subproblem
@@ -198,7 +198,7 @@ class ColumnGeneration:
         master, count = self._master, self._units.count
         self.separate(None)
         for done in range(rounds):
-            if master.n_entries > _DENSE and done > 0 or master.n_entries > 1.5 * _DENSE:
+            if (master.n_entries > _DENSE and done > 0) or master.n_entries > 1.5 * _DENSE:
                 return
             before, centre = self.bound, self._prices[self._boxed]
             master.set_cost(self._slacks.ravel(), np.append(centre + self._box, self._box - centre))

@@ -9,24 +9,28 @@ import contextlib
 from collections.abc import Generator, Iterator
 from functools import partial
 
-from pp_inertia.model.program import Program
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.highs import LEAN, Highs, MipOutcome
 from pp_inertia.solve.mip.branching import Rounds
-from pp_inertia.solve.mip.dive import rounded
-from pp_inertia.solve.mip.highs_mip import FINEST_GAP, prove
 from pp_inertia.solve.mip.large_fleets import is_large, search_large_fleet
-from pp_inertia.solve.mip.relaxation import fractional
+from pp_inertia.solve.mip.neighbourhoods import rounded
+from pp_inertia.solve.mip.relaxation import clashes, fractional, solve_steps_apart
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.steps import StepSearch
 from pp_inertia.solve.mip.surrogate import SurrogateSearch
-from pp_inertia.solve.mip.uncoupled import solve_steps_apart
-from pp_inertia.solve.outcome import Outcome
+from pp_inertia.solve.outcome import Infeasible, Outcome
 from pp_inertia.solve.scaling import Scaled
 
 _CUT_ROUNDS = 30
 _SLOW = 3e8  # work on the relaxation, after which a schedule comes before cuts
 _FEW_ENTRIES = 20_000
 _FEW_DECISIONS = 300  # HiGHS's own branch and bound is the quicker for fewer
+FINEST_GAP = 1e-9
 
 
 def solve_on_highs(program: Program, gap: float, clock: Clock) -> Outcome:
@@ -138,3 +142,61 @@ def _sharpen(state: SearchState) -> Iterator[str]:
         yield "refining the bound"
         state.return_to_root()
         state.solve_root(coarseness=0.1)
+
+
+def prove(state: SearchState) -> None:
+    """Branch and bound, again with more rows each time that its answer turns out to break some."""
+    relaxation, gap = state.relaxation, 0.9 * state.gap
+    contested = relaxation.program.exclusive[:0]
+    while not state.closed:
+        outcome = _branch_and_bound(state, contested, gap)
+        state.bound = max(state.bound, min(outcome.bound, state.cost))
+        if outcome.x is None:
+            if outcome.finished and state.best is None:
+                raise Infeasible
+            state.clock.remaining()
+            continue
+        x = outcome.x[: len(relaxation.lower)]
+        pairs = np.unique(np.vstack([contested, clashes(relaxation.program, x)]), axis=0)
+        learned = relaxation.tighten(x, state.accuracy * abs(state.bound), True)
+        learned, contested = learned or len(pairs) > len(contested), pairs
+        state.keep(outcome.x, sure=True)
+        state.say("branch and bound")
+        if not learned and outcome.finished:
+            if gap < FINEST_GAP:  # what is left lies within the solver's tolerances
+                return
+            gap /= 4
+
+
+def _branch_and_bound(state: SearchState, contested: Ints, gap: float) -> MipOutcome:
+    """Only the `contested` exclusive pairs get a binary to part them."""
+    bounds = state.narrowed(state.cost)
+    relaxation, best = state.relaxation, state.best
+    tangents, width, count = relaxation.tangents, len(relaxation.lower), len(contested)
+    lower, upper = np.append(bounds[0], np.zeros(count)), np.append(bounds[1], np.ones(count))
+    mip = Highs(lower, upper, np.append(relaxation.cost, np.zeros(count)), relaxation.offset, state.clock)
+    blocks = [
+        relaxation.all_rows(state.root.x),
+        tangents.spread(lower, upper),
+        _parting_rows(contested, relaxation.upper),
+    ]
+    rows = stack(blocks, width + count)
+    mip.add(rows.pick(rows.can_bind(lower, upper)))
+    integer = np.arange(width + count) >= width
+    integer[relaxation.integers] = True
+    start: Floats | None = None
+    if best is not None:
+        start = np.append(best.x, np.where(best.x[contested[:, 0]] > best.x[contested[:, 1]], 1.0, 0.0))
+    mip.set(**LEAN, mip_abs_gap=1e-8, mip_rel_gap=gap)
+    return mip.solve_mip(integer, start, lambda _, bound: bound >= state.target)
+
+
+def _parting_rows(pairs: Ints, upper: Floats) -> Rows:
+    """first ≤ its bound·m and second ≤ its bound·(1 − m), with the columns m after all others."""
+    count, width = len(pairs), len(upper)
+    rows, modes = np.arange(2 * count), np.tile(width + np.arange(count), 2)
+    first, second = upper[pairs[:, 0]], upper[pairs[:, 1]]
+    entries = np.concatenate([np.ones(2 * count), -first, second])
+    where = np.tile(rows, 2), np.concatenate([pairs.T.ravel(), modes])
+    matrix = sparse.csr_array((entries, where), shape=(2 * count, width + count))
+    return Rows(matrix, np.full(2 * count, -np.inf), np.concatenate([np.zeros(count), second]))

@@ -14,9 +14,8 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.model.program import TOLERANCE, Rows, stack
-from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock, OutOfTime
-from pp_inertia.solve.mip.highs_mip import LEAN
+from pp_inertia.solve.highs import LEAN, Highs
 from pp_inertia.solve.mip.neighbourhoods import window_bounds
 from pp_inertia.solve.mip.relaxation import Point, label_range
 from pp_inertia.solve.mip.state import SearchState

@@ -9,8 +9,8 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.program import Rows
-from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip.relaxation import Relaxation, label_range
 from pp_inertia.solve.outcome import Infeasible
 

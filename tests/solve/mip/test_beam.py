@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from pp_inertia.model.program import BARRED, Surrogate
-from pp_inertia.solve.mip.beam import Beam
+from pp_inertia.solve.mip.surrogate import Beam
 
 STEPS, UNITS = 4, 3
 

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import sparse
 
 from pp_inertia.model.program import Rows, stack
-from pp_inertia.solve.mip.rounding import Columns, rounding_cuts
+from pp_inertia.solve.mip.cuts import Columns, rounding_cuts
 from pp_inertia.solve.outcome import Infeasible
 from tests.nets import add_unit, one_bus
 from tests.random_nets import random_system, to_net

@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import pp_inertia as ppi
-from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock
-from pp_inertia.solve.mip import highs_mip, search
+from pp_inertia.solve.highs import Highs
+from pp_inertia.solve.mip import search
 from tests.nets import add_unit, one_bus, small_day
 from tests.solve.tools import at_root, by_scipy, program_of
 
@@ -78,7 +78,7 @@ def test_what_branch_and_bound_found_is_kept_when_the_time_is_up(monkeypatch):
         return outcome
 
     monkeypatch.setattr(Highs, "solve_mip", until_the_end)
-    highs_mip.prove(state)
+    search.prove(state)
     assert state.cost == approx(plain_optimum(net))
 
 

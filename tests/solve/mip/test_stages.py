@@ -11,8 +11,8 @@ from pp_inertia.model.program import Rows
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip import search
 from pp_inertia.solve.mip.branching import Rounds
-from pp_inertia.solve.mip.dive import rounded
 from pp_inertia.solve.mip.large_fleets import search_large_fleet
+from pp_inertia.solve.mip.neighbourhoods import rounded
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.steps import StepSearch
 from pp_inertia.solve.scaling import Scaled

@@ -19,6 +19,16 @@ _NO_POINT = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjec
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kObjectiveTarget)
 _FEW_ROWS = 12_000  # solved within a second or two
 _FEW_DORMANT, _WOKEN_AT_ONCE = 2000, 500
+# With a good schedule in hand, these cost seconds and find nothing.
+LEAN = dict.fromkeys(
+    (
+        "mip_detect_symmetry",
+        "mip_find_analytic_centre",
+        "mip_heuristic_run_feasibility_jump",
+        "mip_heuristic_run_root_reduced_cost",
+    ),
+    False,
+)
 
 Basis = tuple[Any, int, int]  # HiGHS's own, and the numbers of rows and columns at the time
 
