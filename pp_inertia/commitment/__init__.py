@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_inertia.commitment.diagnosis import explain
 from pp_inertia.commitment.diagnosis.extra import refuse_endless_gain
+from pp_inertia.commitment.losses import solved
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import SolverError
@@ -22,6 +23,7 @@ from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mixed import solve, solve_exactly
 from pp_inertia.solve.outcome import Infeasible
 
+_SOLVE_PER_BUILD = 7.0  # how much longer it takes to price a programme than to build it
 _TOLL = 1e-4  # as a share of a typical price
 
 
@@ -58,10 +60,10 @@ def _optimise(case: Case, clock: Clock) -> Commitment:
     try:
         return _solve(case, clock)
     except Infeasible:
-        refuse_endless_gain(case)
+        refuse_endless_gain(case, clock)
         raise explain(case, clock) from None
     except SolverError:
-        refuse_endless_gain(case)
+        refuse_endless_gain(case, clock)
         raise
 
 
@@ -84,13 +86,24 @@ def _solve(
     started = time.perf_counter()
     model = build(case, status=status, pinned=pinned)
     built = time.perf_counter()
-    outcome = solve(model.program, case.options, clock)
+    clock.finishing_s = _finishing_s(model, built - started)
+    model, outcome = solved(model, lambda: build(case, status=status, pinned=pinned), clock)
     schedule = model.schedule(_without_transit(model, outcome.x))
     cost = total_cost(case, schedule)
     seconds = {"build": built - started, "solve": time.perf_counter() - built}
     verdict = "time_limit" if outcome.timed_out else "optimal"
     bound = cost if cost - outcome.bound < 1e-10 * model.program.base_eur else outcome.bound
     return Commitment(schedule, verdict, cost, bound, outcome.solver, seconds)
+
+
+def _finishing_s(model: Model, build_s: float) -> float:
+    """An estimate of the time for the last dispatch, the prices and the tables, per entry of the programme.
+
+    The time that the programme took to build says how fast the machine is just now.
+    """
+    program, schemes = model.program, model.case.options.pricing
+    solves = len(schemes) + 3 * ("chp" in schemes) + bool(program.squares) + 0.5
+    return _SOLVE_PER_BUILD * solves * build_s / (sum(rows.matrix.nnz for rows in program.rows) + 10_000)
 
 
 def _without_transit(model: Model, x: Floats) -> Floats:

@@ -34,7 +34,7 @@ def search_hints(
     kind = np.unique(np.column_stack([island, up, _size_classes(size)]), axis=0, return_inverse=True)[1]
 
     def cuts(x: Floats) -> list[Rows]:
-        return _startup_cuts(program, case, on, x) + (system.frequency.cuts(x) if system.frequency else [])
+        return _startup_cuts(program, case, on, x) + system.cuts(x)
 
     estimate = partial(surrogate, case, resources, system, program.base_eur)
     return SearchHints(

@@ -7,29 +7,14 @@ import pandas as pd
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case, Grid
+from pp_inertia.core.long_tables import long_table
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.accounts import node_injections, provider_mw
-from pp_inertia.model.expr import Expr
-from pp_inertia.model.network import Networks
-from pp_inertia.model.outages import BranchFlows, branch_flows, link_transfers
+from pp_inertia.model.accounts import provider_mw
+from pp_inertia.model.constraints.branches import schedule_flows  # noqa: F401
+from pp_inertia.model.outages import BranchFlows
 from pp_inertia.model.products import services
 from pp_inertia.results.layout import from_end
 from pp_inertia.results.links import set_points
-from pp_inertia.results.long import long_table
-
-_FREE_PAIRS, _PAIRS_PER_CELL = 250_000, 400  # of a branch and an outage
-
-
-def schedule_flows(case: Case, schedule: Schedule, screened: bool | None = None) -> BranchFlows:
-    """By default the outages are screened unless that is likely to take over a tenth of the run's time.
-
-    The screen's work grows with the square of the branches, and that of a run with units times steps.
-    """
-    if screened is None:
-        affordable = _FREE_PAIRS + _PAIRS_PER_CELL * case.n_steps * len(case.units)
-        screened = "n-1" in case.options.secure or len(case.grid.et) ** 2 <= affordable
-    transfers = link_transfers(case, Expr.of(provider_mw(case, schedule))).const
-    return branch_flows(case, node_injections(case, schedule), transfers, screened)
 
 
 def outage_columns(case: Case, flows: BranchFlows) -> dict[str, Any]:
@@ -48,14 +33,12 @@ def outage_columns(case: Case, flows: BranchFlows) -> dict[str, Any]:
     }
 
 
-def branch_table(case: Case, schedule: Schedule, found: BranchFlows | Networks, cost: Floats) -> pd.DataFrame:
+def branch_table(case: Case, schedule: Schedule, found: BranchFlows, cost: Floats) -> pd.DataFrame:
     """A three-winding transformer has one row: the flow into its hv side and its highest loading."""
     grid, links, first = case.grid, case.links, _first_windings(case.grid)
-    if isinstance(found, Networks):
-        plain = branch_table(case, schedule, schedule_flows(case, schedule, False), cost)
-        return plain.drop(columns=["overload_mw", "nminus1_loading_percent", "worst_outage"])
     flows, no_links = found.flow_mw, ((0, 0), (0, len(links)))
     loading = np.fmax.reduceat(100 * np.abs(flows) / grid.rating_mw, first, axis=1)
+    lost = np.add.reduceat(case.options.losses * grid.resistance * flows**2, first, axis=1)
     keys = {
         "et": np.concatenate([grid.et[first], np.full(len(links), "dcline")]),
         "element": np.concatenate([grid.element[first], links.element]),
@@ -83,6 +66,7 @@ def branch_table(case: Case, schedule: Schedule, found: BranchFlows | Networks, 
         cost_eur=of_links(cost) + np.pad(np.add.reduceat(found.cost_eur, first, axis=1), no_links),
         overload_mw=np.pad(np.maximum.reduceat(found.overload_mw, first, axis=1), no_links),
         **outage_columns(case, found),
+        pl_mw=np.hstack([lost, np.zeros((case.n_steps, len(links)))]) - of_links(provider_mw(case, schedule)),
     )
 
 

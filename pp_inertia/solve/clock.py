@@ -56,7 +56,8 @@ class Clock:
         self._end = math.inf if limit_s is None else time.monotonic() + limit_s
         self.threads, self.keeps_incumbent, self.interrupted = threads, keeps_incumbent, False
         self.cancelled, self._parent = False, cast("Clock | None", None)
-        self._overrun_s, self._left_for_later, self._suspended = 0.05 * (limit_s or 0.0) + 1.0, 0.0, False
+        self._limit_s, self._left_for_later, self._suspended = limit_s or 0.0, 0.0, False
+        self.finishing_s = 0.0  # what follows the search takes so long, for each entry of its programme
         shown = _can_show() and (progress or (progress is None and _is_watched()))
         layout = "{elapsed} {desc}"
         self._line = _Line(bar_format=layout, delay=_QUIET_S, leave=False, miniters=0) if shown else None
@@ -71,9 +72,10 @@ class Clock:
         """A silent clock for work that may take so long, if the limit leaves that much."""
         return Clock(min(seconds, self._end - time.monotonic()))
 
-    def leave(self, seconds: float) -> None:
-        """There is a result now, which takes so long to finish. End early enough to do that in time."""
-        self._left_for_later = max(seconds - self._overrun_s, 0.0)
+    def leave_time(self, entries: int) -> None:
+        """There is a solution now, of a programme with so many entries. End early enough to finish it."""
+        overrun_s = 0.05 * self._limit_s + 1.0  # half of what a call may take beyond its limit
+        self._left_for_later = min(max(self.finishing_s * entries - overrun_s, 0.0), 0.75 * self._limit_s)
 
     @contextmanager
     def meanwhile(self, work: Callable[[], object]) -> Iterator[Callable[[], object]]:

@@ -1,24 +1,16 @@
 """Branch limits, before and after outages, as rows that are added when a flow comes near them."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.model.expr import Expr
-from pp_inertia.model.network import Network, Networks, Outage
-from pp_inertia.model.outages import NOISE, Worst, emergency_limits, link_transfers, screen
+from pp_inertia.model.network import Network, Networks
+from pp_inertia.model.outages import NOISE, Worst, emergency_limits, screen
 from pp_inertia.model.program import Duals, Program, Rows
 
-__all__ = ["BranchLimits", "link_transfers", "outages"]
-
 _PER_STEP = 20  # rows per step and round: the worst overloads, whose cure usually mends the rest
-
-
-def outages(case: Case, network: Network) -> Iterator[tuple[Outage, Floats]]:
-    return screen(case, network).each()
 
 
 class BranchLimits:

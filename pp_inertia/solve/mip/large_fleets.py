@@ -103,9 +103,7 @@ class ColumnGeneration:
         self._cuts: list[Rows] = []
         self.shared, count = stack([], width), self._units.count
         bounds = relaxation.lower[others], relaxation.upper[others]
-        self._master = Highs(
-            *bounds, self._cost[others], relaxation.offset, state.clock, relaxation.dormant[others]
-        )
+        self._master = Highs(*bounds, self._cost[others], 0.0, state.clock, relaxation.dormant[others])
         self._master.add(Rows(sparse.csr_array((count, 0)), np.ones(count), np.ones(count)))
         # What each column of the master stands for, in the relaxation's columns.
         self._points = sparse.csc_array(sparse.eye_array(width, format="csc")[:, others])
@@ -119,15 +117,18 @@ class ColumnGeneration:
         rows, guess = relaxation.all_rows(), hints.rough_duals()
         prices = np.concatenate([guess.get(block, np.zeros(len(block))) for block in relaxation.lp.blocks])
         self._typical = np.abs(prices).sum() / np.count_nonzero(prices) if prices.any() else 1.0
-        shared = self.take(rows, listed=True).cells >= 0
-        self.take(relaxation.tangents.spread(relaxation.lower, relaxation.upper, fixed_too=True))
-        self._prices = np.pad(prices, (0, len(rows) - len(prices)))[shared]
-        self._box = np.full(len(self._boxed), _BOX * self._typical)
+        tangents = relaxation.tangents.spread(relaxation.lower, relaxation.upper, fixed_too=True)
+        of_units = self._units.add(rows := stack([rows, tangents], width))
+        self._unit_rows.append(rows.pick(of_units))
+        self.shared, self._box = rows.pick(~of_units), np.zeros(0)
+        self._prices = np.pad(prices, (0, len(rows) - len(prices)))[~of_units]
+        # The master counts from the first points. Later ones differ from these in few steps, so it is sparse.
+        self._x = self._first = self._price(self._prices)
+        self._add_to_master(self.shared)
         self._add_slacks(np.flatnonzero(abs(self.shared.matrix) @ (self._owner >= 0)), _BOX)
-        self._add_points(self._price(self._prices), np.arange(count))
-        self._x = self._recent[-1][1]
+        self._add_points(self._first, np.arange(count))
 
-    def take(self, rows: Rows, listed: bool = False) -> Rows:
+    def take(self, rows: Rows) -> Rows:
         """Returns them with their places among the shared rows as `cells`, which are −1 for a unit's."""
         rows = stack([rows], len(self._cost))
         shared = ~self._units.add(rows)
@@ -135,12 +136,15 @@ class ColumnGeneration:
         cells = np.where(shared, len(self.shared) + shared.cumsum() - 1, -1)
         if shared.any():
             new = rows.pick(shared)
-            self._master.add(new, _rounded(sparse.csr_array(new.matrix @ self._points)))
+            self._add_to_master(new)
             self.shared = stack([self.shared, new], len(self._cost))
             self._prices = np.pad(self._prices, (0, len(new)))
-            if not listed:
-                self._add_slacks(cells[shared], 3 * _BOX)
+            self._add_slacks(cells[shared], 3 * _BOX)
         return replace(rows, cells=cells)
+
+    def _add_to_master(self, rows: Rows) -> None:
+        matrix, used = _rounded(sparse.csr_array(rows.matrix @ self._points)), rows.matrix @ self._first
+        self._master.add(Rows(matrix, rows.lower - used, rows.upper - used))
 
     def separate(self, x: Floats | None) -> list[Rows]:
         """Take the rows that x breaks, and any that other stages have found since."""
@@ -162,6 +166,7 @@ class ColumnGeneration:
 
     def _add_points(self, x: Floats, units: Ints) -> None:
         """Let the master mix in these units' parts of x."""
+        x = x - self._first
         tags, count = self._units.by_unit(self._tags * x).round(7), self._units.count
         units = np.array([unit for unit in units.tolist() if (unit, tags[unit]) not in self._seen], dtype=int)
         self._seen.update(zip(units.tolist(), tags[units], strict=True))
@@ -198,15 +203,16 @@ class ColumnGeneration:
         master, count = self._master, self._units.count
         self.separate(None)
         for done in range(rounds):
-            if (master.n_entries > _DENSE and done > 0) or master.n_entries > 1.5 * _DENSE:
+            if master.n_entries > _DENSE and (done >= 7 or self._moving.any()):
                 return
             before, centre = self.bound, self._prices[self._boxed]
             master.set_cost(self._slacks.ravel(), np.append(centre + self._box, self._box - centre))
             if (mix := master.solve_lp()) is None:
                 raise Infeasible
-            value, duals = master.objective, np.concatenate(list(master.duals().values()))
-            self._x, x = self._points @ mix, self._price(duals[count:])
-            gain = duals[:count] - self._units.by_unit(self._recent[-1][0] * x)
+            value = master.objective + self._state.relaxation.offset + self._cost @ self._first
+            duals = np.concatenate(list(master.duals().values()))
+            self._x, x = self._first + self._points @ mix, self._price(duals[count:])
+            gain = duals[:count] - self._units.by_unit(self._recent[-1][0] * (x - self._first))
             self._add_points(x, np.flatnonzero(gain > 1e-6))
             pressed = mix[self._slacks].sum(axis=0) > 1e-6
             self._box *= np.where(pressed, 1.6 if self.bound > before else 0.9, 0.75)

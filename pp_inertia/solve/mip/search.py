@@ -42,6 +42,7 @@ def search(program: Program, gap: float, clock: Clock, money: float = 1.0) -> Ou
     """For a programme that is scaled already."""
     state = SearchState(program, max(gap, FINEST_GAP), clock, money)
     timed_out = False
+    clock.leave_time(0)
     try:
         with contextlib.closing(_stages(state)) as stages:
             for stage in stages:

@@ -75,6 +75,7 @@ class SearchState:
             return None
         if found is not None and found.value < self.cost:
             self.best = found
+            self.clock.leave_time(self.relaxation.lp.n_entries)
         return found
 
     def keep(self, x: Floats, sure: bool = False) -> None:
