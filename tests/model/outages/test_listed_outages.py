@@ -1,6 +1,7 @@
 """Outages as operators list and rate them. Power costs 10 at bus 0, and 50 beside the load of 120 MW."""
 
 import copy
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -78,7 +79,8 @@ def test_the_worst_outages_are_pandapowers_whether_screened_at_once_or_on_demand
         ends = net[et].loc[element, ["from_bus", "to_bus"] if et == "line" else ["hv_bus", "lv_bus"]]
         graph.remove_edge(*ends)
         listed[et]["index"] += [element] * (len(list(pp.topology.connected_components(graph))) == 1)
-    expected = run_contingency(flowing, listed, contingency_evaluation_function=pp.rundcpp)
+    by_power = partial(pp.rundcpp, trafo_loading="power", numba=False)
+    expected = run_contingency(flowing, listed, contingency_evaluation_function=by_power)
     for et in listed:
         loading = found.loc[et, "nminus1_loading_percent"].to_numpy()
         assert loading == approx(expected[et]["max_loading_percent"], abs=1e-6)
