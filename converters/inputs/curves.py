@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pp_inertia.converters.inputs.costs import Curve, segments  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pp_inertia.converters.inputs.screening import check_scheduled  # noqa: F401
