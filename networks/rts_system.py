@@ -12,8 +12,7 @@ import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath, read_text
 from pp_inertia.converters.formats.assemble import add_elements, assemble
-from pp_inertia.converters.formats.csv_records import read_csv
-from pp_inertia.converters.formats.records import Records, Source
+from pp_inertia.converters.formats.records import Records, Source, read_csv
 from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.frames import Profiles

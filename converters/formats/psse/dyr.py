@@ -2,17 +2,17 @@
 
 import copy
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.text import FilePath, read_text
-from pp_inertia.converters.formats.psse.elements import CONVERTER_TYPE, ID
-from pp_inertia.converters.formats.psse.governors import REDUCTIONS, Governor, ieeeg1
-from pp_inertia.converters.formats.psse.records import GOVERNORS, MACHINES, Record, parse_dyr
+from pp_inertia.converters.files.text import FilePath
+from pp_inertia.converters.formats.psse.elements import CONVERTER_TYPE, ID, STEP_UP
+from pp_inertia.converters.formats.psse.governors import REDUCTIONS, Governor, low_pressure
+from pp_inertia.converters.formats.psse.records import Record, parse_dyr, read_file
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in, set_column
 from pp_inertia.converters.inputs.stored import require_net
@@ -28,23 +28,32 @@ _DYNAMICS = ("t_reheat_s", "f_hp", "t_governor_s", "t_water_s")
 
 @in_turn
 def read_dyr(net: pandapowerNet, path: FilePath) -> None:
-    """Set the inertia and governors of a net's machines from a PSS/E DYR file.
+    """Set the inertia, reactances and governors of a net's machines from a PSS/E DYR file.
 
-    The net may come from `from_psse`, from MATPOWER or from anywhere else. Machines are found by their bus
-    and `psse_id`, or else by their order at the bus, and MBASE is their `sn_mva`. Converters get no inertia,
-    and a machine with no governor record gets no governor. One `IaucWarning` counts the skipped models by
-    name. A damaged file raises an `InputError` with its line, and the net is then as it was.
+    Converters get no inertia, and a machine with no governor record gets no governor. One `IaucWarning` names
+    the machines and governors that are not read, and counts the other models. A damaged file raises an
+    `InputError` with its line, and the net is then as it was.
+
+    Args:
+        net: From `from_psse`, from MATPOWER or from anywhere else. Machines are found by their bus and
+            `psse_id`, or else by their order at the bus, and MBASE is their `sn_mva`.
+        path: The DYR file.
+
+    Example::
+
+        net = from_matpower("ACTIVSg2000.m")
+        read_dyr(net, "ACTIVSg2000_dynamics.dyr")
     """
     require_net(net)
     source, draft = Source(str(path)), copy.copy(net)
     draft.update({et: net[et].copy() for et in TABLES})
-    apply_dyr(draft, read_text(path), source)
+    apply_dyr(draft, read_file(path), source)
     source.warn()  # first, since warnings may be set to raise
     net.update({et: draft[et] for et in TABLES})
 
 
 def apply_dyr(net: pandapowerNet, text: str, source: Source) -> None:
-    machines, governors = _sorted(list(parse_dyr(text, source)), source)
+    machines, governors = _sorted(parse_dyr(text, source), source)
     partners = {partner: owner for owner, record in governors.items() if (partner := record.partner())}
     named = [*dict.fromkeys([*machines, *governors, *partners])]
     found = match(net, named, source.notes)
@@ -62,7 +71,7 @@ def apply_dyr(net: pandapowerNet, text: str, source: Source) -> None:
             changes.governor(element, element, record, REDUCTIONS[record.family](record.parameters()))
         elif (owner := partners.get(machine)) in found:
             record = governors[owner]
-            changes.governor(element, found[owner], record, ieeeg1(record.parameters(), "2468"))
+            changes.governor(element, found[owner], record, low_pressure(record.parameters()))
     changes.without_model({found[machine] for machine in machines if machine in found})
     changes.write(source.notes)
 
@@ -71,22 +80,28 @@ def _label(machine: Machine) -> str:
     return f"bus {machine[0]} #{machine[1]}"
 
 
-def _sorted(records: list[Record], source: Source) -> tuple[dict[Machine, Record], dict[Machine, Record]]:
+def _sorted(records: Iterable[Record], source: Source) -> tuple[dict[Machine, Record], dict[Machine, Record]]:
     """Each machine's own model and its governor. As in PSS/E, a later record replaces an earlier one."""
     machines: dict[Machine, Record] = {}
     governors: dict[Machine, Record] = {}
     skipped: Counter[str] = Counter()
+    unread: dict[tuple[str, str], list[str]] = defaultdict(list)
     replaced = []
     for record in records:
-        if not (record.converter or record.model in MACHINES or record.model in GOVERNORS):
+        if not record.kind:
             skipped[record.model] += 1
-            continue
-        if not record.converter:
-            record.parameters()  # damage is reported also where the net lacks the machine
-        kept = governors if record.model in GOVERNORS else machines
-        if record.machine() in kept:
-            replaced.append(kept[record.machine()].line)
-        kept[record.machine()] = record
+        elif not record.is_read:
+            unread[record.kind, record.model].append(_label(record.machine()))
+        else:
+            if record.kind != "converter":
+                record.parameters()  # damage is reported also where the net lacks the machine
+            kept = governors if record.kind == "governor" else machines
+            if record.machine() in kept:
+                replaced.append(kept[record.machine()].line)
+            kept[record.machine()] = record
+    for (kind, model), owners in sorted(unread.items(), reverse=True):
+        lack = "inertia" if kind == "machine" else "governor"
+        source.notes.append(f"the {kind} model {model} is not read, so no {lack} at {listing(owners)}")
     if skipped:
         source.notes.append(
             f"models skipped: {', '.join(f'{n} {name}' for name, n in skipped.most_common())}"
@@ -94,6 +109,14 @@ def _sorted(records: list[Record], source: Source) -> tuple[dict[Machine, Record
     if replaced:
         source.notes.append(f"line {listing(replaced)}: replaced by a later record for the same machine")
     return machines, governors
+
+
+def _dead_band_hz(p: dict[str, float], f_hz: float) -> float:
+    """WSIEG1's is per unit in some files and in Hz in others, and no governor has one of 0.005 per unit."""
+    band = abs(p.get("db1", 0.0))
+    return max(
+        abs(p.get("db", 0.0)) * f_hz, abs(p.get("dbL", 0.0)) * f_hz, band * (f_hz if band < 0.005 else 1)
+    )
 
 
 @dataclass
@@ -106,15 +129,20 @@ class _Changes:
     def machine(self, element: Element, record: Record) -> None:
         values, kind = self.values[element], self.net[element[0]].get("type", {}).get(element[1])
         values |= {"h_s": 0.0, "droop": 0.0}
-        if record.converter:
+        if record.kind == "converter":
             values |= {"type": CONVERTER_TYPE} if pd.isna(kind) else {}
+            if ID in self.net[element[0]] and not record.model.startswith("REGFM"):  # it follows the grid
+                values["xdss_pu"] = np.nan
             return
         p, base = record.parameters(), self._base(element)
         excess = max(p["H"] / columns_of("gen")["h_s"].high, 1.0)  # an equivalent of a whole grid
         values |= {"h_s": p["H"] / excess, "h_base_mva": base * excess}
         values |= {"type": None} if isinstance(kind, str) and kind == CONVERTER_TYPE else {}
+        if p.get("Xd2", 0.0) > 0:
+            values["xdss_pu"] = p["Xd2"] + np.nan_to_num(self._cell(element, STEP_UP))
+            values |= {"sn_mva": base} if element[0] == "gen" else {}
         self._remark(element, p["H"] == 0, "H is 0, PSS/E's infinite bus, taken as no inertia")
-        self._add_damping(element, p["D"] * base)
+        self._add_damping(element, p.get("D", 0.0) * base)
 
     def governor(self, element: Element, owner: Element, record: Record, governor: Governor) -> None:
         """Our droop is on `max_p_mw`, and the record's on its turbine's rating or the `owner`'s MBASE."""
@@ -124,10 +152,10 @@ class _Changes:
         gain = governor.gain * base / rating if rating > 0 and governor.gain > 0 else 0.0
         self.values[element] |= {
             **{name: getattr(governor, name) for name in _DYNAMICS},
-            "t_water_s": governor.t_water_s or np.nan,
+            "t_water_s": min(governor.t_water_s, columns_of("gen")["t_water_s"].high) or np.nan,
             "droop": 1 / max(gain, 1.0) if gain else 0.0,
             "km": min(gain, 1.0) or 1.0,
-            "deadband_hz": abs(p.get("db", p.get("dbL", 0.0))) * self.net.f_hz,
+            "deadband_hz": min(_dead_band_hz(p, self.net.f_hz), columns_of("gen")["deadband_hz"].high),
         }
         low = governor.most * base < 0.99 * rating
         self._remark(element, low, "the governor's limit is below max_p_mw, and is not used")

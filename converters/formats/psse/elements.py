@@ -11,8 +11,8 @@ from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Bools, Floats, Ints
 
 ID = "psse_id"  # the column of the net that keeps a machine's, load's, shunt's or circuit's id
+STEP_UP = "psse_xt_pu"  # keeps the reactance of a step-up transformer that is part of a machine's record
 CONVERTER_TYPE = "inverter"
-LEAST_X_PU = 1e-6
 _NO_LIMIT_MW = 9999.0  # PSS/E's default for PT, and for -PB
 
 
@@ -51,12 +51,6 @@ def ratings(rows: Records) -> dict[str, Floats]:
     return {f"rate_{which.lower()}": rows.number(f"RATE{which}", 0.0) for which in "ABC"}
 
 
-def reactance(rows: Records, x: Floats) -> Floats:
-    """A power flow cannot take a reactance of 0."""
-    rows.note(np.abs(x) < LEAST_X_PU, f"no reactance, assumed {LEAST_X_PU:g} per unit")
-    return np.where(np.abs(x) < LEAST_X_PU, LEAST_X_PU, x)
-
-
 def circuit(rows: Records, *ends: Ints) -> dict[str, list[str]]:
     """A branch's id, and its name, which is its buses and circuit if the file gives none."""
     names = [f"{'-'.join(map(str, buses))} #{id}" for id, *buses in zip(ids(rows, "CKT"), *ends, strict=True)]
@@ -72,6 +66,7 @@ def _at_bus(rows: Records, grid: Network, kind: str) -> dict[str, Any]:
 
 def buses(rows: Records) -> Records:
     rows = rows.indexed(rows.whole("I"), "I")
+    rows = rows.assign(IDE=np.abs(rows.number("IDE", 1.0)))  # a minus marks a machine at its reactive limit
     return renamed(
         rows,
         "bus",
@@ -127,24 +122,30 @@ def machines(rows: Records, grid: Network) -> Records:
     base = np.where(base > 0, base, grid.base_mva)
     most, least = rows.number("PT", _NO_LIMIT_MW), rows.number("PB", -_NO_LIMIT_MW)
     no_most, no_least = np.isin(most, (_NO_LIMIT_MW, 99999)), least <= -_NO_LIMIT_MW
-    converter = rows.whole("WMOD", 0) > 0
+    converter, source, step_up = rows.whole("WMOD", 0) > 0, rows.number("ZX", 1.0), rows.number("XT", 0.0)
+    known = (source > 0) & (source != 1) & ~converter  # 1 is PSS/E's default
+    most = np.where(no_most, np.maximum(base, power), most)
+    least = np.where(no_least, np.minimum(0, np.minimum(power, most)), least)
     gens = renamed(
         rows,
         "gen",
         **where,
         pg=power,
         vg=rows.number("VS", 1.0),
-        pmax=np.where(no_most, np.maximum(base, power), most),
-        pmin=np.where(no_least, np.minimum(0, np.minimum(power, most)), least),
+        pmax=np.maximum(most, least),
+        pmin=np.minimum(most, least),
         qmax=rows.number("QT", _NO_LIMIT_MW),
         qmin=rows.number("QB", -_NO_LIMIT_MW),
         gen_status=switched_on(rows, "STAT"),
         sn_mva=base,
+        xdss_pu=np.where(known, source + step_up.clip(0), np.nan),
+        **{STEP_UP: step_up.clip(0)} if step_up.any() else {},
         type=np.where(converter, CONVERTER_TYPE, ""),
         h_s=np.where(converter, 0.0, np.nan),
         droop=np.where(converter, 0.0, np.nan),
     )
     gens.note(no_most, "PT is a placeholder, assumed the larger of MBASE and PG")
+    gens.note(least > most, "PB is above PT, assumed the other way round")
     gens.note(no_least, "PB is a placeholder, assumed 0, or PG if that is less")
     gens.note(
         converter, "renewable (WMOD), with no inertia; it may run up to PT until max_p_mw has a profile"
@@ -156,6 +157,8 @@ def machines(rows: Records, grid: Network) -> Records:
 def branches(rows: Records, grid: Network) -> Records:
     rows = rows.assign(J=np.abs(rows.number("J")))  # a minus marks the metered end
     ends, charging = (grid.bus_of(rows, "I"), grid.bus_of(rows, "J")), rows.number("B", 0.0) / 2
+    bypassed = (rows.text("BYPASS") == "1") & np.isin(rows.text("MET"), ("1", "2")) & (rows.number("X") < 0)
+    rows.note(bypassed, "a series capacitor that is bypassed")
     return renamed(
         rows,
         "branch",
@@ -164,7 +167,7 @@ def branches(rows: Records, grid: Network) -> Records:
         f_bus=ends[0],
         t_bus=ends[1],
         br_r=rows.number("R", 0.0),
-        br_x=reactance(rows, rows.number("X")),
+        br_x=rows.number("X") * ~bypassed,
         b_fr=charging + rows.number("BI", 0.0),
         b_to=charging + rows.number("BJ", 0.0),
         g_fr=rows.number("GI", 0.0),
@@ -210,16 +213,22 @@ def _line_commutated(case: RawCase, grid: Network) -> Records:
 def _voltage_source(case: RawCase, grid: Network) -> Records:
     """One converter holds the DC voltage. The other sets the power that it feeds to its AC bus."""
     rows, *ends = (case[f"VSC DC line{line}"] for line in ("", " 2", " 3"))
-    types = np.array([code(end, "TYPE", (0, 1, 2)) for end in ends])
+    types = np.array([end.whole("TYPE", 1) for end in ends])
     on = (code(rows, "MDC", (0, 1)) == 1) & (types > 0).all(axis=0)
-    ends[1].refuse(on & (types[0] == types[1]), "TYPE", "one converter of type 1 and one of type 2")
+    sets_power, holds_voltage = (types == 2).any(axis=0), (types == 1).any(axis=0)
+    rows.note(on & ~sets_power, "no converter sets the power (TYPE 2), assumed 0 MW")
+    rows.note(
+        on & sets_power & ~holds_voltage,
+        "no converter holds the DC voltage (TYPE 1), so the first "
+        "that sets the power holds, with no loss in the line",
+    )
 
     def by_role(values: list[np.ndarray]) -> np.ndarray:
         return np.where(types[0] == 2, values, values[::-1])
 
     fed, kv = by_role([end.number("DCSET", 0.0) for end in ends])
-    ohm = rows.number("RDC")
-    ka = _current(np.abs(fed), kv, -np.sign(fed) * ohm)
+    fed, ohm = fed * sets_power, rows.number("RDC", 0.0)
+    ka = np.where(holds_voltage & (kv > 0), _current(np.abs(fed), kv, -np.sign(fed) * ohm), 0.0)
     rows.refuse(np.isnan(ka) & on, "RDC", "a resistance at which the line can carry DCSET")
     ka = np.nan_to_num(ka)
     loss = ohm * ka**2

@@ -66,8 +66,10 @@ def _ieesgo(p: Parameters) -> Governor:
     return _steam(p["K1"], p["T2"], [p["T1"], p["T3"]], [p["T4"], p["T5"], p["T6"]], shares, p["VMAX"])
 
 
-def ieeeg1(p: Parameters, shaft: str = "1357") -> Governor:
-    """`shaft` is "2468" for the low-pressure machine of a cross-compound unit."""
+def _steam_turbine(p: Parameters, shaft: str = "1357") -> Governor:
+    """IEEEG1, and WSIEG1, whose valve is blocked where it stands if IBLOCK is 2 or 3 and VMAX is 0."""
+    if p["VMAX"] == 0 and p.get("IBLOCK", 0) >= 2:
+        return Governor()
     stages, shares = [p[f"T{k}"] for k in "4567"], [p[f"K{k}"] for k in shaft]
     return _steam(p["K"], p["T2"], [p["T1"], p["T3"]], stages, shares, p["VMAX"])
 
@@ -80,27 +82,71 @@ def _hygov(p: Parameters) -> Governor:
     return replace(gate, t_water_s=p["Tw"])
 
 
+def _pi_loop(
+    kp: float, ki: float, plant: float, feedback: float, lags: tuple[float, float, float], most: float
+) -> Governor:
+    """A PI controller that drives a `plant` gain, with `feedback` times its output taken off its input.
+
+    `lags` are those inside that loop, after it, and in the feedback, where one acts as a lead.
+    """
+    if feedback <= 0 or plant <= 0:
+        return Governor()
+    (inside, after, metering), loop = lags, 1 + feedback * max(kp, 0)
+    lag = max((inside - (loop - 1) * metering) / loop + after, 0.0)
+    if ki <= 0:
+        return Governor(plant * kp / loop, t_governor_s=lag, most=most)
+    return Governor(plant / feedback, loop / (feedback * ki), 1 - 1 / loop, lag, most=most)
+
+
 def _ggov1(p: Parameters) -> Governor:
-    """A PI controller whose droop is fed back from the power (Rselect 1), the valve (−1) or itself (−2)."""
+    """The droop is fed back from the power (Rselect 1), the valve (−1) or the controller itself (−2)."""
     droop = p["R"] if p["Rselect"] and p["R"] else _ISOCHRONOUS_DROOP
     feedback = droop * (p["Kturb"] if p["Rselect"] >= 0 else 1.0)
-    if feedback <= 0:
-        return Governor()
-    loop, turbine = 1 + feedback * p["Kpgov"], p["Tb"] + p["Teng"] - p["Tc"]
-    inside = {-2: 0.0, -1: p["Tact"]}.get(round(p["Rselect"]), p["Tact"] + turbine)
-    metering = (loop - 1) * p["Tpelec"] * (p["Rselect"] > 0)  # a late feedback acts as a lead
-    lag = max((inside - metering) / loop + p["Tact"] + turbine - inside, 0.0)
+    whole = p["Tact"] + p["Tb"] + p["Teng"] - p["Tc"]
+    inside = {-2: 0.0, -1: p["Tact"]}.get(round(p["Rselect"]), whole)
     most = min(p["Kturb"] * (p["Vmax"] - p["Wfnl"]), p["Ldref"] if p["Kpload"] else float("inf"))
-    if p["Kigov"] <= 0:
-        return Governor(p["Kturb"] * p["Kpgov"] / loop, t_governor_s=lag, most=most)
-    return Governor(p["Kturb"] / feedback, loop / (feedback * p["Kigov"]), 1 - 1 / loop, lag, most=most)
+    lags = inside, whole - inside, p["Tpelec"] * (p["Rselect"] > 0)
+    return _pi_loop(p["Kpgov"], p["Kigov"], p["Kturb"], feedback, lags, most)
+
+
+def _degov(p: Parameters) -> Governor:
+    """The actuator integrates, so with its two leads it is a PID controller. DEGOV is isochronous."""
+    lead, on_power = p["T3"] + p["T4"], p.get("feedback") == 1
+    inside = p["T1"] + p["T5"] + p["T6"] + p["TD"] * on_power - (p["T3"] * p["T4"] / lead if lead else 0.0)
+    lags = inside, p["TD"] * (not on_power), p.get("TE", 0.0) * on_power
+    return _pi_loop(p["K"] * lead, p["K"], 1.0, p.get("R") or _ISOCHRONOUS_DROOP, lags, p["TMAX"])
+
+
+def _pid_hydro(p: Parameters) -> Governor:
+    """PIDGOV, whose droop is on the power (feedback 0) or the gate, and WPIDHY, whose droop is negative.
+
+    The turbine's gain is the mean slope of its curve, and the derivative gain is a lead.
+    """
+    slope = p["P3"] / (1 - p["G0"]) if p["P3"] > 0 and p["G0"] < 1 else 1.0
+    droop = abs(p.get("R", p.get("Reg", 0.0))) or _ISOCHRONOUS_DROOP
+    lag = 2 * p["Ta"] + p["Tb"] - (p["Kd"] / p["Kp"] if p["Kp"] > 0 else 0.0)
+    most = min(slope * (p["GMAX"] - p["G0"]), p.get("PMAX", float("inf")))
+    gate = _pi_loop(
+        p["Kp"], p["Ki"], slope, droop * (1 if p.get("feedback") else slope), (lag, 0, p["Treg"]), most
+    )
+    return replace(gate, t_water_s=max(p["Tw"] * p.get("Atw", 1.0), 0))
+
+
+def low_pressure(p: Parameters) -> Governor:
+    """The second machine of a cross-compound unit."""
+    return _steam_turbine(p, "2468")
 
 
 REDUCTIONS: dict[str, Callable[[Parameters], Governor]] = {
     "TGOV1": _tgov1,
     "GAST": _gast,
     "IEESGO": _ieesgo,
-    "IEEEG1": ieeeg1,
+    "IEEEG1": _steam_turbine,
+    "WSIEG1": _steam_turbine,
     "HYGOV": _hygov,
     "GGOV1": _ggov1,
+    "DEGOV": _degov,
+    "DEGOV1": _degov,
+    "PIDGOV": _pid_hydro,
+    "WPIDHY": _pid_hydro,
 }

@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia.converters.formats.branches import UNRATED_MVA
-from pp_inertia.converters.formats.network import Network
-from pp_inertia.converters.formats.powermodels_fields import TABLE
-from pp_inertia.converters.formats.psse.elements import above_zero, circuit, code, ratings, reactance, renamed
+from pp_inertia.converters.formats.branches import UNRATED_MVA, some_reactance
+from pp_inertia.converters.formats.network import EMERGENCY, TABLE, Network
+from pp_inertia.converters.formats.psse.elements import circuit, code, ratings, renamed
 from pp_inertia.converters.formats.psse.sections import RawCase
 from pp_inertia.converters.formats.records import Records
-from pp_inertia.core.arrays import Floats, Ints
+from pp_inertia.core.arrays import Bools, Floats, Ints
+from pp_inertia.core.problems import listing
 
 Complexes = np.ndarray
 _ANGLE_CONTROLS = (3, 5)
 _SIDES = ("hv", "mv", "lv")
+_PAIRS = ("1-2", "2-3", "3-1")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def two_winding(case: RawCase, grid: Network) -> Records:
         f_bus=first.bus,
         t_bus=second.bus,
         br_r=z.real,
-        br_x=reactance(head, z.imag),
+        br_x=z.imag,
         b_fr=np.maximum(y.imag, 0) * tap**2,  # a trafo cannot be capacitive: this becomes a shunt
         tap=tap,
         shift=first.angle,
@@ -57,9 +58,52 @@ def two_winding(case: RawCase, grid: Network) -> Records:
     )
 
 
+def star_connected(case: RawCase, grid: Network) -> tuple[Records, list[Records]]:
+    """The buses with a star point for each transformer that a `trafo3w` cannot be, and its windings."""
+    if not (negative := _has_negative_pair(case)).any():
+        return grid["bus"], []
+    head, data, *windings = _select(case, grid, 3, negative)
+    star = np.arange(len(head)) + grid["bus"].index.max() + 1
+    names, status = circuit(head, *(winding.bus for winding in windings)), code(head, "STAT", (0, 1, 2, 3, 4))
+    text = "a reactance between two windings is negative, so it becomes three trafos and a star bus"
+    head.source.notes.append(f"{listing(head.places)}: {text}")
+    like_first = grid["bus"].in_order(pd.Index(windings[0].bus)).cells.set_axis(star)
+    buses = like_first.assign(
+        name=[f"star of {name}" for name in names["name"]], bus_type=1, vmin=0.0, vmax=2.0
+    )
+    legs = [
+        renamed(
+            head,
+            "branch",
+            **names,
+            **ratings(winding.rows),
+            **{TABLE: "trafo"},
+            trip_group=[f"star point {bus}" for bus in star],
+            f_bus=winding.bus,
+            t_bus=star,
+            br_r=z.real,
+            br_x=z.imag,
+            tap=winding.ratio,
+            shift=winding.angle,
+            br_status=(status > 0) & (status != alone),
+        )
+        for winding, z, alone in zip(
+            windings, _star(head, data, windings, grid.base_mva), (4, 2, 3), strict=True
+        )
+    ]
+    places = [*grid["bus"].places, *head.places]
+    return Records(head.source, "bus", pd.concat([grid["bus"].cells, buses]), places), legs
+
+
+def _has_negative_pair(case: RawCase) -> Bools:
+    """Of the transformers with three windings."""
+    data = case["transformer 2"].where(case["transformer"].nonzero("K"))
+    return np.any([data.number(f"X{pair}") < 0 for pair in _PAIRS], axis=0)
+
+
 def three_winding(case: RawCase, grid: Network) -> pd.DataFrame:
     """As pandapower's `trafo3w`, with `open_bus` the bus of a winding that alone is out of service."""
-    head, data, *windings = _select(case, grid, 3)
+    head, data, *windings = _select(case, grid, 3, ~_has_negative_pair(case))
     head = replace(head, kind="trafo3w", cells=head.cells.reset_index(drop=True))
     order = np.argsort([-winding.kv for winding in windings], axis=0, kind="stable")
 
@@ -83,20 +127,26 @@ def three_winding(case: RawCase, grid: Network) -> pd.DataFrame:
         "in_service": status > 0,
         "open_bus": np.select([status == 4, status == 2, status == 3], [w.bus for w in windings], -1),
     }
+    if grid.emergency_rating:  # one share holds for all windings, so the tightest
+        after = by_side(
+            [ratings(winding.rows)[f"rate_{grid.emergency_rating.lower()}"] for winding in windings]
+        )
+        shares = np.where(rate > 0, np.where(after > 0, after, rate) / sn_mva, np.inf).min(axis=0)
+        frame[EMERGENCY] = np.where(np.isfinite(shares) & (after > 0).any(axis=0), 100 * shares, np.nan)
     for k, side in enumerate(_SIDES):
         z = (star[k] + star[(k + 1) % 3]) * 100 * np.minimum(sn_mva[k], sn_mva[(k + 1) % 3]) / grid.base_mva
-        if (z.imag < 0).any():
-            raise head.source.error(data.places[np.argmax(z.imag < 0)], "expected no reactance below 0")
         frame |= {f"{side}_bus": bus[k], f"vn_{side}_kv": kv[k], f"sn_{side}_mva": sn_mva[k]}
         frame |= {f"vk_{side}_percent": np.abs(z), f"vkr_{side}_percent": z.real}
     return pd.DataFrame(frame)
 
 
-def _select(case: RawCase, grid: Network, count: int) -> list:
+def _select(case: RawCase, grid: Network, count: int, among: Bools | None = None) -> list:
     """The first two lines and the windings of the transformers that have `count` windings."""
     chosen = case["transformer"].nonzero("K") == (count == 3)
     head, data, *rows = (case[f"transformer{line}"].where(chosen) for line in ("", " 2", " 3", " 4"))
     rows = [*rows, case["transformer 5"]][:count]
+    if among is not None:
+        head, data, *rows = (each.where(among) for each in (head, data, *rows))
     tables = case["impedance correction"]
     points = dict(zip(tables.whole("I"), tables.raw("points"), strict=True))
     return [head, data, *(_winding(head, *pair, grid, points) for pair in zip(rows, "IJK", strict=False))]
@@ -108,7 +158,11 @@ def _winding(head: Records, rows: Records, end: str, grid: Network, points: dict
     known = pd.Series(grid["bus"].number("base_kv") > 0, grid["bus"].index).loc[bus].to_numpy()
     head.refuse((unit == 2) & ~known, end, "a bus with a base voltage, since the windings are in kV")
     nominal = np.where((named > 0) & known, named / kv, 1.0)
-    voltage = above_zero(rows, "WINDV", np.where(unit == 2, kv, 1.0))
+    unity = np.where(unit == 2, kv, 1.0)
+    rows.refuse((voltage := rows.number("WINDV", unity)) < 0, "WINDV", "a number above 0")
+    if (voltage == 0).any():
+        rows.source.notes.append(f"{listing(rows.where(voltage == 0).places)}: a ratio of 0, assumed 1")
+    voltage = np.where(voltage > 0, voltage, unity)
     ratio = voltage * np.select([unit == 2, unit == 3], [1 / kv, nominal], 1.0)
     angle, table = rows.number("ANG", 0.0), rows.whole("TAB", 0)
     missing = ~np.isin(table, [0, *(number for number in points if points[number])])
@@ -141,13 +195,13 @@ def _star(head: Records, data: Records, windings: list[_Winding], base_mva: floa
     on_pairs = code(head, "ZCOD", (0, 1), 0) == 1
     pairs = [
         _impedance(head, data, pair, base_mva) * np.where(on_pairs, winding.correction, 1)
-        for pair, winding in zip(("1-2", "2-3", "3-1"), windings, strict=True)
+        for pair, winding in zip(_PAIRS, windings, strict=True)
     ]
     legs = [
         (pairs[k] + pairs[k - 1] - pairs[k - 2]) / 2 * np.where(on_pairs, 1, winding.correction)
         for k, winding in enumerate(windings)
     ]
-    return [leg.real + 1j * reactance(head, leg.imag) for leg in legs]
+    return [leg.real + 1j * some_reactance(head, leg.imag.round(12)) for leg in legs]
 
 
 def _magnetising(head: Records, data: Records, first: _Winding, base_mva: float) -> Complexes:

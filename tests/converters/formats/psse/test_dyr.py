@@ -1,3 +1,4 @@
+import copy
 import warnings
 
 import pandapower as pp
@@ -7,6 +8,7 @@ from pytest import approx
 
 import pp_inertia as ppi
 from pp_inertia.converters import read_dyr
+from pp_inertia.converters.inputs.case import read_case
 from tests.converters.formats.psse.samples import DYR, GENROU, grid, read
 
 TGOV1 = "0.05 0.5 1.0 0.0 2.1 7.0 0.0"
@@ -116,3 +118,58 @@ def test_damage_is_reported_and_leaves_the_net(tmp_path, old, new, message):
     with pytest.raises(ppi.InputError, match=message):
         onto(net, tmp_path, DYR.replace(old, new, 1))
     pd.testing.assert_frame_equal(net.gen, before)
+
+
+STEAM = "20 0.1 0 0.2 0.1 -0.1 1 0 0.3 0.3 0 7 0.7 0 0 0 0 0 0 0"
+GAS = "1 0 0.05 1 0.05 -0.05 10 2 0 1 1 0.15 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0"
+GAS += " 0.1 -0.1 0 0.01 10 0.1 0 0 4 5 99 -99"
+
+
+@pytest.fixture(scope="module")
+def bare(tmp_path_factory):
+    return read(tmp_path_factory.mktemp("raw"), grid(33).replace("0,0.25,0,0,1.0", "0,0.25,0,0.1,1.0", 1))[0]
+
+
+def with_dyr(net, folder, text):
+    (folder / "more.dyr").write_text(text)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ppi.converters.read_dyr(net := copy.deepcopy(net), folder / "more.dyr")
+    return net, "".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("record", "deadband_hz"),
+    [
+        (f"'USRMDL' 1 'IEEEG1SDU' 5 0 0 23 6 3 {STEAM} 0.0006 -0.0006 0", 0.03),
+        (f"'IEEEG1D' 1 0 0 {STEAM} 0.0006 -0.0006 0", 0.03),
+        (f"'USRMDL' 1 'GGOV1DU' 5 0 2 35 10 22 {GAS} 0.0006 -0.0006", 0.03),
+        (f"'WSIEG1' 1 0 0 {STEAM} 0.0006" + " 0" * 13, 0.03),
+        (f"'WSIEG1' 1 0 0 {STEAM} 0.036" + " 0" * 13, 0.036),
+        ("'DEGOV1' 1 0 0.2 0.3 0.5 15 1 0.1 0.2 0.01 1.1 -0.1 0.05 0.05", 0),
+        ("'WPIDHY' 1 1 -0.05 2 0.3 0 0.025 0.1 0.1 -0.1 1 0 14 1 0 0 0.08 0.3 0.25 0.75 0.75 1", 0),
+    ],
+)
+def test_5_percent_on_500_mva_is_4_on_400_mw_and_can_be_scheduled(bare, tmp_path, record, deadband_hz):
+    net, _ = with_dyr(bare, tmp_path, f"10 'GENCLS' 1 5 0 /\n10 {record} /\n")
+    assert net.gen.loc[0, ["droop", "deadband_hz"]].tolist() == approx([0.04, deadband_hz])
+    assert read_case(net, warn=False).units.droop[0] == approx(0.04)
+
+
+def test_machines_and_governors_that_are_not_read_are_named_apart(bare, tmp_path):
+    records = [
+        f"10 'GENROU' 1 {GENROU.replace('0.55 0.25', '0.55 0.2')}",
+        "10 'SEXS' 1 0.1 10 100 0.1 0 4",
+        "10 'WEHGOV' 1 1 0.05",
+        "20 'CGEN1' G2 4.0" + " 0.1" * 26,
+        "20 'USRMDL' 3 'MYGEN' 1 1 0 1 2 0 3.0",
+        "'STATCOM A' 'CSTCNT' 0 0.65 0",
+        "10 'CSTCNT' 1 0.65 0",
+        "'POLE 1' 'CDC4T' 5 15",
+    ]
+    net, notes = with_dyr(bare, tmp_path, " /\n".join([*records, ""]))
+    assert net.gen["h_s"].tolist() == [6.5, 4, 0, 0]
+    assert net.gen["xdss_pu"][:2].tolist() == approx([0.2 + 0.1, 0.25])  # with the first one's transformer
+    assert "the governor model WEHGOV is not read, so no governor at bus 10 #1" in notes
+    assert "the machine model MYGEN is not read, so no inertia at bus 20 #3" in notes
+    assert "models skipped: 2 CSTCNT, 1 SEXS, 1 CDC4T" in notes

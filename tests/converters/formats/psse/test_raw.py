@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -5,10 +7,10 @@ from pytest import approx
 
 import pp_inertia as ppi
 from pp_inertia.converters.formats.load import load_net
-from tests.converters.formats.psse.samples import DYR, grid, lcc, rates, read
+from tests.converters.formats.psse.samples import DYR, grid, lcc, machine, rates, read
 
 
-@pytest.mark.parametrize("version", [32, 33, 34, 35])
+@pytest.mark.parametrize("version", range(29, 37))
 def test_every_version_gives_the_same_elements(tmp_path, version):
     net, notes = read(tmp_path, grid(version))
     assert (net.f_hz, net.sn_mva) == (50, 100)
@@ -22,7 +24,10 @@ def test_every_version_gives_the_same_elements(tmp_path, version):
     assert net.gen.loc[0, ["min_p_mw", "max_p_mw", "sn_mva", "slack"]].tolist() == [80, 400, 500, True]
     assert net.gen["in_service"].tolist() == [True, True, True, False]
     assert net.gen["h_s"].tolist() == approx([np.nan, np.nan, 0, np.nan], nan_ok=True)
+    assert net.gen["xdss_pu"].tolist() == approx([0.25, 0.25, np.nan, 0.25], nan_ok=True)
+    assert "decimal comma" not in notes
     line = net.line.loc[0]
+    assert line["r_ohm_per_km"] == approx(0.002 * 400**2 / 100)
     assert (line["name"], line["psse_id"]) == ("NORTH/SOUTH, 1" if version > 33 else "10-20 #A", "A")
     assert (line["x_ohm_per_km"], line["max_i_ka"]) == approx((0.02 * 400**2 / 100, 700 / 400 / 3**0.5))
     assert net.trafo.loc[1, ["name", "sn_mva", "vn_hv_kv"]].tolist() == ["TOWN T1", 300, 408]
@@ -117,7 +122,13 @@ def test_a_vsc_line_runs_either_way(tmp_path, fed, start, sent, received):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" 33,", " 30,", "line 1, REV: got '30', expected a RAW file of version 32 to 35"),
+        (" 33,", " 28,", "line 1, REV: got '28', expected a RAW file of version 29 to 36"),
+        (
+            "200.0,40.0,20.0,5.0,10.0,-3.0",
+            "200,5,40.0,20.0,5.0,10.0,-3.0",
+            r"line 10 \(load\), PL: 200,5 seems to have",
+        ),
+        ("0, 100.00,", "0, 100,00,", "line 1, REV"),
         ("0, 100.00", "1, 100.00", "line 1, IC"),
         ("40,'MILL", "30,'MILL", r"line 7 \(bus\), I: got '30', expected a number that no other row has"),
         ("'MILL        '", "'MILL", r"line 7 \(bus\): a quote is not closed"),
@@ -142,3 +153,92 @@ def test_a_file_cut_after_any_line_is_refused(tmp_path):
     for kept in range(2, lines.index("0 / END OF SWITCHED SHUNT DATA") + 1):
         with pytest.raises(ppi.InputError, match=f"line {kept}: the file ends"):
             read(tmp_path, "\n".join(lines[:kept]) + "\n")
+
+
+@pytest.mark.parametrize(
+    ("version", "taken"), [(29, 30), (30, 30), (31, 33), (33, 33), (34, 34), (35, 35), (36, 36)]
+)
+def test_a_header_without_a_version_is_told_by_the_layout(tmp_path, version, taken):
+    text = re.sub(r"0 / END.*", "0", grid(version).replace(f", {version}, 0, 1, 50.00", ""))
+    net, notes = read(tmp_path, text.replace(",100,,25.0", ",100,'',25.0"), f_hz=50)
+    assert f"is read as version {taken}" in notes
+    assert net.shunt["q_mvar"].tolist() == [50, -25]
+    assert (net.gen["max_p_mw"].tolist(), net.line["in_service"][0]) == ([400, 180, 90, 45], True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 100.0\n\n\n1,3,50.0,10.0,0,0,1,1.0,0.0,'LOADS HERE',138.0,1\n0\n",
+        grid(30).replace(", 30, 0, 1, 50.00", " / PSS/E-26.2"),
+        grid(30)
+        .replace(", 30, 0, 1, 50.00", "")
+        .replace("700,0,0,0,0,0,0,1,", "700,0,0,,,0.0,0.0,0.0,0.0,1,"),
+    ],
+)
+def test_an_older_layout_is_refused_and_not_misread(tmp_path, text):
+    with pytest.raises(ppi.InputError, match="a version before 29"):
+        read(tmp_path, text)
+
+
+def test_version_36_names_its_ratings_and_bypasses_capacitors(tmp_path):
+    capacitor = f"10,20,'C',0,-0.01,0,'',{rates(36, 0)},0,0,0,0,1,{{}},1,0.0"
+    text = grid(
+        36,
+        SWITCHING_DEVICE_RATING_SET=["'SF6','',900,0,0"],
+        SYSTEM_SWITCHING_DEVICE=["40,50,'@1',0.0001,'SF6',0,1,1,2,'COUPLER'"],
+        BRANCH=[capacitor.format(0), capacitor.format(1)],
+    )
+    net, _ = read(tmp_path, text.replace("END OF LOAD DATA", "BEGIN LOAD TYPE DATA\n'RES','HOMES'\n0"))
+    assert net.switch[["closed", "name"]].to_numpy().tolist() == [[False, "COUPLER"]]
+    assert net.line["x_ohm_per_km"].tolist() == approx([-16, 0], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "loads", [["30, '1', 1, 1, 1, 300,5, 50.0"], ["30,'1',1,1,1,300,5,50", "40,'1',1,1,1,30,6"]]
+)
+def test_what_may_be_a_decimal_comma_is_named(tmp_path, loads):
+    assert re.search(
+        r"line 10 \(load\): 300,5.* is read as two fields", read(tmp_path, grid(33, LOAD=loads))[1]
+    )
+
+
+def test_what_other_tools_write(tmp_path):
+    text = grid(33, GENERATOR=[machine(33, 10, "1", 0, 80, 400, 500)]).replace("1.02,0,0,300", "0,0,5,300")
+    net, notes = read(tmp_path, text.replace("TOWN   ", "JAMES'' BAY"))
+    assert net.bus["name"][30] == "JAMES' BAY"
+    assert net.trafo.loc[1, ["vn_hv_kv", "shift_degree"]].tolist() == [400, 5]
+    assert net.gen.loc[0, ["min_p_mw", "max_p_mw"]].tolist() == [80, 400]
+    assert "a ratio of 0, assumed 1" in notes and "PB is above PT" in notes
+
+
+@pytest.mark.parametrize(("types", "sent"), [((2, 2), 100), ((2, 3), 100), ((1, 1), 0)])
+def test_odd_converter_types(tmp_path, types, sent):
+    lines = ["'VSC',1,2.0", f"10,{types[0]},1,-100,1.0", f"20,{types[1]},1,100,1.0"]
+    net, notes = read(tmp_path, grid(33, VSC_DC_LINE=lines))
+    assert net.dcline.at[1, "p_mw"] == sent and "no converter" in notes
+
+
+def test_the_emergency_rating_is_read_on_request(tmp_path):
+    text = grid(33).replace("700,0,0", "700,770,840").replace("250,0,0", "250,300,0")
+    text = text.replace("0,200,0,0", "0,200,220,0").replace("0,60,0,0", "0,60,90,0")
+    assert "max_loading_percent_nminus1" not in read(tmp_path, text)[0].line
+    net, _ = read(tmp_path, text, emergency_rating="B")
+    assert [net[et].at[0, "max_loading_percent_nminus1"] for et in ("line", "trafo3w")] == approx([110, 110])
+    with pytest.raises(ppi.InputError, match="emergency_rating"):
+        read(tmp_path, text, emergency_rating="D")
+
+
+@pytest.mark.parametrize(
+    ("size", "piece", "message"),
+    [
+        (100_000_001, b"", "the limit is 100 MB"),
+        (1_000_001, b"\n", "1,000,000 lines"),
+        (10_000, b"'", "line 1: "),
+    ],
+)
+def test_there_is_a_limit_on_what_is_read(tmp_path, size, piece, message):
+    with (path := tmp_path / "large.raw").open("wb") as file:
+        file.write(piece * size) if piece else file.truncate(size)
+    with pytest.raises(ppi.InputError, match=message):
+        ppi.converters.from_psse(path)

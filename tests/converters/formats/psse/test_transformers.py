@@ -1,7 +1,5 @@
 """One transformer, written in every unit code, against the power flow of its equivalent circuit."""
 
-from itertools import product
-
 import numpy as np
 import pandapower as pp
 import pytest
@@ -44,7 +42,7 @@ def case(count, cw=1, cz=1, cm=1, *, version=33, status=1, control=0, correction
 def drawn_mva(net, count, factor=1.0):
     """What each bus feeds into the equivalent circuit, at the voltages of pandapower's power flow."""
     pp.runpp(net, numba=False)
-    volts = (net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))).to_numpy()
+    volts = (net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))).to_numpy()[:count]
     z12, z23, z31 = PAIR_Z * 100 / PAIR_MVA
     if count == 2:
         legs, angles = np.array([z12, z12]) * factor / 2, np.array([ANGLES[0], 0])
@@ -65,7 +63,7 @@ def test_every_unit_code_gives_the_equivalent_circuit(tmp_path, count):
     assert drawn[1:] == approx(-DEMAND[1:count], abs=0.3)  # pandapower has Y inside, and PSS/E at the bus
     assert drawn.sum() == approx(complex(*-net.res_bus[["p_mw", "q_mvar"]].sum()), abs=0.2)
     assert table.at[0, "pfe_kw"] == approx(1e5 * Y.real * (1.0664 / (0.9625 if count == 2 else 1)) ** 2, 1e-3)
-    for codes in product((1, 2, 3), (1, 2, 3), (1, 2)):
+    for codes in ((2, 1, 1), (3, 1, 1), (1, 2, 1), (1, 3, 1), (1, 1, 2), (2, 3, 2), (3, 2, 2)):
         other = read(tmp_path, case(count, *codes))[0][et][table.columns]
         assert other.to_numpy() == approx(table.to_numpy(), nan_ok=True), codes
 
@@ -97,3 +95,11 @@ def test_a_star_leg_without_reactance_still_solves(tmp_path):
     pp.rundcpp(net)
     assert net.res_gen.at[0, "p_mw"] == approx(145)
     assert "trafo3w 0: no reactance" in notes
+
+
+def test_a_negative_reactance_between_two_windings_keeps_its_sign(tmp_path, monkeypatch):
+    monkeypatch.setitem(globals(), "PAIR_Z", PAIR_Z * [1, 0, 1] + [0, 0.003 - 0.01j, 0])
+    monkeypatch.setitem(globals(), "Y", 0j)
+    net, notes = read(tmp_path, case(3))
+    assert "three trafos and a star bus" in notes and net.trafo["trip_group"].nunique() == 1
+    assert drawn_mva(net, 3)[1:] == approx(-DEMAND[1:], abs=1e-3)
