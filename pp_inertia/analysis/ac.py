@@ -153,44 +153,52 @@ class _PowerFlows:
         self._reactive_room: dict[int, float] = {}  # by gen, in the last power flow that it ran in
 
     def row(self, step: int) -> dict[str, Any]:
-        net, steps = self._net, self.steps
-        island = steps.islands(step)[steps.case.providers.node]
+        """If a further round fails, as when the slack's reactive power is withdrawn, the last one stands."""
+        found = None
         for _ in range(_ROUNDS):
-            extra = self._shares(step, island, self._mismatch_mw)
-            net.update(steps.tables(step, extra))
-            live = net.gen["in_service"].to_numpy(dtype=bool) & ((nodes := steps.nodes(net.gen["bus"])) >= 0)
-            gen_island = np.where(live, steps.islands(step)[nodes], -1)
-            self._move_slacks(gen_island)
-            rows = net.gen.index.get_indexer(steps.gen)  # each provider's row of `gen`; −1 for none
-            more = self._shares(step, island, self._mismatch_mw + _NOISE) - extra
-            if not self._run(step, np.bincount(rows + 1, more, len(live) + 1)[1:] * live):
+            if (outcome := self._round(step)) is None:
+                fresh, self._reactive_room = not self._reactive_room, {}
                 self._mismatch_mw[:] = 0
-                return {"step": step, "converged": False, "breaks": "convergence"}
-            taken = live * np.nan_to_num(
-                numbers_in(net.res_gen, "p_mw") - numbers_in(net.gen, "p_mw") * numbers_in(net.gen, "scaling")
-            )
-            count = len(self._mismatch_mw)
-            self._mismatch_mw = np.bincount(island, extra, count) + np.bincount(
-                gen_island[live], taken[live], count
-            )
-            tolerance = np.maximum(_SHARING_ERROR * np.abs(self._mismatch_mw), _NOISE)
-            due = self._shares(step, island, self._mismatch_mw)
-            slack = net.gen["slack"].to_numpy(dtype=bool) & live
-            off = np.abs(extra + np.append(taken, 0)[rows] - due) * ~np.append(slack, False)[rows]
-            room = self._note_reactive_room(live)
-            stuck = (
-                gen_island[slack & (room < -_NOISE)]
-                if self._shared and self._options["enforce_q_lims"]
-                else []
-            )
-            if (off <= tolerance[island]).all() and not np.isin(gen_island[room > _NOISE], stuck).any():
-                break
-        lacking = self._mismatch_mw - np.bincount(
-            island, self._governors.shares(step, island, self._mismatch_mw), count
-        )
-        row = {"step": step, "converged": True, "uncovered_mw": self._mismatch_mw.sum()}
-        row |= _voltages(net) | _loadings(net)
-        row["unit_violations"] = (room < -_NOISE).sum() + (np.abs(lacking) > _NOISE).sum()
+                if found or fresh:
+                    break
+            else:
+                unit_violations, settled = outcome
+                found = self._judged(unit_violations)
+                if settled:
+                    break
+        return {"step": step, "converged": found is not None} | (found or {"breaks": "convergence"})
+
+    def _round(self, step: int) -> tuple[int, bool] | None:
+        """One power flow: how many units exceed their limits, and whether the shares and slacks can stay."""
+        net, steps, count = self._net, self.steps, len(self._mismatch_mw)
+        island = steps.islands(step)[steps.case.providers.node]
+        extra = self._shares(step, island, self._mismatch_mw)
+        net.update(steps.tables(step, extra))
+        gen, nodes = net.gen, steps.nodes(net.gen["bus"])
+        live = gen["in_service"].to_numpy(dtype=bool) & (nodes >= 0)
+        gen_island = np.where(live, steps.islands(step)[nodes], -1)
+        self._move_slacks(gen_island)
+        rows = gen.index.get_indexer(steps.gen)  # each provider's row of `gen`; −1 for none
+        more = self._shares(step, island, self._mismatch_mw + _NOISE) - extra
+        if not self._run(step, np.bincount(rows + 1, more, len(gen) + 1)[1:] * live):
+            return None
+
+        given = numbers_in(net.gen, "p_mw") * numbers_in(net.gen, "scaling")
+        taken = live * np.nan_to_num(numbers_in(net.res_gen, "p_mw") - given)
+        mismatch = np.bincount(island, extra, count) + np.bincount(gen_island[live], taken[live], count)
+        self._mismatch_mw, slack = mismatch, net.gen["slack"].to_numpy(dtype=bool) & live
+        off = np.abs(extra + np.append(taken, 0)[rows] - self._shares(step, island, mismatch))
+        tolerance = np.maximum(_SHARING_ERROR * np.abs(mismatch), _NOISE)[island]
+        room = self._note_reactive_room(live)
+        strained = slack & (room < -_NOISE) & bool(self._shared and self._options["enforce_q_lims"])
+        movable = np.isin(gen_island[room > _NOISE], gen_island[strained]).any()
+        lacking = mismatch - np.bincount(island, self._governors.shares(step, island, mismatch), count)
+        violations = (room < -_NOISE).sum() + (np.abs(lacking) > _NOISE).sum()
+        return violations, ((off <= tolerance) | np.append(slack, False)[rows]).all() and not movable
+
+    def _judged(self, unit_violations: int) -> dict[str, Any]:
+        row = {"uncovered_mw": self._mismatch_mw.sum(), "unit_violations": unit_violations}
+        row |= _voltages(self._net) | _loadings(self._net)
         row["violations"] = sum(row[column] for column in _VIOLATIONS.values())
         return row | {"breaks": ",".join(kind for kind, column in _VIOLATIONS.items() if row[column])}
 

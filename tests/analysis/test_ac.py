@@ -166,3 +166,34 @@ def test_refusals():
         check_ac(net)
     with pytest.raises(ppi.InputError, match=r"step 0.*newton"):
         check_ac(solved(net), algorithm="newton")
+
+
+def test_a_condenser_and_a_turning_pump_hold_their_voltage():
+    """Each is there for its inertia, and is not needed in the second step."""
+    for kind in ("gen", "storage"):
+        net, far = town([100.0, 100.0])
+        add_unit(net, 0, 200, 10, bus=far, h_s=1)
+        if kind == "gen":
+            add_unit(net, 10, 50, 90, h_s=4, condenser_mw=1.0)
+        else:
+            add_battery(
+                net, 50, 100, efficiency=0.8, h_s=4, condenser_mw=1.0, min_charge_mw=40, min_discharge_mw=40
+            )
+        table = check_ac(solved(net, inertia="optimal", min_inertia_mws=(400, 200)))
+        assert net[f"res_iauc_{kind}"]["condensing"].sum() == 1
+        assert table["vm_min_pu"][0] == pytest.approx(1) and table["vm_min_pu"][1] < 0.98
+        assert table["uncovered_mw"].tolist() == pytest.approx(table["losses_mw"].tolist())
+        ppi.apply_step(net, 0)
+        pp.rundcpp(net)
+        assert net.res_gen["p_mw"][0] == pytest.approx(101)
+
+
+def test_an_island_of_converters_and_one_that_an_outage_makes():
+    """In step 1 the tie is out, and a plant with a battery beside it feeds the second town alone."""
+    net, far = town([100.0, 100.0])
+    _, other = town(30.0, net)
+    add_unit(net, 0, 300, 10, bus=far), add_plant(net, 30.0, bus=other), add_battery(net, 5, 10, bus=other)
+    ppi.set_profile(net, "line", "in_service", pd.DataFrame({add_line(net, far, other): [True, False]}))
+    table = check_ac(solved(net))
+    assert table["breaks"].tolist() == ["", ""]
+    assert table["uncovered_mw"].tolist() == pytest.approx([0.0002 * (100**2 + 30**2)] * 2, rel=0.1)

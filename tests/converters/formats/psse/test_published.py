@@ -1,5 +1,8 @@
 """Public cases, against their published figures, their stored power flow and their MATPOWER twin."""
 
+from importlib.util import find_spec
+from pathlib import Path
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -17,14 +20,28 @@ def inertia_mws(net):
     ("name", "figures"), [("kundur", (10, 4, 22_815, 2_734)), ("npcc", (140, 48, 565_876, 27_689))]
 )
 def test_andes_cases(name, figures):
-    andes = pytest.importorskip("andes")
-    raw = andes.get_case(f"{name}/{name}.raw")
-    net = from_psse(raw, andes.get_case(f"{name}/{name}_full.dyr"))
+    if (andes := find_spec("andes")) is None:
+        pytest.skip("ANDES is not installed")
+    raw = Path(andes.origin).parent / "cases" / name / f"{name}.raw"  # importing it takes seconds
+    net = from_psse(raw, raw.with_name(f"{name}_full.dyr"))
     assert (len(net.bus), len(net.gen), inertia_mws(net), net.load["p_mw"].sum()) == approx(figures, abs=0.5)
     solved = pd.read_csv(raw, skiprows=3, nrows=len(net.bus), header=None, quotechar="'")
     pp.runpp(net, numba=False)
     assert net.res_bus["vm_pu"].to_numpy() == approx(solved[7], abs=2e-5)
     assert np.ptp(net.res_bus["va_degree"].to_numpy() - solved[8]) < 0.005
+
+
+@pytest.mark.long
+def test_each_side_of_a_split_falls_as_in_andes(tmp_path):
+    """The four areas of NPCC that exchange more than 100 MW. The rest moves by under 0.05 Hz/s."""
+    pytest.importorskip("andes")
+    from benchmarks.psse import generate_code, split_rows
+
+    with np.errstate():  # ANDES changes these settings for the whole process
+        generate_code(tmp_path)
+        table = pd.DataFrame(split_rows(tmp_path, (1, 2, 3, 6))).astype(float)
+    assert table["Inside, ours"].tolist() == approx(table["Inside, ANDES"].tolist(), rel=0.1)
+    assert table["Outside, ours"].tolist() == approx(table["Outside, ANDES"].tolist(), rel=0.1, abs=0.001)
 
 
 def flows_mw(net):
