@@ -26,6 +26,9 @@ def add_losses(model):
             if model.key(t, bus) == key
         ]
         inertia = sum(share * sold["inertia_mws"] for _, share, sold in left) + 0 * ONE
+        if {"rocof", "nadir"} & set(options["secure"]):  # and each loss must leave it that much
+            demand = model.system.demand[key[0], np.equal(model.island[key[0]], key[1])].sum()
+            model.lp.at_most(1e-3 * demand * ONE, inertia + NO_LIMIT * offline)
         if "rocof" in options["secure"]:
             for sign in (1,) if options.get("contingencies") == "units" else (1, -1):
                 most = per_hz * options["rocof_max_hz_per_s"] * inertia

@@ -37,7 +37,12 @@ def check_verdict(totals: Totals) -> None:
             found.note("verdict", f"{rule} is broken, but the verdict does not say so", step=broken.argmax())
         elif holds == 0 and rule in totals.broken and not possible.any():
             found.note("verdict", f"{rule} holds, but is said to be broken", step=step)
-        elif asked == 1 and holds == 0 and (missing := broken & ~_named_in_breaks(totals, rule)).any():
+        elif (
+            asked == 1
+            and holds == 0
+            and step >= 0
+            and (missing := broken & ~_named_in_breaks(totals, rule)).any()
+        ):
             found.note("verdict", f"{rule} is broken, but breaks does not name it", step=missing.argmax())
     secure = not ((verdict["asked"] == 1) & (verdict["holds"] == 0)).any()
     if (numbers_in(run.stored("run", "secure"), "secure")[0] == 1) != secure:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_inertia.analysis.audit.resources import bids, fixed_demand
 from pp_inertia.analysis.audit.tables import Unreadable
-from pp_inertia.analysis.audit.totals import Subjects, Totals
+from pp_inertia.analysis.audit.totals import Named, Subjects, Totals
 from pp_inertia.analysis.audit.units import read_units
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.limits import StoredLimit, stored_limits
@@ -143,7 +143,8 @@ def check_totals(totals: Totals, penalty: float) -> None:
 
 
 def check_limits(totals: Totals, flows: Floats) -> None:
-    run, options, found = totals.run, totals.run.options, totals.found
+    """An outage in real time can make one impossible. It is then for the verdict to say so."""
+    run, options = totals.run, totals.run.options
     for place, limit in enumerate(stored_limits(run.net)):
         value, unit = _value(totals, limit, flows), _UNITS[limit.quantity]
         for sign, side, bound in ((1, "above", limit.high), (-1, "below", limit.low)):
@@ -155,7 +156,9 @@ def check_limits(totals: Totals, flows: Floats) -> None:
                 _over_horizon(totals, "limit", total, sign * run.per_step(bound)[0, 0], unit, detail)
             else:
                 who = Subjects("limit", np.array([place]))
-                found.at_most("limit", who, sign * value[:, None], sign * run.per_step(bound), unit, detail)
+                _in_each_step(
+                    totals, "limit", who, sign * value[:, None], sign * run.per_step(bound), unit, detail
+                )
     if options.co2_cap_t is not None:
         _over_horizon(
             totals, "co2_cap", totals.flat("co2_t").sum(), options.co2_cap_t, "t", "above co2_cap_t"
@@ -167,7 +170,9 @@ def check_limits(totals: Totals, flows: Floats) -> None:
             totals.sum("converter_mw") + net.clip(0).sum(axis=0),
             totals.load_mw - totals.stored("unserved_mw") - net.clip(None, 0).sum(axis=0),
         )
-        found.at_most("snsp", totals, fed, run.per_step(options.snsp_max) * drawn, "MW", "above snsp_max")
+        _in_each_step(
+            totals, "snsp", totals, fed, run.per_step(options.snsp_max) * drawn, "MW", "above snsp_max"
+        )
 
 
 def _value(totals: Totals, limit: StoredLimit, flows: Floats) -> Floats:
@@ -186,9 +191,23 @@ def _value(totals: Totals, limit: StoredLimit, flows: Floats) -> Floats:
     return totals.flat("table_mw") @ weights(totals.providers) + flows @ on_branches
 
 
+def _in_each_step(
+    totals: Totals, check: str, who: Named, value: Floats, most: Floats, unit: str, detail: str
+) -> None:
+    totals.watch("limits", value, most, unit)
+    if not _excused(totals):
+        totals.found.at_most(check, who, value, most, unit, detail)
+
+
+def _excused(totals: Totals) -> bool:
+    return totals.run.must_go_on and totals.verdict["holds"].get("limits") == 0
+
+
 def _over_horizon(totals: Totals, check: str, value: float, most: float, unit: str, detail: str) -> None:
     run = totals.run
-    if value - most > totals.found.allowed(unit, most) * max(run.n_steps * run.step_h, 1):
+    hours = max(run.n_steps * run.step_h, 1)
+    totals.watch("limits", [[value / hours]], most / hours, unit, steps=[-1])
+    if value - most > totals.found.allowed(unit, most) * hours and not _excused(totals):
         totals.found.note(
             check, detail, value - most, {"MW": "MWh", "t": "t", "": "h"}.get(unit, f"{unit}·h")
         )

@@ -42,6 +42,8 @@ class Run:
         self.step_h = self.options.step_h
         self._rows: dict[str, Rows] = {}
         self.paper = self.options.formulation == "paper"
+        # Real time must go on whatever happens, and this penalty marks it.
+        self.must_go_on = self.options.penalty_security_eur_per_mwh is not None
         self.zenith_counts = "zenith" in self.options.secure or self.options.zenith_max_hz is not None
 
     @cached_property

@@ -201,6 +201,10 @@ def _check_ramps(totals: Totals, units: Units, was_on: Bools, bottom: Floats, to
     first = np.where(was_on[0], rows.number("initial_p_mw"), 0.0)
     first[np.isnan(rows.number("initial_status_h", rows.number("initial_p_mw")))] = np.nan
     before = np.where(rows.in_service, np.vstack([first, p[:-1]]), np.nan)
+    for sign, limit in ((1, units.p_max), (-1, units.p_min)) if totals.run.must_go_on else ():
+        with np.errstate(invalid="ignore"):  # a limit that has moved past the output takes it along at once
+            forced = (sign * (before - limit) > 0) & (np.abs(p - limit) <= found.allowed("MW", limit))
+        before = np.where(forced & on & was_on, np.nan, before)
     if totals.run.paper:
         found.at_most("ramp_up", rows, top - before, rise, "MW", "rises too fast")
         found.at_most("ramp_down", rows, before - bottom, fall, "MW", "falls too fast")
