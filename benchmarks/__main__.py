@@ -17,7 +17,9 @@ from benchmarks.speed import OURS, check, plot, row
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="holds kpg193, rts-gmlc and activsg2000")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="holds kpg193, rts-gmlc, activsg2000 and ucjl"
+    )
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with benchmarks/peers.txt")
     parser.add_argument("--only", default="", help="a regular expression for the names of the cases to run")
     parser.add_argument("--peers-on", default="", help="likewise, for the cases that the peers run too")
@@ -27,7 +29,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         runner = Runner(arguments.peer_python, Path(scratch))
         for case in (own for own in cases(arguments.data.resolve()) if re.search(arguments.only, own.name)):
-            ppi.set_options(net := case.net(), **case.options)
+            ppi.set_options(net := case.net(), **case.options, mip_gap=case.gap)
             runs = {OURS: runner.ours(net, case.limit_s)}
             for tool in case.peers if re.search(arguments.peers_on, case.name) else ():
                 runs[tool] = runner.peer(tool, case.problem(net), case.limit_s)

@@ -15,9 +15,18 @@ from benchmarks.pegase import pegase
 from benchmarks.plain import TEN_DAYS, plain_kpg, plain_kpg_days
 from benchmarks.problem import plain_problem
 from benchmarks.texas import texas
+from benchmarks.tools import GAP
 
 _DAYS = (15, 121, 220, 288)
 _SECURED = {"secure": ("rocof", "nadir")}
+# UnitCommitment.jl's benchmark/tables/reference.csv, with the time limit and gap that we ask of ourselves.
+_PUBLISHED = {
+    "case1354pegase/2017-02-01": (19_112_530, 47, 120, GAP),
+    "case1354pegase/2017-08-01": (26_172_641, 263, 120, GAP),
+    "case1888rte/2017-02-01": (26_398_413, 204, 120, GAP),
+    "case2848rte/2017-02-01": (27_554_651, 269, 120, GAP),
+    "case6468rte/2017-02-01": (66_465_556, 866, 600, 3e-3),
+}
 
 
 @dataclass(frozen=True)
@@ -28,11 +37,20 @@ class Case:
     options: dict[str, Any] = field(default_factory=dict)
     peers: tuple[str, ...] = ()
     problem: Callable[[pp.pandapowerNet], dict[str, Any]] = plain_problem  # as the peers read it
+    gap: float = GAP
+    published: tuple[float, float] | None = None  # Gurobi's cost and seconds, on another machine
 
 
 def _pglib(path: Path, limit_s: float) -> Case:
     name, read = f"pglib-uc {path.parent.name}/{path.stem}", partial(ppi.converters.from_pglib_uc, path)
     return Case(name, read, limit_s, {"pricing": ()}, ("Egret",), lambda _: json.loads(path.read_text()))
+
+
+def _reinforced(kpg: Path, day: int) -> pp.pandapowerNet:
+    """A plain day with half as much again on each line, so that it stands outages without batteries."""
+    net = plain_kpg(kpg, day)
+    net.line["max_loading_percent"] *= 1.5
+    return net
 
 
 def cases(data: Path) -> Iterator[Case]:
@@ -47,12 +65,20 @@ def cases(data: Path) -> Iterator[Case]:
     yield Case("Korea, full day 220, convex hull prices", partial(korea, 220), options={"pricing": "chp"})
     yield Case("Korea, full day 220, secured", partial(korea, 220), options=_SECURED)
     for day in (15, 288):
-        yield Case(f"Korea, full day {day}, N-1", partial(korea, day), options={"secure": "n-1"})
+        yield Case(f"Korea, full day {day}, N-1", partial(korea, day), options={"secure": "n-1"}, gap=5e-3)
+    lines_only = {"secure": "n-1", "contingencies": "units"}  # no link trips in the peers
+    reinforced = partial(_reinforced, kpg, 288)
+    yield Case("Korea, plain day 288, lines at 150%, N-1", reinforced, 120, lines_only, ("PyPSA", "Egret"))
+    for name, (cost, seconds, limit_s, gap) in _PUBLISHED.items():
+        net = partial(ppi.converters.from_unitcommitment_jl, data / "ucjl" / f"{name}.json.gz")
+        yield Case(f"{name}, N-1", net, limit_s, gap=gap, published=(cost, seconds))
     yield Case("IEEE 118 at 40%", partial(ppi.networks.ieee118, 0.4))
     yield Case("IEEE 118 at 40%, secured", partial(ppi.networks.ieee118, 0.4), options=_SECURED)
     for date in ("2020-02-09", "2020-09-20"):
         net = partial(ppi.networks.rts_gmlc, data / "rts-gmlc", date)
         yield Case(f"RTS-GMLC {date}, secured", net, options=_SECURED)
+    net = partial(ppi.networks.rts_gmlc, data / "rts-gmlc", "2020-04-11", days=2)
+    yield Case("RTS-GMLC 2020-04-11, two days, secured", net, 100, _SECURED, gap=5e-3)
     yield Case("Texas", partial(texas, data / "activsg2000"))
     yield Case("Texas, secured", partial(texas, data / "activsg2000"), 120, _SECURED)
     yield Case("PEGASE 2869", partial(pegase, "case2869pegase", 24))

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from pp_inertia.converters.inputs.case import read_case
+from pp_inertia.model.network import Network
 from pp_inertia.model.resources.transitions import minimum_steps, ramps
 
 
@@ -19,6 +20,7 @@ def plain_problem(net: pp.pandapowerNet) -> dict[str, Any]:
     grid, units, plants, links = case.grid, case.units, case.renewables, case.links
     bus = np.array([f"bus {node}" for node in range(grid.n_nodes)])
     ramp, (up, down), produces = ramps(case), minimum_steps(case), plants.p_max.any(axis=0)
+    outages = Network(grid).outages[0] if "n-1" in case.options.secure else []
     return {
         "demand": dict(zip(bus.tolist(), case.demand_mw.T.tolist(), strict=True)),
         "lines": _records(
@@ -28,6 +30,7 @@ def plain_problem(net: pp.pandapowerNet) -> dict[str, Any]:
             x_pu=100 / grid.susceptance,
             limit=grid.limit_mw,
         ),
+        "outages": [f"line {outage.opened[0]}" for outage in outages],
         "links": _records("link", start=bus[links.from_node], end=bus[links.to_node], limit=links.p_max[0]),
         "plants": _records("plant", bus=bus[plants.node[produces]], available=plants.p_max.T[produces]),
         "units": _records(

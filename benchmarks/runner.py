@@ -22,6 +22,7 @@ class Runner:
     scratch: Path
 
     def ours(self, net: pp.pandapowerNet, limit_s: float) -> Figures:
+        """To the gap that the net stores."""
         pp.to_pickle(net, path := str(self.scratch / "net.p"))
         return _run(sys.executable, "pp_inertia", path, limit_s, None)
 

@@ -18,6 +18,8 @@ _STYLES = {OURS: ("o", "#0072b2"), "PyPSA": ("s", "#d55e00"), "Egret": ("^", "#0
 def check(case: Case, runs: Runs) -> None:
     """Stops if a peer's cost cannot be that of the same problem, or its HiGHS is another."""
     ours = runs[OURS]
+    if case.published and abs(ours["cost"] / case.published[0] - 1) > 2 * case.gap and _finished(case, ours):
+        raise SystemExit(f"{case.name}: {ours} is far from the published cost, {case.published[0]:,}.")
     for tool, run in runs.items():
         if run.get("highs", ours["highs"]) != ours["highs"]:
             raise SystemExit(f"{tool} runs on HiGHS {run['highs']}, and we on {ours['highs']}.")
@@ -53,6 +55,7 @@ def row(case: Case, runs: Runs) -> Row:
         "Gap": gap if _finished(case, ours) else f"**{gap}**",
         "MB": f"{ours['peak_mb']:,.0f}",
         **{f"{tool}, s": peer(tool) for tool in _STYLES if tool != OURS},
+        "Gurobi on another machine, s": f"{case.published[1]}" if case.published else "–",
     }
 
 

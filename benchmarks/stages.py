@@ -37,7 +37,7 @@ _STAGES: dict[str, tuple[str, dict[str, Any], list[str]]] = {
         ["Korea, plain day 121", _KOREA],
     ),
     "Rounding cuts": ("solve.mip.cuts.rounding_cuts", {"new": _no_cuts}, ["Korea, full day 121", _RTS]),
-    "Mixing cuts": ("model.security.limits.FrequencyLimits.cuts", {"return_value": []}, [_IEEE]),
+    "Mixing cuts": ("model.system.System.cuts", {"return_value": []}, [_IEEE]),
     "Dive": ("solve.mip.search.rounded", {"return_value": None}, [_IEEE]),
     "Step by step": ("solve.mip.search.StepSearch", {}, ["Texas"]),
     "Neighbourhoods": ("solve.mip.branching.Neighbourhoods.search", {}, [_RTS]),

@@ -62,6 +62,7 @@ def model_data(problem: dict[str, Any]) -> ModelData:
     for group in elements.values():
         for element in group.values():
             element["in_service"] = True
+    elements["contingency"] = {name: {"branch_contingency": name} for name in problem["outages"]}
     reference, hours = next(iter(demand.items()))
     system = {
         "baseMVA": 100.0,
@@ -69,6 +70,7 @@ def model_data(problem: dict[str, Any]) -> ModelData:
         "time_period_length_minutes": 60,
         "reference_bus": reference,
         "reference_bus_angle": 0.0,
+        "contingency_flow_violation_cost": 1e5,  # its limits after an outage are always soft
     }
     return ModelData({"elements": elements, "system": system})
 

@@ -8,7 +8,7 @@ import time
 import pandapower as pp
 
 import pp_inertia as ppi
-from benchmarks.tools import GAP, finish
+from benchmarks.tools import finish
 from pp_inertia import run_iauc, validate
 from pp_inertia.converters.inputs.case import read_case
 
@@ -29,7 +29,7 @@ def main(path: str, limit_s: float) -> None:
     logger.setLevel(logging.DEBUG)
     started = time.perf_counter()
     try:
-        result = run_iauc(net, solver="highs", mip_gap=GAP, time_limit_s=limit_s)
+        result = run_iauc(net, solver="highs", time_limit_s=limit_s)
         found = {"cost": result.cost_eur, "bound": result.bound_eur, "gap": result.gap}
         found |= {"status": result.status, "stages": dict(result.seconds)}
     except (ppi.InfeasibleError, ppi.SolverError) as error:

@@ -51,11 +51,15 @@ def network(problem: dict[str, Any]) -> pypsa.Network:
 
 
 def main(path: str, limit_s: float) -> None:
-    n = network(json.loads(Path(path).read_text()))
+    n = network(problem := json.loads(Path(path).read_text()))
     started = time.perf_counter()
     settings = {"mip_rel_gap": GAP, "time_limit": limit_s, "output_flag": False}
-    n.optimize(solver_name="highs", solver_options=settings, io_api="direct")
-    finish(time.perf_counter() - started, float(n.objective))
+    solver = {"solver_name": "highs", "solver_options": settings, "io_api": "direct"}
+    if problem["outages"]:
+        n.optimize.optimize_security_constrained(branch_outages=problem["outages"], **solver)
+    else:
+        n.optimize(**solver)
+    finish(time.perf_counter() - started, float("inf" if n.objective is None else n.objective))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,0 @@
-"""Has moved."""
-
-from pp_inertia.solve.mip.relaxation import ParametricLp
-
-__all__ = ["ParametricLp"]
