@@ -90,7 +90,7 @@ class Run:
         return self.system("losses_mw")
 
     def loss_name(self, loss: str) -> str:
-        """A loss as `worst_loss` has it, in the words of the user's net."""
+        """A loss or an element as the tables name it, such as "gen 3", in the words of the user's net."""
         et, _, index = loss.partition(" ")
         if (
             not index.isdigit()
@@ -99,7 +99,8 @@ class Run:
             or et == "group"
         ):
             return {"reference": "the reference loss", "link response": "the links' response"}.get(loss, loss)
-        return self.texts(pd.DataFrame({"et": [et], "element": [int(index)]}), "name")[0] or loss
+        name = self.texts(pd.DataFrame({"et": [et], "element": [int(index)]}), "name")[0]
+        return f"{name} ({loss})" if name.isdigit() else name or loss
 
     def texts(self, who: Elements | pd.DataFrame, column: str) -> list[str]:
         """The `name` or `type` of each element; "" where it has none."""

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pp_inertia.analysis.frequency_response import FrequencyResponse, frequency_response
 from pp_inertia.analysis.solved import Run
-from pp_inertia.core.arrays import Bools, Floats
+from pp_inertia.core.arrays import Floats
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
@@ -140,7 +140,12 @@ def _curve(ax: Axes, response: FrequencyResponse, heading: str, look: Look) -> N
         if not heading:
             ax.annotate("RoCoF", (until / 4, f_hz + slope * until / 4), (8, 0), textcoords="offset points")
     if seen and not heading:
-        ax.annotate(name, (response.nadir_time_s, extreme), (8, -10), textcoords="offset points")
+        ax.annotate(
+            name,
+            (response.nadir_time_s, extreme),
+            (8, 6 if name == "zenith" else -14),
+            textcoords="offset points",
+        )
 
 
 @in_turn
@@ -195,9 +200,9 @@ def settling(subject: Any, ax: Axes | None = None, *, split: str | None = None) 
 
 def worst_by_step(
     run: Run, measure: str, rows: pd.DataFrame, options: Options
-) -> tuple[Floats, Bools, list[float]]:
-    """From rows of `res_iauc_system` or `res_iauc_split`: the worst value of each step, whether that is off
-    any scale and so left NaN, and the limits that these values face."""
+) -> tuple[Floats, Floats, list[float]]:
+    """From rows of `res_iauc_system` or `res_iauc_split`: the worst value of each step, ±1 where that is
+    above or below any scale and so left NaN, and the limits that these values face."""
     f_hz, is_rocof = run.case.f_hz, measure == "rocof"
     rows, at_rest = rows.dropna(subset="nadir_hz"), 0.0 if is_rocof else f_hz
     values = rows["rocof_hz_per_s"].fillna(-np.inf) if is_rocof else rows[f"{measure}_hz"].dropna()
@@ -210,9 +215,9 @@ def worst_by_step(
         "settling": options.settling_max_hz or 0.0,
     }[measure]
     lost = np.isinf(worst) if is_rocof else collapses(f_hz, worst, allowed)
-    worst = np.where(lost, np.nan, worst)
+    off, worst = np.where(lost, np.sign(worst - at_rest), 0.0), np.where(lost, np.nan, worst)
     ways = {"nadir": [-1], "zenith": [1]}.get(measure, [-1] + [1] * bool((worst > at_rest).any()))
-    return worst, lost, [at_rest + way * allowed for way in ways if allowed]
+    return worst, off, [at_rest + way * allowed for way in ways if allowed]
 
 
 def sides_of(run: Run, split: str) -> tuple[dict[str, pd.DataFrame], Options]:
@@ -240,17 +245,17 @@ def _by_step(runs: dict[str, Run], ax: Axes | None, measure: str, split: str | N
             lines.append((name, run, *worst_by_step(run, measure, rows, options)))
     ax, limits, marked = style.axes(ax, style.with_room_for(len(lines))), set(), 0
     style.step_axis(ax, *runs.values())
-    for number, (label, run, worst, lost, bounds) in enumerate(lines):
+    for number, (label, run, worst, off, bounds) in enumerate(lines):
         limits.update(bounds)
         style.by_step(ax, worst, number, label)
         ax.axhline(0.0 if measure == "rocof" else run.case.f_hz, color=style.GREY, linewidth=0.6)
-        if lost.any():
-            edge = np.full(lost.sum(), 1 - 0.05 * marked if measure == "zenith" else 0.05 * marked)
+        if len(lost := np.flatnonzero(off)):
+            edge = 0.5 + off[lost] * (0.5 - 0.05 * marked)
             look: Look = {"color": style.line_style(number)["color"], "transform": ax.get_xaxis_transform()}
             name = f"{label}:\n" * (len(lines) > 1) + (
                 "no inertia is left" if measure == "rocof" else "collapse"
             )
-            ax.plot(np.flatnonzero(lost), edge, "X", label=name, clip_on=False, **look)
+            ax.plot(lost, edge, "X", label=name, clip_on=False, **look)
             marked += 1
     for value in limits:
         both_ways = measure == "rocof" and -value in limits

@@ -374,9 +374,7 @@ def changes(subject: Any, ax: Axes | None = None, *, quantity: str = "cost_eur",
         ]
     else:
         labels = resource_labels(table)
-    return largest_changes(
-        ax, labels, table[f"{quantity}_change"].to_numpy(float), f"{title}, after less before"
-    )
+    return largest_changes(ax, labels, table[f"{quantity}_change"].to_numpy(float), f"{title}: the change")
 
 
 def resource_labels(table: pd.DataFrame) -> list[str]:

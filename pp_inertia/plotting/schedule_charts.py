@@ -308,7 +308,7 @@ def plant_layers(runs: Sequence[Run], values: Floats) -> list[Layer]:
 def _types(run: Run, who: Elements, plural: str) -> list[str]:
     given = zip(run.texts(who, "type"), who.et.tolist(), strict=True)
     types = [drawable(text, "external grid" if et == "ext_grid" else "") for text, et in given]
-    return [text or ("other " if any(types) else "") + plural for text in types]
+    return [text or ("other " if set(types) - {"", "external grid"} else "") + plural for text in types]
 
 
 def _grouped(labels: np.ndarray, values: Floats, colours: Sequence[str], rest: str) -> list[Layer]:

@@ -67,6 +67,11 @@ _OF_UNITS = {
     "cost_eur": "Cost (€)",
     "profit_eur": "Profit (€)",
 }
+_QUESTIONS = {
+    "energy_mwh": "Which resources produce more",
+    "online_h": "Which units are online longer",
+    "condensing_h": "Which units turn longer as condensers",
+}
 _OF_STEPS = {
     "cost_eur": "Cost (€)",
     "units_online": "Units online",
@@ -86,7 +91,7 @@ def what_security_changes(premium: Comparison) -> tuple[list[Table | Chart], lis
     caption = "Against the schedule that ignores frequency: more above zero, less below."
     blocks: list[Table | Chart] = [
         chart("What security changes", caption, 3.0, partial(plotting.dispatch, premium)),
-        bar_chart(premium, "Which units are online for it", "online_h"),
+        *unit_charts(premium, ["online_h", "condensing_h"]),
         totals_table(premium, sides, "What security changes in all", folded=True),
         *changed_areas(premium, "What security changes by area"),
         changed_units(premium, "What security changes by resource", folded=True),
@@ -98,6 +103,11 @@ def bar_chart(comparison: Comparison, title: str, quantity: str, by: str = "unit
     bars = min(int((getattr(comparison, f"{by}s")[f"{quantity}_change"].abs() >= LEAST).sum()), 10)
     draw = partial(plotting.changes, comparison, quantity=quantity, by=by)
     return chart(title, "The largest changes, either way.", 0.9 + 0.36 * max(bars, 2), draw)
+
+
+def unit_charts(comparison: Comparison, quantities: Sequence[str]) -> list[Chart]:
+    changed = [name for name in quantities if comparison.units[f"{name}_change"].abs().max() >= LEAST]
+    return [bar_chart(comparison, _QUESTIONS[name], name) for name in changed]
 
 
 def change_of(comparison: Comparison, quantity: str) -> float:

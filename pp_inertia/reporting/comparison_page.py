@@ -78,12 +78,7 @@ def _options(comparison: Comparison) -> Table:
 
 def _schedule_part(comparison: Comparison) -> Part:
     steps, blocks = comparison.steps, list[Table | Chart]()
-    for title, quantity in (
-        ("Which resources produce more", "energy_mwh"),
-        ("Which units are online longer", "online_h"),
-    ):
-        if comparison.units[f"{quantity}_change"].abs().max() >= LEAST:
-            blocks.append(bar_chart(comparison, title, quantity))
+    blocks += changes.unit_charts(comparison, ["energy_mwh", "online_h", "condensing_h"])
     changed = [name for name in _BY_STEP if steps[f"{name}_change"].abs().max() >= LEAST]
     blocks += [_by_step(comparison, _BY_STEP[name], name) for name in changed]
     blocks += [

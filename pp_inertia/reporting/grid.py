@@ -19,7 +19,7 @@ AC_COLUMNS = (
 )
 _WIDEST = "This is the step in which they differ most."
 _LOCAL_PRICES = {
-    "inertia": "Inertia is worth more on the side of a split that lacks it.",
+    "inertia": "Inertia is worth more where a split or a loss finds too little of it.",
     "fault_level": "Fault level has a price at a bus that is just strong enough.",
     "reserve": "Reserve is worth more where it relieves a branch of forecast errors.",
 }
@@ -42,14 +42,20 @@ def grid_part(run: Run) -> Part:
 
 
 def _price_maps(run: Run) -> list[Chart]:
-    """For each service whose price differs between buses."""
+    """For each service, under the first scheme whose price differs between buses."""
     charts = []
-    for product, why in _LOCAL_PRICES.items() if run.schemes else ():
-        price = run.node_prices(run.scheme(), BUS_PRICES[product][0])[:, run.case.grid.bus_node]
-        if np.ptp(price, axis=1).max() > max(1e-4 * np.abs(price).max(), 1e-8 * run.case.base_price):
-            title, caption = f"{product.capitalize().replace('_', ' ')} prices", f"{why} {_WIDEST}"
-            charts.append(chart(title, caption, 4.2, partial(plotting.grid_map, run, product=product)))
+    for product, why in _LOCAL_PRICES.items():
+        schemes = [scheme for scheme in run.schemes if _is_local(run, product, scheme)]
+        caption = f"{why} {_WIDEST}" if schemes else "All buses have one price in every step."
+        if shown := schemes or run.schemes * (product == "inertia" and bool(run.case.splits)):
+            draw = partial(plotting.grid_map, run, product=product, scheme=shown[0])
+            charts.append(chart(f"{product.capitalize().replace('_', ' ')} prices", caption, 4.2, draw))
     return charts
+
+
+def _is_local(run: Run, product: str, scheme: str) -> bool:
+    price = run.node_prices(scheme, BUS_PRICES[product][0])[:, run.case.grid.bus_node]
+    return bool(np.ptp(price, axis=1).max() > max(1e-4 * np.abs(price).max(), 1e-8 * run.case.base_price))
 
 
 def _losses(run: Run) -> list[str]:

@@ -164,6 +164,9 @@ def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) 
 
 def _schemes(run: Run) -> Table:
     market = run.table("market")
+    if run.case.splits:  # the market's own mean leaves out their part of the price
+        by_bus = run.table("lmp").groupby("scheme")["inertia_eur_per_mws_h"].mean()
+        market = market.assign(mean_inertia_eur_per_mws_h=market["scheme"].map(by_bus))
     sums = {"load_pays_eur": "Consumers pay"} | _if_any(
         market, {"loss_charge_eur": "Plants that may trip pay"}
     )
