@@ -14,7 +14,7 @@ from pp_inertia.plotting.market_charts import price_by_step, priced_products
 from pp_inertia.plotting.schedule_charts import height_for, shown_units
 from pp_inertia.plotting.subjects import runs_of
 from pp_inertia.reporting import basis
-from pp_inertia.reporting.changes import area_table, what_security_changes
+from pp_inertia.reporting.comparison_page import area_table, what_security_changes
 from pp_inertia.reporting.cost import (
     Baselines,
     buys_inertia,
