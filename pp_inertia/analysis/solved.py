@@ -18,8 +18,9 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.resources import Elements
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import emissions, node_injections, previous_status, provider_mw
+from pp_inertia.model.constraints.branches import schedule_flows
 from pp_inertia.model.costs import provider_costs
-from pp_inertia.results.branches import outage_columns, schedule_flows
+from pp_inertia.results.branches import outage_columns
 from pp_inertia.results.result import Result
 from pp_inertia.stored import in_present_format, stored_result, stored_tables
 

@@ -1,6 +1,6 @@
 """Prices, what a resource earns against what it costs, and what differs between cases."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -80,15 +80,13 @@ def prices(
     if product is not None and product not in list(known):
         raise InputError(f"product is {product!r}, expected one of {', '.join(known)}")
     runs, products = runs_of(subject), [known[name] for name in ([product] if product else LINES)]
-    currency = drawable(common_currency(runs), "money")
+    common_currency(runs)
     groups = arrange(runs)
     first = next(iter(runs.values()))
-    where = style.of_island(first, first.island(island))
+    first.island(island)  # a bad one is refused before a figure is made
     panels = _panels(ax, len(products), len(groups) > 1)
     for panel, shown in zip(panels, products, strict=True):
-        name, per = shown.name.capitalize().replace("_", " "), "h" if shown.exact else f"{shown.unit}/h"
-        unit = f"{currency}/{'MWh' if shown is ENERGY else per}"
-        style.value_axis(style.axes(panel), f"{name} price{where}\n({unit})")
+        style.value_axis(style.axes(panel), price_title(shown, first, first.island(island)))
         if any(groups.values()):
             _boxes(panel, groups, shown, island)
         else:
@@ -98,6 +96,12 @@ def prices(
         for panel in panels[:-1]:
             panel.label_outer()
     return panels[0] if product else panels
+
+
+def price_title(product: Product, run: Run, island: int) -> str:
+    per = "MWh" if product is ENERGY else "h" if product.exact else f"{product.unit}/h"
+    name = product.name.capitalize().replace("_", " ")
+    return f"{name} price{style.of_island(run, island)}\n({drawable(run.currency, 'money')}/{per})"
 
 
 def priced_products() -> dict[str, Product]:
@@ -365,8 +369,14 @@ def changes(subject: Any, ax: Axes | None = None, *, quantity: str = "cost_eur",
     if quantity not in (known := [name for name in _QUANTITIES if f"{name}_change" in table]):
         raise InputError(f"quantity is {quantity!r}, expected one of {', '.join(known)}")
     title = _QUANTITIES[quantity].replace("€", drawable(subject.after.currency, "money"))
+
+    def in_longer_steps(run: Run) -> Floats:
+        adds_up = quantity in run.amounts or title.endswith("(MWh)")
+        scale = subject.step_h / run.case.step_h if adds_up else 1
+        return scale * run.by_step(subject.scheme)[quantity].to_numpy(float)
+
     if by == "step":
-        return both_by_step(ax, subject, quantity, title, list(subject.runs))
+        return both_by_step(ax, subject.runs, in_longer_steps, title)
     if by == "area":
         labels = [
             drawable(area_label(name), f"area no. {place + 1}", 44)
@@ -382,19 +392,14 @@ def resource_labels(table: pd.DataFrame) -> list[str]:
     return [drawable(name, f"{et} {element}", 44) for name, et, element in keys]
 
 
-def both_by_step(
-    ax: Axes | None, comparison: Comparison, quantity: str, title: str, labels: list[str]
-) -> Axes:
-    """Each run in its own steps. What adds up over time is scaled to the longer steps."""
-    ax, n_steps = style.axes(ax), comparison.finest.case.n_steps
-    for number, (label, run) in enumerate(zip(labels, comparison.runs.values(), strict=True)):
-        values = run.by_step(comparison.scheme)[quantity].to_numpy(float)
-        values = np.where(np.isfinite(values), values, np.nan)
-        if quantity in run.amounts or (quantity.endswith("_mwh") and "_per_" not in quantity):
-            values = values * comparison.step_h / run.case.step_h
+def both_by_step(ax: Axes | None, runs: dict[str, Run], read: Callable[[Run], Floats], title: str) -> Axes:
+    """A line for each run over one horizon, each in its own steps."""
+    ax, finest = style.axes(ax), max(reversed(runs.values()), key=lambda run: run.case.n_steps)
+    for number, (label, run) in enumerate(runs.items()):
+        values = np.nan_to_num(read(run), nan=np.nan, posinf=np.nan, neginf=np.nan).round(7)
         look: Look = style.line_style(number) | {"linewidth": 1.8, "baseline": None, "label": label}
-        ax.stairs(values.round(6), np.linspace(-0.5, n_steps - 0.5, len(values) + 1), **look)
-    step_axis(ax, comparison.finest)
+        ax.stairs(values, np.linspace(-0.5, finest.case.n_steps - 0.5, len(values) + 1), **look)
+    step_axis(ax, finest)
     style.value_axis(ax, title)
     style.legend(ax)
     return ax
@@ -405,8 +410,9 @@ def largest_changes(ax: Axes | None, labels: Sequence[str], change: Floats, titl
     size = np.nan_to_num(np.abs(change))
     shown = np.argsort(-size, kind="stable")[: min(_MOST_BARS, int((size >= 0.005).sum()))]
     shown = shown[np.argsort(-change[shown], kind="stable")]
-    digits = 0 if size.max(initial=0) >= 100 or not (size.round(2) % 1).any() else 2
-    figures = [f"{value:+,.{digits}f}".replace("-", "−") for value in change[shown]]
+    figures = [
+        f"{round(value, 0 if abs(value) >= 10 else 2):+,.12g}".replace("-", "−") for value in change[shown]
+    ]
     ax = named_bars(ax, [labels[position] for position in shown], change[shown], title, figures)
     return ax if len(shown) else style.note(ax, "Nothing changes")
 

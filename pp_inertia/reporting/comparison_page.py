@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_inertia import plotting
 from pp_inertia.analysis.comparison import SIDES, Comparison, resource_names
+from pp_inertia.analysis.solved import area_label
 from pp_inertia.reporting import basis
 from pp_inertia.reporting.parts import (
     LEAST,
@@ -244,7 +245,8 @@ def side_effects(comparison: Comparison) -> list[str]:
 
 
 def when(comparison: Comparison, step: int) -> str:
-    return max(comparison.after, comparison.before, key=lambda run: run.case.step_h).when(step)
+    """By the shorter steps, as the charts count them."""
+    return comparison.finest.when(step * round(comparison.step_h / comparison.finest.case.step_h))
 
 
 def bill_sentences(comparison: Comparison) -> list[str]:
@@ -318,7 +320,7 @@ def area_table(
     if scheme is not None:
         note += f" Under {short_name(scheme)}, consumers pay for energy at their buses' prices, and share the"
         note += " rest of their island's bill by the energy that they take."
-    return _by_column(title, "Area", table, _in(_OF_AREAS, currency), note, changes)
+    return _by_column(title, "Area", table.rename(index=area_label), _in(_OF_AREAS, currency), note, changes)
 
 
 def changed_areas(comparison: Comparison, title: str = "The change by area") -> list[Table]:

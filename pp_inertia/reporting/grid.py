@@ -20,7 +20,7 @@ AC_COLUMNS = (
 _WIDEST = "This is the step in which they differ most."
 _LOCAL_PRICES = {
     "inertia": "Inertia is worth more where a split or a loss finds too little of it.",
-    "fault_level": "Fault level has a price at a bus that is just strong enough.",
+    "fault_level": "Fault level is worth most near a bus that is just strong enough.",
     "reserve": "Reserve is worth more where it relieves a branch of forecast errors.",
 }
 

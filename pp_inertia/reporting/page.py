@@ -21,9 +21,11 @@ from pp_inertia.plotting.subjects import solved_cases
 from pp_inertia.reporting.comparison_page import comparison_page
 from pp_inertia.reporting.grid import AC_COLUMNS
 from pp_inertia.reporting.parts import Answer, Page
+from pp_inertia.reporting.real_time_page import real_time_page
 from pp_inertia.reporting.run_page import run_page
 from pp_inertia.reporting.sizing_page import is_only_sized, sizing_page, with_sizing
 from pp_inertia.reporting.study_page import study_page
+from pp_inertia.studies.real_time.run import RealTime
 from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.study import Study
 
@@ -41,8 +43,8 @@ def report(
     """Write one HTML file that needs no network: the answers, pictures, details and assumptions.
 
     Args:
-        subject: A solved net, its `Result`, a `Study`, a `Sizing` or its net, or what `compare`
-            returned. It is left as it is.
+        subject: A solved net, its `Result`, a `Study`, a `Sizing` or its net, or what `compare` or
+            `run_real_time` returned. It is left as it is.
         path: The file, which is replaced whole or not at all. It is returned.
         title: By default the net's name.
         compare: Solve the case again without frequency limits and inertia floor, and if it has both, with the
@@ -91,6 +93,10 @@ def _page(subject: Any, compare: bool, currency: str | None, ac: Any) -> Callabl
     if isinstance(subject, Sizing) or is_only_sized(subject):
         net = subject.net if isinstance(subject, Sizing) else subject
         return partial(sizing_page, net, currency or currency_of(net))
+    if isinstance(subject, RealTime):
+        ahead, real = (_in_currency(run_of(net), currency) for net in (subject.day_ahead, subject.net))
+        in_ac = _ac_check(real, ac)
+        return lambda: real_time_page(subject, Comparison(ahead, real), in_ac())
     run = _in_currency(run_of(subject), currency)
     checked = _ac_check(run, ac)
     return lambda: with_sizing(run_page(run, compare, checked()), run.net, run.currency)
@@ -122,4 +128,4 @@ def _render(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("report.html").render(vars(page), version=__version__)
+    return templates.get_template("report.html").render(vars(page), broad=page.broad, version=__version__)

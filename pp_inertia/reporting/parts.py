@@ -98,6 +98,13 @@ class Page:
     assumed: Sequence[str] = ()  # of the inputs
     basis: Sequence[Table] = ()
 
+    @property
+    def broad(self) -> Answer | None:
+        """The first answer, if it is so much longer than the others that it gets two columns."""
+        first, *others = (part.answer for part in self.parts if part.answer)
+        letters = [len("".join(answer.sentences[:1])) for answer in (first, *others)]
+        return first if others and letters[0] > 1.5 * max(letters[1:]) else None
+
 
 def title_of(net: Any, otherwise: str) -> str:
     name = net.get("name")

@@ -198,7 +198,7 @@ def both_checks_table(runs: dict[str, Run]) -> Table:
         [heading, *(found.get(heading, nothing)[column] for column in (1, 3) for found in checks)]
         for heading in dict.fromkeys([*checks[1], *checks[0]])
     ]
-    header = ["Check", *(f"{what} {side.lower()}" for what in ("Worst", "Result") for side in runs)]
+    header = ["Check", *(f"{what}, {side.lower()}" for what in ("Worst", "Result") for side in runs)]
     return Table("The checks", header, rows, (1, 2), folded=False)
 
 
@@ -210,7 +210,7 @@ def with_ac(answer: Answer, ac: pd.DataFrame | None) -> Answer:
     headline = f"{answer.headline} {'The AC check fails.' if broken else 'The AC check passes.'}"
     first, *others = answer.sentences
     return Answer(
-        QUESTION, headline, [f"{first} {ac_sentence(ac)}", *others], "bad" if broken else answer.tone
+        answer.question, headline, [f"{first} {ac_sentence(ac)}", *others], "bad" if broken else answer.tone
     )
 
 

@@ -6,6 +6,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_inertia as ppi
+from pp_inertia.studies.real_time.run import run_real_time
 from tests import nets
 
 ODD_NAMES = ["$x_{1$ & $\\nosuch$", "<script>alert(1)</script>", "당진 화력 1호기"]
@@ -183,6 +184,22 @@ def lossy():
     nets.add_unit(net, 0, 200, 10, h_s=5, trip_share=0.0)
     net.line["r_ohm_per_km"] = 1.21
     return solved(net, inertia="none", losses=True, pricing="mp")
+
+
+@cache
+def real_day():
+    """The hour ahead has 40 MW of wind and 60 at 10. Then the wind gives 60, and in the second half 10.
+
+    The unit's 80 MW leave 10 MW unserved at 1000, so the hour costs 400/2 + 10,800/2. The wind sells
+    10 MWh more at 10 and buys 15 back at 1000; the unit buys 10 back at 10 and sells 10 more at 1000.
+    """
+    net = nets.one_bus(100.0)
+    nets.add_unit(net, 0, 80, 10, h_s=5, must_run=True, trip_share=0.0)
+    nets.add_plant(net, 40.0, trip_share=0.0)
+    solved(net, inertia="none", min_inertia_mws=0, pricing="mp")
+    return run_real_time(
+        net, {("sgen", "p_mw"): pd.DataFrame({0: [60.0, 10.0]})}, penalty_load_eur_per_mwh=1000
+    )
 
 
 AWKWARD = [lone_unit, islands, odd_names, no_units, varying]

@@ -15,19 +15,14 @@ from pp_inertia.reporting import cost, run_page
 from tests import nets
 from tests.plotting import cases
 
-SLOW = [cases.lone_unit, cases.islands, cases.no_units, cases.ruled, cases.study, cases.weak, cases.odd_names]
-DRAWN = [
-    cases.varying,
-    cases.split,
-    cases.widened,
-    *(pytest.param(one, marks=pytest.mark.long) for one in SLOW),
-]
+SLOW = ["lone_unit", "islands", "no_units", "odd_names", "ruled", "study", "weak", "split"]
+DRAWN = ["varying", "widened", "real_day", *(pytest.param(name, marks=pytest.mark.long) for name in SLOW)]
 
 
-@pytest.mark.parametrize("case", DRAWN, ids=lambda case: case.__name__)
+@pytest.mark.parametrize("case", DRAWN)
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_page_is_self_contained_and_in_order(page, case):
-    subject = case()
+    subject = getattr(cases, case)()
     with mpl.style.context("dark_background"):
         read = page(subject)
         assert mpl.rcParams["figure.facecolor"] == "black"

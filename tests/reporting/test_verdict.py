@@ -273,3 +273,12 @@ def test_fault_level_is_shown_and_paid_and_the_books_close(words):
 
 def test_losses_are_told(words):
     assert "The branches lose 1.01 MWh, or 1.01% of the demand." in words(cases.lossy()).text
+
+
+def test_a_real_day_is_set_against_its_forecast(words):
+    page = words(cases.real_day())
+    assert page.headlines[:2] == ["No. 30 of 60 minutes were insecure.", "€5,600: €5,000 more than expected."]
+    assert page.row("balance") == ["30"] and "It was first insecure in step 1." in page.text
+    assert "5.00 MWh went unserved" in page.text
+    assert "gen 0 gained most, €9,900; sgen 0 lost most, €14,900." in page.text
+    assert page.row("Energy") == ["1,000", "−5,000"]
