@@ -91,6 +91,8 @@ def stored_tables(net: Any) -> dict[str, pd.DataFrame]:
 
 def _filled(name: str, table: pd.DataFrame, but: Collection[str] = ()) -> pd.DataFrame:
     newer = {column: when_absent(column) for column in columns_of(name) if column not in {*table, *but}}
+    # A spreadsheet keeps no empty text.
+    newer |= {text: table[text].fillna("") for text in ("worst_outage", "breaks", "where") if text in table}
     return table.assign(**newer) if newer else table
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import re
 from statistics import NormalDist
 
 import numpy as np
@@ -191,7 +192,7 @@ def test_what_a_penalty_allows_is_not_blamed_nor_advised(refused):
     penalties = {"load_eur_per_mwh": 1e3, "reserve_eur_per_mwh": 10, "inertia_eur_per_mws_h": 1}
     options = {f"penalty_{name}": price for name, price in penalties.items()}
     error = refused(net, [("branch", 0, 20)], inertia="optimal", h_min_s=99, reserve_mw=900, **options)
-    assert "penalty" not in str(error)
+    assert re.findall(r"penalty_\w+", str(error)) == ["penalty_overload_eur_per_mwh"]
 
 
 def test_many_overloads_show_the_largest_and_the_other_kinds():

@@ -63,6 +63,9 @@ def test_every_table_survives_saving_and_is_priced_again(kind, tmp_path):
     net = solved()
     loaded = reloaded(net, kind, tmp_path)
     net.res_iauc_system.replace(-np.inf, np.nan if kind == "json" else -np.inf, inplace=True)
+    net.res_iauc_check["worst"] = net.res_iauc_check["worst"].replace(
+        np.inf, np.nan if kind == "json" else np.inf
+    )
     for name in COLUMNS:
         assert_same_table(stored_tables(loaded)[name], net[name], name)
     assert_same_schedule(stored_result(loaded)[1], stored_result(net)[1], atol=1e-12)

@@ -30,7 +30,7 @@ def test_a_second_run_leaves_no_rows_of_the_first():
     assert_same_tables(net, never_run)
     assert set(net.res_iauc_gen.step) == {0, 1}
     filled = {name for name in COLUMNS if len(net[name])}
-    assert filled == {f"res_iauc_{name}" for name in ("run", "gen", "sgen", "branch", "system")}
+    assert filled == {f"res_iauc_{name}" for name in ("run", "gen", "sgen", "branch", "system", "check")}
 
 
 def test_a_run_after_any_step_gives_the_same_tables():

@@ -52,7 +52,7 @@ def schedule_flows(case: Case, schedule: Schedule, screened: bool | None = None)
     if case.options.epsilon_branch is None:
         return found
     excess = np.maximum(found.excess_mw, excess_under_errors(case, schedule, found.flow_mw))
-    overload = np.maximum(found.overload_mw, excess * (excess > ROUNDING * case.base_mw))
+    overload = np.maximum(found.overload_mw, np.where(excess > ROUNDING * case.base_mw, excess, 0.0))
     cost = case.step_h * overload * np.nan_to_num(overload_prices(case))
     return replace(found, excess_mw=excess, overload_mw=overload, cost_eur=cost)
 

@@ -283,7 +283,7 @@ def _measures(trips: Trips, fleet: Fleet) -> list[_Measure]:
 
     steepest = unless_lifeless(trips.steepest(fleet, counted), np.inf)
     down = unless_lifeless(fall.or_else(after_rise) if both else fall, f_hz)
-    step, loss = np.nonzero(trips.stranding(fleet) & (size < 0))
+    step, loss = np.nonzero(trips.of_losses(lifeless) & (trips.inertia_left(fleet) == 0) & (size < 0))
     up = rise.or_else(after_fall).or_else(
         trips.worst(step, loss, np.full(len(step), f_hz), -size[step, loss])
     )
