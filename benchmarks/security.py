@@ -17,7 +17,7 @@ import pandas as pd
 import pp_inertia as ppi
 from benchmarks.markdown import Row, markdown
 from benchmarks.true_optimum import random_case, true_optimum
-from pp_inertia.results.verdict import ROUNDING
+from pp_inertia.model.constraints.constraint import ROUNDING
 
 BOTH = ("rocof", "nadir")
 TIGHT = {"rocof_max_hz_per_s": 0.11, "nadir_max_hz": 0.2}  # the usual limits do not bind on KPG 193

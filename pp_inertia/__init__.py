@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pp_inertia.analysis.ac import check_ac
     from pp_inertia.analysis.audit import validate
     from pp_inertia.analysis.comparison import compare
+    from pp_inertia.analysis.contingencies import screen_outages
     from pp_inertia.analysis.frequency_response import frequency_response
     from pp_inertia.analysis.monte_carlo.sampling import monte_carlo
     from pp_inertia.analysis.step import apply_step
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from pp_inertia.reporting import report
     from pp_inertia.results.result import Result
     from pp_inertia.run import run_iauc, run_pricing
+    from pp_inertia.studies.real_time.run import run_real_time
     from pp_inertia.studies.rolling import run_rolling
     from pp_inertia.studies.sizing.run import apply_sizing, run_sizing
     from pp_inertia.studies.study import run_study
@@ -68,9 +70,11 @@ __all__ = [
     "report",
     "run_iauc",
     "run_pricing",
+    "run_real_time",
     "run_rolling",
     "run_sizing",
     "run_study",
+    "screen_outages",
     "set_errors",
     "set_options",
     "set_profile",
@@ -101,9 +105,11 @@ __getattr__ = lazy_getattr(
         "report": "pp_inertia.reporting",
         "run_iauc": "pp_inertia.run",
         "run_pricing": "pp_inertia.run",
+        "run_real_time": "pp_inertia.studies.real_time.run",
         "run_rolling": "pp_inertia.studies.rolling",
         "run_sizing": "pp_inertia.studies.sizing.run",
         "run_study": "pp_inertia.studies.study",
+        "screen_outages": "pp_inertia.analysis.contingencies",
         "set_errors": "pp_inertia.converters.inputs.history",
         "set_options": "pp_inertia.converters.inputs.options",
         "set_profile": "pp_inertia.converters.inputs.profiles",

@@ -10,7 +10,7 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
-from pp_inertia.model.constraints import CONSTRAINTS, Balance, Branches, Constraint, Frequency, Limits
+from pp_inertia.model.constraints import CONSTRAINTS, Balance, Branches, Constraint, Limits
 from pp_inertia.model.expr import Expr, Numbers
 from pp_inertia.model.program import Duals, Program, Rows
 from pp_inertia.model.resources.fleet import Resources
@@ -61,10 +61,6 @@ class System:
     def limits(self) -> Limits:
         return self[Limits]
 
-    @property
-    def frequency(self) -> Frequency | None:
-        return self[Frequency] if Frequency in self.constraints else None
-
     def shortfall(
         self,
         stage: str,
@@ -75,7 +71,7 @@ class System:
         name: str = "",
         size: float | None = None,
     ) -> Expr:
-        """Variables for what is missing. They are 0 where `penalty` is None or NaN, unless `stage` is elastic."""
+        """What is missing. It is 0 where `penalty` is None or NaN, unless the `stage` is elastic."""
         price = np.asarray(np.nan if penalty is None else penalty)
         hard, elastic = np.isnan(price), bool(stage) and self.elastic in (stage, "all")
         missing = self.program.variables(0.0, np.where(hard & (not elastic), 0.0, most), name=name, size=size)

@@ -39,8 +39,9 @@ def schedule_tables(case: Case, schedule: Schedule) -> dict[str, pd.DataFrame]:
         **{name: column for each in found for name, column in each.system.items()},
     )
     tables |= {name: table for each in found for name, table in each.tables.items()}
+    branches = branch_table(case, schedule, schedule_flows(case, schedule), values["cost_eur"])
     tables |= {
-        "res_iauc_branch": _branches(case, schedule, values["cost_eur"]),
+        "res_iauc_branch": branches[columns_of("res_iauc_branch")],
         "res_iauc_system": system[columns_of("res_iauc_system")],
         "res_iauc_check": check_table(checks),
     }
@@ -48,21 +49,6 @@ def schedule_tables(case: Case, schedule: Schedule) -> dict[str, pd.DataFrame]:
     if variables := sorted((name, step, value + 0.0) for step, each in steps for name, value in each.items()):
         tables["res_iauc_variable"] = pd.DataFrame(variables, columns=columns_of("res_iauc_variable"))
     return with_times(case, tables)
-
-
-def _branches(case: Case, schedule: Schedule, cost: Any) -> pd.DataFrame:
-    grid, flows = case.grid, schedule_flows(case, schedule)
-    table = branch_table(case, schedule, flows, cost)
-    first = np.r_[True, (grid.et[1:] != grid.et[:-1]) | (grid.element[1:] != grid.element[:-1])][
-        : len(grid.et)
-    ]
-    lost = np.add.reduceat(
-        case.options.losses * grid.resistance * flows.flow_mw**2, np.flatnonzero(first), axis=1
-    )
-    ends = provider_mw(case, schedule)[:, case.span("terminals")].reshape(case.n_steps, 2, len(case.links))
-    return table.assign(pl_mw=np.hstack([lost, 0.0 - ends.sum(axis=1)]).ravel())[
-        columns_of("res_iauc_branch")
-    ]
 
 
 def _by_provider(case: Case, schedule: Schedule) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import pandas as pd
 from pp_inertia.core.options import Options
 from pp_inertia.core.problems import listing
 from pp_inertia.core.shortfalls import name_steps, quantity
-from pp_inertia.model.constraints.frequency import NONE
+from pp_inertia.model.constraints.frequency import NONE, collapses
 from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
-from pp_inertia.results.verdict import broken_steps, collapses
+from pp_inertia.results.verdict import broken_steps
 
 
 def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list[str]:

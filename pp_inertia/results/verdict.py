@@ -1,22 +1,18 @@
 """The one verdict, `res_iauc_check`: make it from the constraints' checks, and put it into words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.core.arrays import Ints, sum_by
 from pp_inertia.core.case import Case
-from pp_inertia.core.options import Options
 from pp_inertia.model.constraints import CONSTRAINTS
-from pp_inertia.model.constraints.constraint import ROUNDING, Check
-from pp_inertia.model.constraints.frequency import COLLAPSE, collapses
-from pp_inertia.model.security.fleet import RISE, limit_hz, zenith_counts
+from pp_inertia.model.constraints.constraint import Check
+from pp_inertia.model.constraints.frequency import COLLAPSE
 from pp_inertia.results.layout import COLUMNS
-
-__all__ = ["COLLAPSE", "ROUNDING", "collapses"]
 
 
 def check_table(checks: list[Check]) -> pd.DataFrame:
@@ -133,21 +129,3 @@ def sentences(check: pd.DataFrame) -> dict[str, str]:
             )
             found[row.check] = f"{text} {_amount(row, 'limit')}" + "; not asked for" * (not row.asked)
     return found
-
-
-def breaks_limits(
-    options: Options, f_hz: float, rocof_hz_per_s: Floats, nadir_hz: Floats
-) -> tuple[Bools, Bools]:
-    """Where each limit is broken. NaN counts as broken: it is what saving a net makes of −inf."""
-    slow = rocof_hz_per_s >= -options.rocof_max_hz_per_s - ROUNDING
-    shallow = nadir_hz >= f_hz - options.nadir_max_hz - ROUNDING
-    return ~slow, ~shallow
-
-
-def broken_limits(options: Options, f_hz: float, system: Mapping[str, Any]) -> dict[str, Bools]:
-    """The same for each limit that counts, from the columns of `res_iauc_system`."""
-    worst = (np.asarray(system[column], dtype=float) for column in ("rocof_hz_per_s", "nadir_hz"))
-    broken = dict(zip(("RoCoF", "nadir"), breaks_limits(options, f_hz, *worst), strict=True))
-    if zenith_counts(options):
-        broken["zenith"] = ~(np.asarray(system["zenith_hz"]) <= f_hz + limit_hz(options, RISE) + ROUNDING)
-    return broken

@@ -11,8 +11,8 @@ from pp_inertia.model.build import Model, build
 from pp_inertia.model.constraints import CONSTRAINTS, Constraint
 from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
+from pp_inertia.solve.mip.relaxation import solve_steps_apart
 from pp_inertia.solve.mip.search import solve_on_highs
-from pp_inertia.solve.mip.uncoupled import solve_steps_apart
 from pp_inertia.solve.scaling import Scaled
 
 _ROUND_S = 30.0  # after this long, a round settles for the least shortfall found
@@ -76,7 +76,13 @@ class Rounds:
             return found
         x = self.least(model.program, name)
         short = None if x is None else list(constraint.shortfalls(name, x))
-        if short and name == "energy" and not local and not self.notes and len(case.storage) + len(case.links):
+        if (
+            short
+            and name == "energy"
+            and not local
+            and not self.notes
+            and len(case.storage) + len(case.links)
+        ):
             return self._round(case, dropped, kind, name, pinned, local=True) or short
         return short
 

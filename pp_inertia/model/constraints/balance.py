@@ -11,12 +11,18 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.shortfalls import Shortfall
-from pp_inertia.model.constraints.constraint import ROUNDING, Assessment, Check, Constraint, Wording, lowest_buses
+from pp_inertia.model.constraints.constraint import (
+    ROUNDING,
+    Assessment,
+    Check,
+    Constraint,
+    Wording,
+    lowest_buses,
+)
 from pp_inertia.model.program import Duals, Rows
 from pp_inertia.model.ratings import unlimited_mw
 
 if TYPE_CHECKING:
-    from pp_inertia.model.security.branch_limits import BranchLimits
     from pp_inertia.model.system import System
 
 _HELD_BACK = (
@@ -64,10 +70,6 @@ class Balance(Constraint):
         self._rows = program.equal(self.net, 0.0, name="balance")
         program.coupling.append(self._rows)
 
-    @property
-    def branches(self) -> "BranchLimits":
-        return self.system.branches.limits
-
     def perturbations(self) -> list[tuple[Rows, float]]:
         return [(self._rows, 1.0)]
 
@@ -78,7 +80,9 @@ class Balance(Constraint):
         case, units = self.case, self.case.units
         useful, on = units.available & (units.p_max > 0), self.system.resources.units.on.value(x) > 0.5
         idle, online = (case.by_island(useful & state, units) > 0 for state in (~on, on))
-        remarks = np.select([_has_capacity(case), online & ~idle], [_HELD_BACK, " with every unit online"], "")
+        remarks = np.select(
+            [_has_capacity(case), online & ~idle], [_HELD_BACK, " with every unit online"], ""
+        )
         yield from self.by_island("energy", self.deficit.value(x), remarks=remarks)
         yield from self.by_island("surplus", self.surplus.value(x))
 
@@ -98,7 +102,9 @@ class Balance(Constraint):
             rows = {"step": step, "bus": lowest_buses(case)[node], "p_mw": power[step, node]}
             tables[f"res_iauc_{kind}"] = pd.DataFrame(rows)
         worst = np.maximum(*system.values())
-        return Assessment([Check("balance", True, worst - ROUNDING * case.base_mw, worst, 0.0)], system, tables)
+        return Assessment(
+            [Check("balance", True, worst - ROUNDING * case.base_mw, worst, 0.0)], system, tables
+        )
 
 
 def _has_capacity(case: Case) -> Bools:

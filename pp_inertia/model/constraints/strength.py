@@ -29,6 +29,7 @@ from pp_inertia.model.constraints.constraint import (
     Wording,
     lowest_buses,
 )
+from pp_inertia.model.expr import beside
 from pp_inertia.model.program import Duals, Rows
 
 if TYPE_CHECKING:
@@ -55,8 +56,8 @@ class FaultLevels:
         self._solve = lru_cache(4 * case.n_steps)(self._solved)
 
     def needed(self, power: Floats) -> Floats:
-        """(steps, needing nodes)."""
-        return self.least_mva + sum_by(self.ratio * power, self.place.clip(0), len(self.nodes))
+        """(steps, needs): each needing node's least level, and then what each one's converters need."""
+        return np.hstack([self.least_mva, sum_by(self.ratio * power, self.place.clip(0), len(self.nodes))])
 
     def at(self, step: int, on: Floats) -> tuple[Floats, Floats, Floats]:
         """For each needing node: its fault level, v² at every node, and the network's term vᵀBv."""
@@ -69,7 +70,9 @@ class FaultLevels:
         grid, shunt, each = self._case.grid, np.frombuffer(sources), np.arange(len(self.nodes))
         susceptance, nodes = grid.susceptance * np.frombuffer(in_service, dtype=bool), np.arange(grid.n_nodes)
         a, b = grid.from_node, grid.to_node
-        entries = np.r_[susceptance, susceptance, -susceptance, -susceptance, shunt + _LEAK * self._case.base_mw]
+        entries = np.r_[
+            susceptance, susceptance, -susceptance, -susceptance, shunt + _LEAK * self._case.base_mw
+        ]
         matrix = sparse.csc_array((entries, (np.r_[a, b, a, b, nodes], np.r_[a, b, b, a, nodes])))
         impedance = splu(matrix).solve(1.0 * (nodes[:, None] == self.nodes)).T
         v = impedance / impedance[each, self.nodes, None]
@@ -81,7 +84,7 @@ class FaultLevels:
 
 
 class _Block(NamedTuple):
-    """Rows, and for each its step, its place among the needing nodes, v² and the network's term."""
+    """Rows, and for each its step, its place among the needs, v² and the network's term."""
 
     rows: Rows
     step: Ints
@@ -94,7 +97,9 @@ class Strength(Constraint):
     """A source earns its terms times the rows' duals, and the network's term is a limit's rent."""
 
     name, line, revenue_column = "strength", "inertia", "strength_eur"
-    families: ClassVar = {"fault_level": ("", "A bus has the fault level that it needs, as seen from one commitment")}
+    families: ClassVar = {
+        "fault_level": ("", "A bus has the fault level that it needs, as seen from one commitment")
+    }
     separated = ("fault_level",)
     wording: ClassVar = {
         "strength": Wording(
@@ -120,8 +125,9 @@ class Strength(Constraint):
         self._levels = levels = FaultLevels(case)
         endless, penalty = np.full(levels.least_mva.shape, np.inf), case.options.penalty_security_eur_per_mwh
         self._short = system.shortfall(self.name, endless, penalty, name="security_short_mw")
-        needed = (resources.power * levels.ratio).sum_by(levels.place.clip(0), len(levels.nodes))
-        self._needed, self._on = needed + levels.least_mva - self._short, resources.turning
+        converted = (resources.power * levels.ratio).sum_by(levels.place.clip(0), len(levels.nodes))
+        self._needed = beside([levels.least_mva - self._short, converted - self._short])
+        self._on = resources.turning
         self._matrices = self._on.matrix(program.n_cols), self._needed.matrix(program.n_cols)
         self._blocks: list[_Block] = []
         self._seen: set[tuple[int, int, bytes]] = set()
@@ -135,23 +141,25 @@ class Strength(Constraint):
         on, needed = self._on.value(x).clip(0, 1), self._needed.value(x)
         on = np.where(np.abs(on - on.round()) < 1e-7, on.round(), on)
         slack = (ROUNDING / 4 if candidate else _ROUGH) * np.maximum(needed, self.case.base_mw)
-        return self._rows(on, self._levels.of(on) < needed - slack)
+        return self._rows(on, np.tile(self._levels.of(on), 2) < needed - slack)
 
     def _rows(self, on: Floats, wanted: Bools) -> list[Rows]:
-        """New rows that are tight at this commitment, for some (steps, needing nodes)."""
+        """New rows that are tight at this commitment, for some (steps, needs)."""
         levels, who, found = self._levels, self.case.providers, []
         for step, place in np.argwhere(wanted).tolist():
-            if (key := (step, place, (on[step] * (levels.source[step] > 0)).round(7).tobytes())) not in self._seen:
+            if (
+                key := (step, place, (on[step] * (levels.source[step] > 0)).round(7).tobytes())
+            ) not in self._seen:
                 self._seen.add(key)
                 _, squares, network = levels.at(step, on[step])
-                found.append((step, place, squares[place], network[place]))
+                found.append((step, place, squares[place % len(network)], network[place % len(network)]))
         if not found:
             return []
         step, place, squares, network = map(np.array, zip(*found, strict=True))
         terms = sparse.csr_array(np.where(squares > 1e-12, squares, 0.0)[:, who.node] * levels.source[step])
         cells = terms.indices + len(who) * step.repeat(np.diff(terms.indptr))
         weights = sparse.csr_array((terms.data, cells, terms.indptr), (len(step), self._on.const.size))
-        cell = step * len(levels.nodes) + place
+        cell = step * 2 * len(levels.nodes) + place
         lower = self._needed.const.flat[cell] - network - weights @ self._on.const.ravel()
         matrix = sparse.csr_array(weights @ self._matrices[0] - self._matrices[1][cell])
         rows = Rows(matrix, lower, np.full(len(step), np.inf), "fault_level")
@@ -160,15 +168,17 @@ class Strength(Constraint):
 
     def start_from(self, schedule: Schedule) -> None:
         on, needed = turning(self.case, schedule), self._levels.needed(provider_mw(self.case, schedule))
-        level, self._kept = self._levels.of(on), (on, needed)
+        level, self._kept = np.tile(self._levels.of(on), 2), (on, needed)
         self.program.rows += self._rows(on, needed > 0.9 * level)
-        missed = (needed - level).clip(0) * (needed - level < ROUNDING * np.maximum(needed, self.case.base_mw))
+        missed = (needed - level).clip(0) * (
+            needed - level < ROUNDING * np.maximum(needed, self.case.base_mw)
+        )
         for block in self._blocks:  # by rounding
             block.rows.lower[:] -= missed[block.step, block.place]
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
         case, levels = self.case, self._levels
-        at_nodes, at_needs = np.zeros(case.demand_mw.shape), np.zeros(levels.least_mva.shape)
+        at_nodes, at_needs = np.zeros(case.demand_mw.shape), np.zeros(self._needed.shape)
         rent = np.zeros(case.n_steps)
         for block in self._blocks:
             dual = duals[block.rows] / case.step_h
@@ -176,11 +186,13 @@ class Strength(Constraint):
             np.add.at(at_needs, (block.step, block.place), dual)
             np.add.at(rent, block.step, dual * block.network)
         paid = at_nodes[:, case.providers.node] * levels.source
-        rates = {"turning": paid, "energy": -at_needs[:, levels.place] * levels.ratio}
+        rates = {"turning": paid, "energy": -at_needs[:, len(levels.nodes) + levels.place] * levels.ratio}
         prices = prices.at_nodes(self.name, at_nodes).paying(self.name, rates, rent)
         if self._kept is None:
             return prices
-        return prices.with_surplus((paid * self._kept[0]).sum(axis=1) + rent - (at_needs * self._kept[1]).sum(axis=1))
+        return prices.with_surplus(
+            (paid * self._kept[0]).sum(axis=1) + rent - (at_needs * self._kept[1]).sum(axis=1)
+        )
 
     def note_short(self, short: dict[str, Floats], x: Floats) -> None:
         if self.case.options.penalty_security_eur_per_mwh is not None:
@@ -199,8 +211,12 @@ class Strength(Constraint):
             return Assessment([Check(cls.name, False, np.zeros((case.n_steps, 0)))])
         grid, levels = case.grid, FaultLevels(case)
         level, needed = levels.of(turning(case, schedule)), levels.needed(provider_mw(case, schedule))
+        needed = np.maximum(*np.hsplit(needed, 2))
         level *= level > ROUNDING / 10 * case.base_mw
-        over, bus = (needed - level) / np.maximum(needed, case.base_mw) - ROUNDING, lowest_buses(case)[levels.nodes]
+        over, bus = (
+            (needed - level) / np.maximum(needed, case.base_mw) - ROUNDING,
+            lowest_buses(case)[levels.nodes],
+        )
         island = grid.islands[..., levels.nodes]
         check = Check(cls.name, True, over, level, needed, island, lambda _, k: f"bus {bus[k]}")
         listed = np.isin(grid.bus_node, levels.nodes)

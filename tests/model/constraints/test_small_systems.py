@@ -85,7 +85,7 @@ def test_a_window_counts_governors_and_damping():
 
 
 def test_a_later_window_can_be_the_steepest():
-    """20 MW are lost and 80 shed after 3 s: the frequency falls by 1.25 Hz and comes back three times as fast."""
+    """20 MW are lost and 80 shed after 3 s, so the frequency comes back three times as fast as it fell."""
     net = island(rocof_window_s=0.5, nadir_max_hz=1.5, secure="nadir")
     net.sgen["p_mw"], net.sgen["curtailable"] = 20.0, False
     shed(net, 80, response_delay_s=3.0, response_block=True)
@@ -97,7 +97,7 @@ def test_a_later_window_can_be_the_steepest():
 
 
 def test_the_settling_limit_counts_governors_within_their_room_and_the_response_that_it_triggers():
-    """At 0.3 Hz the governor gives 7500·0.2/50 = 30 MW beyond its dead band, the load 0.9 and the response 10."""
+    """At 0.3 Hz the governor gives 7500·0.2/50 = 30 MW, the load 0.9 and one battery 10."""
     net = island(GOVERNED | {"deadband_hz": 0.1}, secure="settling", settling_max_hz=0.3, load_damping=1)
     for trigger in (0.2, 0.4):
         add_battery(net, 10, 100, response_max_mw=10.0, response_trigger_hz=trigger, trip_share=0.0)

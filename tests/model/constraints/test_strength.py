@@ -36,6 +36,14 @@ def test_a_converter_pays_for_the_fault_level_that_it_needs():
     assert market(net).load_pays_eur.tolist() == approx([250 * 40] * 4)
 
 
+def test_a_least_level_and_a_ratio_are_two_rules_that_the_same_level_meets():
+    net = radial()
+    add_plant(net, 250, bus=1, min_scr=3.0)
+    net.bus["min_fault_level_mva"] = [np.nan, 550.0]
+    assert priced(net) == approx(50 * 40)
+    assert net.res_iauc_strength.required_mva[0] == approx(600)
+
+
 def test_a_condenser_gives_fault_level_and_the_hull_price_pays_for_it():
     """It draws 3 MW for 400 MVA, of which 200 are needed: 120 an hour, or 0.3 a MVA."""
     net = radial(1)

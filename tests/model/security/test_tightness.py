@@ -6,6 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.model.build import build
+from pp_inertia.model.constraints import Frequency
 from pp_inertia.model.program import Rows, stack
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import Relaxation
@@ -40,7 +41,7 @@ def test_a_cut_finds_the_same_from_another_loss():
     add_condenser(net, 5000, 4500), add_condenser(net, 5000, 4500)
     model, relaxation, root = relaxed(net, secure="rocof", inertia="none")
     assert root.value == pytest.approx(4500 + 100 * 40 + 200 * 50)
-    for rows in model.system.frequency.cuts(root.x):
+    for rows in model.system.cuts(root.x):
         relaxation.lp.add(rows)
     assert relaxation.solve(0.0).value == pytest.approx(4500 + 300 * 50)
 
@@ -54,8 +55,8 @@ def test_no_schedule_breaks_a_cut(seed):
     add_plant(net, 160, h_max_s=4.0, droop=0.04), add_filler(net, 900)
     limits = {"rocof_max_hz_per_s": 0.7, "nadir_max_hz": 0.9, "min_inertia_mws": 3000 * seed}
     model, _, root = relaxed(net, secure=BOTH, **limits)
-    program, frequency = model.program, model.system.frequency
-    nadir, count = frequency._nadirs["nadir"].rows, len(frequency.trips.losses)
+    program, frequency = model.program, model.system[Frequency].parts[0]
+    nadir, count = dict(frequency.simulated)["nadir"].rows, len(frequency.trips.losses)
     burden, held = nadir.sides(nadir.planes, *np.indices((len(nadir.planes.step), count)).reshape(2, -1))
     left = (burden - held).tocsr()
     every = Rows(left[:, :-1], np.full(left.shape[0], -np.inf), -left[:, [-1]].toarray().ravel())

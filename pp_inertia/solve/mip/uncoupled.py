@@ -1,5 +1,0 @@
-"""Has moved."""
-
-from pp_inertia.solve.mip.relaxation import solve_steps_apart
-
-__all__ = ["solve_steps_apart"]
