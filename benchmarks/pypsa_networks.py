@@ -56,7 +56,9 @@ _RAMPS = {
 _CAP = {"type": "primary_energy", "carrier_attribute": "co2_emissions", "sense": "<=", "constant": 1300.0}
 
 
-def _with(weights: tuple[float, float, float] | None = None, **changes: dict[str, dict[str, Any]]) -> Network:
+def changed(
+    weights: tuple[float, float, float] | None = None, **changes: dict[str, dict[str, Any]]
+) -> Network:
     network = copy.deepcopy(_DAY)
     if weights:
         network["weights"] = dict(zip(network["weights"], weights, strict=True))
@@ -71,46 +73,48 @@ def _at(step: int, value: float) -> list[float]:
 
 
 def _coal(weights: tuple[float, float, float] | None = None, **attributes: Any) -> Network:
-    return _with(weights, generators={"coal": attributes})
+    return changed(weights, generators={"coal": attributes})
 
 
 def _pumped(weights: tuple[float, float, float] | None = None, **attributes: Any) -> Network:
-    return _with(weights, storage_units={"pumped": _PUMPED | attributes})
+    return changed(weights, storage_units={"pumped": _PUMPED | attributes})
 
 
 NETWORKS: dict[str, Network] = {
-    "plain": _with(),
-    "minimum times": _with(
+    "plain": changed(),
+    "minimum times": changed(
         generators={"gas": {"min_up_time": 4, "min_down_time": 2}, "coal": {"min_down_time": 3}}
     ),
-    "minimum times in half hours": _with((0.5, 0.5, 0.5), generators={"gas": {"min_up_time": 4}}),
+    "minimum times in half hours": changed((0.5, 0.5, 0.5), generators={"gas": {"min_up_time": 4}}),
     "offline before": _coal(up_time_before=0, down_time_before=1, min_down_time=5),
-    "offline for ever": _with(
+    "offline for ever": changed(
         generators={"gas": {"up_time_before": 0}, "coal": {"up_time_before": 0, "min_down_time": 6}}
     ),
-    "stand-by and shut-down": _with(
+    "stand-by and shut-down": changed(
         (2, 2, 2), generators={"gas": {"stand_by_cost": 300.0, "shut_down_cost": 900.0}}
     ),
     "ramps": _coal(**_RAMPS),
     "ramps in two hours": _coal((2, 2, 2), **_RAMPS, p_init=170.0),
-    "ramps without commitment": _with(generators={"oil": {"ramp_limit_down": 0.1, "p_init": 200.0}}),
-    "never starts": _with(
+    "ramps without commitment": changed(generators={"oil": {"ramp_limit_down": 0.1, "p_init": 200.0}}),
+    "never starts": changed(
         generators={"gas": {"ramp_limit_start_up": 0.2, "ramp_limit_up": 0.5, "up_time_before": 0}}
     ),
     "outage": _coal(p_max_pu=[1, 1, 1, 1, 0.7, 0.2, 1, 1], min_down_time=2),
-    "set-points": _with(generators={"gas": {"p_set": _at(2, 100.0)}, "wind": {"p_set": _at(7, 10.0)}}),
+    "set-points": changed(generators={"gas": {"p_set": _at(2, 100.0)}, "wind": {"p_set": _at(7, 10.0)}}),
     "prices by snapshot": _coal(marginal_cost=[25, 25, 70, 30, 20, 25, 90, 25]),
-    "inactive": _with(generators={"gas": {"active": False}}, lines={"ab": {"active": False}}),
-    "shedding in kW": _with(
+    "inactive": changed(generators={"gas": {"active": False}}, lines={"ab": {"active": False}}),
+    "shedding in kW": changed(
         generators={
             "shed": {"bus": "c", "carrier": "load", "sign": 1e-3, "p_nom": 1e9, "marginal_cost": 0.05}
         }
     ),
-    "a bid": _with(generators={"bid": {"bus": "b", "sign": -1.0, "p_nom": 80.0, "marginal_cost": -40.0}}),
+    "a bid": changed(generators={"bid": {"bus": "b", "sign": -1.0, "p_nom": 80.0, "marginal_cost": -40.0}}),
     "energy budget": _coal((2, 2, 2), e_sum_max=1800.0),
-    "carbon cap": _with(global_constraints={"cap": _CAP}),
-    "carbon cap in other weights": _with((1, 1, 2), global_constraints={"cap": _CAP | {"constant": 2400.0}}),
-    "least use of a fuel": _with(
+    "carbon cap": changed(global_constraints={"cap": _CAP}),
+    "carbon cap in other weights": changed(
+        (1, 1, 2), global_constraints={"cap": _CAP | {"constant": 2400.0}}
+    ),
+    "least use of a fuel": changed(
         global_constraints={
             "oil": {"type": "operational_limit", "carrier_attribute": "oil", "sense": ">=", "constant": 600.0}
         }
@@ -120,9 +124,9 @@ NETWORKS: dict[str, Network] = {
     "full storage that leaks": _pumped((2, 2, 2), state_of_charge_initial=150.0, standing_loss=0.05),
     "a day that stands for many": _pumped((30, 1, 30), marginal_cost=2.0),
     "reservoir": _pumped(p_min_pu=0.0, inflow=[90, 80, 60, 0, 0, 0, 10, 0], state_of_charge_set=_at(7, 40.0)),
-    "storage set-points": _pumped(p_store_set=_at(3, 20.0), p_set=_at(5, 5.0)),
-    "store": _with(stores={"tank": _STORE | {"e_min_pu": 0.2, "marginal_cost": 1.5}}),
-    "battery behind links": _with(
+    "storage set-points": _pumped(p_store_set=_at(3, 20.0), p_dispatch_set=_at(3, 0.0), p_set=_at(5, 5.0)),
+    "store": changed(stores={"tank": _STORE | {"e_min_pu": 0.2, "marginal_cost": 1.5}}),
+    "battery behind links": changed(
         buses={"cells": {"carrier": "battery"}},
         stores={"cells": _STORE | {"bus": "cells", "e_cyclic": True}},
         links={
@@ -130,30 +134,30 @@ NETWORKS: dict[str, Network] = {
             "out": {"bus0": "cells", "bus1": "c", "p_nom": 45.0, "efficiency": 0.9},
         },
     ),
-    "lossy link": _with(links={"hvdc": _LINK | {"efficiency": 0.97, "marginal_cost": 1.0}}),
-    "one-way link": _with(links={"hvdc": _LINK | {"bus0": "d", "bus1": "a", "p_set": _at(3, 20.0)}}),
-    "two-way link": _with(
+    "lossy link": changed(links={"hvdc": _LINK | {"efficiency": 0.97, "marginal_cost": 1.0}}),
+    "one-way link": changed(links={"hvdc": _LINK | {"bus0": "d", "bus1": "a", "p_set": _at(3, 20.0)}}),
+    "two-way link": changed(
         links={"hvdc": _LINK | {"bus0": "d", "bus1": "a", "p_min_pu": -0.5, "ramp_limit_down": 0.1}}
     ),
-    "line types": _with(
+    "line types": changed(
         lines={
             "ac": {"type": "Al/St 240/40 4-bundle 380.0", "length": 90.0, "num_parallel": 2.0},
             "ab": {"type": "490-AL1/64-ST1A 380.0", "length": 50.0, "num_parallel": 0.6},
         }
     ),
-    "line limits": _with(
+    "line limits": changed(
         lines={"ac": {"s_max_pu": [1, 1, 0.7, 0.7, 0.9, 1, 0.6, 1]}, "bc": {"v_ang_max": 1.0}}
     ),
-    "line between two voltages": _with(lines={"da": {"bus0": "d", "bus1": "a", "x": 9.0, "s_nom": 70.0}}),
-    "tap and shift": _with(
+    "line between two voltages": changed(lines={"da": {"bus0": "d", "bus1": "a", "x": 9.0, "s_nom": 70.0}}),
+    "tap and shift": changed(
         transformers={"ad": _SECOND_TRAFO | {"tap_ratio": 1.1, "phase_shift": 1.0, "s_max_pu": 0.5}}
     ),
-    "tap on the other side": _with(
+    "tap on the other side": changed(
         transformers={
             "ad": _SECOND_TRAFO | {"tap_ratio": 0.9, "tap_side": 1, "phase_shift": -3.0, "s_max_pu": 0.5}
         }
     ),
-    "transformer type": _with(
+    "transformer type": changed(
         transformers={
             "ad": {
                 "bus0": "a",

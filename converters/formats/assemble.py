@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_inertia.converters.formats.curves import Cost, as_pandapowers
-from pp_inertia.converters.formats.network import WEIGHTS, Frames, Network
+from pp_inertia.converters.formats.network import WEIGHTS, Frames, Network, is_carried
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.profiles import set_profile
@@ -65,7 +65,11 @@ def add_elements(net: pp.pandapowerNet, et: str, frame: pd.DataFrame) -> None:
     if frame.empty:
         return
     frame = frame.dropna(axis=1, how="all")
-    ours = [name for name, column in columns_of(et).items() if column.ours and name in frame]
+    ours = [
+        name
+        for name, column in columns_of(et).items()
+        if column.ours and is_carried(column) and name in frame
+    ]
     theirs = frame.drop(columns=[*ours, "cost", WEIGHTS], errors="ignore")
     if et in _CREATE_ONE:
         for index, row in theirs.to_dict("index").items():

@@ -17,7 +17,7 @@ from pp_inertia.converters.formats.network import (
     in_service,
 )
 from pp_inertia.converters.formats.records import Records
-from pp_inertia.core.arrays import Floats
+from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
 from pp_inertia.core.errors import InputError
 
@@ -91,9 +91,10 @@ def _with_emergency_rating(rows: Records, rate_a: Floats, chosen: str | None) ->
     rate = rows.number(name := f"rate_{chosen.lower()}", 0.0, limit=True)
     rows.refuse(rate < 0, name, "a rating ≥ 0")
     rows.note(
-        (rate == 0) & (rate_a > 0), f"no rating {chosen.upper()}, so rating A counts after an outage too"
+        (rate == 0) & (rate_a > 0) & ~rows.given(TABLE),
+        f"no rating {chosen.upper()}, so rating A counts after an outage too",
     )
-    rows.note((rate > 0) & (rate < rate_a), f"rating {chosen.upper()} is below rating A")
+    rows.note((rate > 0) & (rate < rate_a) & ~rows.given(TABLE), f"rating {chosen.upper()} is below rating A")
     percent = np.where(rate < UNLIMITED, 100 * rate / np.where(rate_a > 0, rate_a, UNRATED_MVA), UNLIMITED)
     return rows.assign(**{EMERGENCY: np.where(rate > 0, percent, rows.number(EMERGENCY, np.nan, limit=True))})
 
@@ -102,9 +103,14 @@ def _loading(rows: Records) -> Floats:
     return np.where(rows.number("rate_a") > 0, rows.number(LOADING, 100.0), np.nan)
 
 
+def _circuits(rows: Records) -> Ints:
+    """A branch's impedance and rating are those of all its circuits together."""
+    return rows.whole("parallel", 1.0).clip(1)
+
+
 def _lines(rows: Records, network: Network) -> pd.DataFrame:
-    kv, rate = rows.number("kv_from"), rows.number("rate_a")
-    ohm = kv**2 / network.base_mva
+    kv, rate, circuits = rows.number("kv_from"), rows.number("rate_a"), _circuits(rows)
+    ohm = kv**2 / network.base_mva * circuits
     return frame_of(
         rows,
         "line",
@@ -115,7 +121,8 @@ def _lines(rows: Records, network: Network) -> pd.DataFrame:
         x_ohm_per_km=rows.number("br_x") * ohm,
         c_nf_per_km=2 * rows.number("b_fr") / ohm / (2 * pi * network.f_hz) * 1e9,
         g_us_per_km=2 * rows.number("g_fr") / ohm * 1e6,
-        max_i_ka=np.where(rate > 0, rate, UNRATED_MVA) / (sqrt(3) * kv),
+        max_i_ka=np.where(rate > 0, rate, UNRATED_MVA) / (sqrt(3) * kv * circuits),
+        parallel=circuits,
         max_loading_percent=_loading(rows),
         in_service=in_service(rows, "br_status"),
     )
@@ -134,7 +141,8 @@ def trafo_frame(rows: Records, base_mva: float) -> pd.DataFrame:
         "trafo",
         hv_bus=np.where(down, *buses),
         lv_bus=np.where(~down, *buses),
-        sn_mva=sn_mva,
+        sn_mva=sn_mva / _circuits(rows),
+        parallel=_circuits(rows),
         vn_hv_kv=np.where(down, *rated_kv),
         vn_lv_kv=np.where(~down, *rated_kv),
         vk_percent=np.copysign(np.hypot(r, x), x),

@@ -1,6 +1,6 @@
 """Cost curves of other formats, as pandapower's polynomials and segments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -96,3 +96,14 @@ def later_starts(hours: Iterable[float], costs: Iterable[float]) -> str | None:
     (_, first), *later = zip(hours, costs, strict=True)
     tiers = {float(after): float(cost) for after, cost in later if after > 0 and cost != first}
     return "; ".join(f"{after:.15g}h={cost:.15g}" for after, cost in tiers.items()) or None
+
+
+def start_columns(rows: Records, starts: Sequence[tuple[Floats, Floats]]) -> dict[str, list[Any]]:
+    """Our two columns, from each unit's hours and costs. No start costs less than a hotter one, or than 0."""
+    rising = [np.maximum.accumulate(costs.clip(0)) for _, costs in starts]
+    raised = [(costs != given).any() for costs, (_, given) in zip(rising, starts, strict=True)]
+    rows.note(np.array(raised), "start-up costs that are negative, or fall with time offline, are raised")
+    return {
+        "startup_cost_eur": [costs[0] for costs in rising],
+        "startup_cost_after": [later_starts(hours, c) for (hours, _), c in zip(starts, rising, strict=True)],
+    }

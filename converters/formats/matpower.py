@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.text import FilePath, decode, read_bytes
 from pp_inertia.converters.formats.assemble import assemble
-from pp_inertia.converters.formats.curves import ROUNDING, later_starts
+from pp_inertia.converters.formats.curves import ROUNDING, start_columns
 from pp_inertia.converters.formats.matlab import Matrix, is_mat_file, parse_case, parse_mat
 from pp_inertia.converters.formats.network import Network, frequency, note_unknown, positive
 from pp_inertia.converters.formats.records import Records, Source, gunzip, within_memory
@@ -238,8 +238,7 @@ def _with_thermal(gen: Records, thermal: Records) -> Records:
         ramp_down_mw_per_h=thermal.number("ramp_down", limit=True),
         startup_ramp_mw=np.maximum(start, p_min),
         shutdown_ramp_mw=np.maximum(stop, p_min),
-        startup_cost_eur=costs[:, 0],
-        startup_cost_after=[later_starts(*unit) for unit in zip(delays, costs, strict=True)],
+        **start_columns(gen, list(zip(np.sort(delays), costs, strict=True))),
     )
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pp_inertia.converters.formats.curves import ROUNDING
 from pp_inertia.converters.formats.records import Records, Source
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import Column, columns_of
@@ -24,7 +26,7 @@ _FIELDS = """
     apf ramp_agc ramp_10 ramp_30 ramp_q model ncost cost startup shutdown
     f_bus t_bus br_status br_r br_x b_fr b_to g_fr g_to tap shift transformer angmin angmax
     rate_a rate_b rate_c c_rating_a c_rating_b c_rating_c pf pt qf qt vf vt loss0 loss1 mp_pmin mp_pmax
-    max_loading_percent
+    max_loading_percent parallel pp_area
     pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt psw qsw state thermal_rating current_rating
     storage_bus ps qs energy energy_rating charge_rating discharge_rating r x p_loss q_loss standby_loss
     charge_efficiency discharge_efficiency
@@ -33,6 +35,7 @@ FORMAT_VERSION = 1
 OWN = "pp_inertia"  # the top-level key of the format version and the options
 TABLE, INDEX = "pp_table", "pp_index"  # where a component stood in the net
 WEIGHTS = "pp_limits"  # a component's weight in each limit
+AREA = "pp_area"  # the name of a bus's area
 RULE = ("name", "quantity", "low", "high", "over")  # the fields of a limit
 LOADING = "max_loading_percent"  # of a branch's `rate_a`
 EMERGENCY = "max_loading_percent_nminus1"
@@ -82,7 +85,8 @@ def in_service(rows: Records, name: str = "status") -> Bools:
 
 def is_carried(column: Column) -> bool:
     """Whether other formats hold it under our name, as they have no field for it."""
-    return column.ours or column.name in ("type", "xdss_pu", "s_sc_min_mva", EMERGENCY)
+    ours = column.ours and column.name != "area"  # which keeps the numbers that a case file gives it
+    return ours or column.name in ("type", "xdss_pu", "s_sc_min_mva", EMERGENCY)
 
 
 def frame_of(rows: Records, et: str, /, **columns: Any) -> pd.DataFrame:
@@ -94,9 +98,20 @@ def frame_of(rows: Records, et: str, /, **columns: Any) -> pd.DataFrame:
             values = rows.text(name) if text else rows.number(name, math.nan, limit=column.unlimited)
             if not text:
                 rows.refuse(column.refuses(values), name, column.allowed)
-            own = pd.Series(values, index=rows.index)
-            frame[name] = own.where(own.notna(), frame[name]) if name in frame else own
+            given = pd.Series(values, index=rows.index)
+            frame[name] = given.where(given.notna(), frame[name]) if name in frame else given
+        elif name in frame and column.ours and column.kind == "number" and is_carried(column):
+            wrong = column.refuses(frame[name].to_numpy(dtype=float)) & columns.get("in_service", True)
+            rows.assign(**{name: frame[name]}).refuse(wrong, name, column.allowed)
     return frame.assign(**{WEIGHTS: rows.raw(WEIGHTS)}) if WEIGHTS in rows else frame
+
+
+def initial_power(rows: Records, online: Bools, power: Floats, least: Floats, most: Floats) -> Floats:
+    """The output before the first step, within the unit's limits; 0 if it is offline."""
+    within = np.clip(power, least, most)
+    moved = online & (np.abs(within - power) > ROUNDING * np.abs(most))
+    rows.note(moved, "the initial power is outside the unit's limits, and is moved to the nearer one")
+    return np.where(online, within, 0.0)
 
 
 def note_unknown(rows: Records) -> None:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import add_elements, empty_net
-from pp_inertia.converters.formats.curves import ROUNDING, SAME, Cost, finite_list, later_starts, piecewise
-from pp_inertia.converters.formats.network import frame_of, positive
+from pp_inertia.converters.formats.curves import ROUNDING, SAME, Cost, finite_list, piecewise, start_columns
+from pp_inertia.converters.formats.network import frame_of, initial_power, positive
 from pp_inertia.converters.formats.records import Data, Records, Source, open_json, records_at
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
@@ -25,10 +25,15 @@ _JUST_NOW_H = 1e-6  # an initial status of 0 hours would have no sign
 
 @in_turn
 def from_pglib_uc(path: FilePath | Data) -> pp.pandapowerNet:
-    """Read a pglib-uc instance, from a JSON file or a dict, as a net with one bus.
+    """Read a pglib-uc instance as a net with one bus.
 
     Thermal units are gens and renewables sgens, in the file's order and under its names. The net stores
     ``inertia="none"`` and the reserve, so `run_iauc` solves the benchmark's own problem.
+
+    Parameters
+    ----------
+    path
+        A JSON file, plain or gzipped, or its content as a dict.
     """
     return pglib_net(*open_json(path, "pglib-uc"))
 
@@ -85,7 +90,11 @@ def _units(rows: Records, has_reserve: bool) -> pd.DataFrame:
     ends = np.array([mw[[0, -1]] for mw, _ in curves]).reshape(-1, 2)
     unfit = (np.abs(ends - np.column_stack([p_min, p_max])) > ROUNDING * p_max[:, None]).any(axis=1)
     rows.refuse(unfit, "piecewise_production", "points from the minimum output to the maximum")
-    initial = np.where(on, rows.number("power_output_t0"), 0.0)
+    for name in ("ramp_startup_limit", "ramp_shutdown_limit"):
+        rows.refuse(rows.number(name) < p_min - ROUNDING * p_max, name, "at least the minimum output")
+    must_run = rows.among("must_run", (0, 1), "0 or 1") == 1
+    rows.refuse(must_run & ~on & (hours < min_down), "must_run", "0, as the unit must still stay offline")
+    initial = initial_power(rows, on, rows.number("power_output_t0"), p_min, p_max)
     return frame_of(
         rows,
         "gen",
@@ -95,15 +104,14 @@ def _units(rows: Records, has_reserve: bool) -> pd.DataFrame:
         max_p_mw=p_max,
         controllable=True,
         slack=np.arange(len(rows)) == 0,
-        must_run=rows.among("must_run", (0, 1), "0 or 1"),
+        must_run=must_run,
         min_up_h=rows.number("time_up_minimum"),
         min_down_h=min_down,
         ramp_up_mw_per_h=up,
         ramp_down_mw_per_h=down,
         startup_ramp_mw=np.minimum(rows.number("ramp_startup_limit"), p_min + up),
         shutdown_ramp_mw=np.minimum(stop, p_min + down),
-        startup_cost_eur=[costs[0] for _, costs in starts],
-        startup_cost_after=[later_starts(*unit) for unit in starts],
+        **start_columns(rows, starts),
         initial_status_h=np.where(on, hours, -hours),
         initial_p_mw=initial,
         cost=pd.Series([_lower_hull(*curve) for curve in curves], dtype=object),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.converters.formats.curves import ROUNDING
+from pp_inertia.converters.formats.network import is_carried
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs, Curve
 from pp_inertia.converters.inputs.demand import drawn_mw, is_bid, read_bids
@@ -16,6 +17,7 @@ from pp_inertia.converters.inputs.storage import read_storage, sort_storage
 from pp_inertia.converters.inputs.units import read_units
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import DEMAND_TABLES, UNLIMITED, columns_of
+from pp_inertia.core.problems import listing
 
 # PowerModels has fields of its own for these.
 _IN_STANDARD_FIELDS = (
@@ -56,7 +58,7 @@ def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str
         yield _units(rows, costs, buses, cost_mw)
     yield _bids(every("load").where(bids), costs, buses, cost_mw)
     yield _renewables(plants, costs, buses, cost_mw)
-    yield _storage(batteries, costs, buses, cost_mw)
+    yield _storage(batteries, costs, buses, cost_mw, notes)
     yield _links(every("dcline"), costs, buses, cost_mw)
 
 
@@ -65,7 +67,7 @@ def _raw(rows: Rows, column: str, default: Floats | float) -> Floats:
     return np.where(np.isnan(values), default, values)
 
 
-def _as_given(rows: Rows, name: str, kind: str) -> np.ndarray:
+def as_given(rows: Rows, name: str, kind: str = "number") -> np.ndarray:
     """Empty where the cell is, so that the default holds again on the way back."""
     values = rows.timed(name)
     if kind == "flag":
@@ -74,12 +76,12 @@ def _as_given(rows: Rows, name: str, kind: str) -> np.ndarray:
 
 
 def _part(kind: str, rows: Rows, status: str, **fields: Any) -> Part:
-    own: dict[str, Any] = {"name": rows.text("name"), status: rows.in_service().astype(int)}
+    ours: dict[str, Any] = {"name": rows.text("name"), status: rows.in_service().astype(int)}
     for name, column in columns_of(rows.et).items():
-        carried = column.group == "security" if kind == "load" else column.ours or name in ("type", "sn_mva")
+        carried = column.group == "security" if kind == "load" else is_carried(column) or name == "sn_mva"
         if carried and name not in _IN_STANDARD_FIELDS:
-            own[name] = rows.text(name) if column.kind == "text" else _as_given(rows, name, column.kind)
-    return Part(kind, rows.et, rows.index, own | fields)
+            ours[name] = rows.text(name) if column.kind == "text" else as_given(rows, name, column.kind)
+    return Part(kind, rows.et, rows.index, ours | fields)
 
 
 def _demand(rows: Rows, buses: Ints, notes: list[str]) -> Part:
@@ -143,14 +145,23 @@ def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=plants.p_min, pmax=plants.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
-def _storage(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+def _storage(rows: Rows, costs: Costs, buses: Ints, cost_mw: float, notes: list[str]) -> Part:
+    """Read back, the first and the last level are shares of the first step's rating."""
     stores, charge = read_storage(rows, costs), rows.timed("max_p_mw")
     discharge = np.abs(rows.timed("min_p_mw"))
+    least, most = (np.atleast_2d(limit)[0] for limit in (stores.e_min, stores.e_max))
+    first, last = np.clip(stores.e_initial, least, most), np.minimum(stores.e_final, most)
+    if (moved := ~np.isclose(first, stores.e_initial) | ~np.isclose(most, stores.size_mwh)).any():
+        text = "its size is that of the first step, whose limits also bound its first and last level"
+        notes.append(f"storage {listing(rows.index[moved])}: {text}")
+    percent = np.where(rows.given("end_soc_percent"), 100 * (last / np.where(most > 0, most, 1)), np.nan)
     fields = {
+        "end_soc_percent": np.where(rows.profiled("max_e_mwh"), percent, as_given(rows, "end_soc_percent")),
+        "startup_cost_eur": as_given(rows, "startup_cost_eur"),
         "storage_bus": buses[rows.bus()],
         "ps": _raw(rows, "p_mw", 0),
         "qs": _raw(rows, "q_mvar", 0),
-        "energy": stores.e_initial,
+        "energy": first,
         "energy_rating": stores.e_max,
         "min_e_mwh": stores.e_min,
         "charge_rating": charge,

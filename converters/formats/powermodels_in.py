@@ -34,6 +34,7 @@ from pp_inertia.converters.formats.tables import bid_frame, element_frames, load
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.converters.inputs.profiles import set_profile
+from pp_inertia.converters.inputs.splits import create_split
 from pp_inertia.core.columns import POLY_COLUMNS, columns_of
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
@@ -86,7 +87,8 @@ def powermodels_net(
     emergency_rating: str | None = None,
 ) -> pandapowerNet:
     options, steps = _options(data, source), list(_steps(data, source))
-    first = steps[0][0]
+    first, ours = steps[0][0], data.get(OWN, {})
+    emergency_rating = emergency_rating or ours.get("emergency_rating")
     hertz = frequency(f_hz, first.get("f_hz"), source)
     alike = zip(rated_alike([step for step, _ in steps]), steps, strict=True)
     networks, frames = zip(
@@ -96,7 +98,8 @@ def powermodels_net(
     if isinstance(data.get("currency"), str):
         net["currency"] = data["currency"]
     add_profiles(net, frames, source)
-    add_limits(net, data.get(OWN, {}).get("limits", []), frames[0], source)
+    _add_limits(net, ours.get("limits", []), frames[0], source)
+    _add_splits(net, ours.get("splits", []), source)
     hours = {positive(step.get("time_elapsed", 1), "time_elapsed", place) for step, place in steps}
     if len(hours) > 1:
         raise source.error("time_elapsed", f"got {listing(sorted(hours))}, expected steps of one length")
@@ -113,11 +116,13 @@ def powermodels_net(
 
 
 def _options(data: Data, source: Source) -> dict[str, Any]:
-    own = data.get(OWN, {})
-    options = own.get("options", {}) if isinstance(own, Mapping) else None
+    ours = data.get(OWN, {})
+    options = ours.get("options", {}) if isinstance(ours, Mapping) else None
     if not isinstance(options, Mapping) or "net" in options:
         raise source.error(OWN, "expected an object with format_version and options")
-    if (version := positive(own.get("format_version", 1), f"{OWN}, format_version", source)) > FORMAT_VERSION:
+    if (
+        version := positive(ours.get("format_version", 1), f"{OWN}, format_version", source)
+    ) > FORMAT_VERSION:
         raise source.error(OWN, f"format {version:g} is that of a newer pp_inertia. Upgrade pp_inertia.")
     return dict(options)
 
@@ -325,7 +330,17 @@ def _cost_row(net: pandapowerNet, et: str, element: int) -> int:
     return int(found[0] if len(found) else create_poly_cost(net, element, et, 0.0, check=False))
 
 
-def add_limits(net: pandapowerNet, rules: Any, frames: Frames, source: Source) -> None:
+def _add_splits(net: pandapowerNet, splits: Any, source: Source) -> None:
+    try:
+        for split in splits:
+            create_split(net, **split)
+    except TypeError:
+        raise source.error(f"{OWN}, splits", "expected a list of objects with a name and buses") from None
+    except InputError as error:
+        raise source.error(OWN, str(error)) from None
+
+
+def _add_limits(net: pandapowerNet, rules: Any, frames: Frames, source: Source) -> None:
     if not isinstance(rules, list) or not all(isinstance(r, Mapping) and r.keys() == {*RULE} for r in rules):
         raise source.error(f"{OWN}, limits", f"expected a list of objects with {', '.join(RULE)}")
     members: dict[str, dict[str, dict[int, float]]] = {}

@@ -18,6 +18,8 @@ from pp_inertia.converters.files.atomic import write_text
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import empty_net
 from pp_inertia.converters.formats.network import (
+    AREA,
+    EMERGENCY,
     FORMAT_VERSION,
     INDEX,
     KINDS,
@@ -29,10 +31,10 @@ from pp_inertia.converters.formats.network import (
     WIDEST_ANGLE,
     per_unit_bases,
 )
-from pp_inertia.converters.formats.powermodels_elements import Part, element_parts
+from pp_inertia.converters.formats.powermodels_elements import Part, as_given, element_parts
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.case import read_case
-from pp_inertia.converters.inputs.columns import as_texts, numbers_in
+from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
 from pp_inertia.converters.inputs.dc_model import SWITCHED
 from pp_inertia.converters.inputs.grid import build_grid, read_branches
 from pp_inertia.converters.inputs.horizon import pick_horizon
@@ -41,6 +43,7 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import ProfileSet, gather
 from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
+from pp_inertia.converters.inputs.splits import stored_splits
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, UNLIMITED
 from pp_inertia.core.problems import Problems
@@ -53,10 +56,19 @@ _BUS = {"vm": 1.0, "va": 0.0, "vmin": 0.9, "vmax": 1.1, "area": 1, "zone": 1}
 def to_powermodels(
     net: pandapowerNet, path: FilePath | None = None, *, per_unit: bool = True
 ) -> dict[str, Any]:
-    """The net as a PowerModels dict, which is also written to `path` as JSON if one is given.
+    """The net as a PowerModels dict.
 
-    A net with profiles becomes a multinetwork with a network for each step. Our columns, limits and stored
-    options are carried along, so `from_powermodels` gives back a net with the same optimum.
+    A net with profiles becomes a multinetwork with a network for each step. Our columns, limits, splits and
+    stored options are carried along, so `from_powermodels` gives back a net with the same optimum.
+
+    Parameters
+    ----------
+    net
+        It is not changed.
+    path
+        A file to write the dict to, as JSON.
+    per_unit
+        Whether powers are per unit of ``net.sn_mva`` and angles in radians, or in MW and degrees.
     """
     case = read_case(net)
     net, source, base_mva = without_step(net), Source("to_powermodels"), float(net.sn_mva)
@@ -77,14 +89,20 @@ def to_powermodels(
     options = {name: list(v) if isinstance(v, tuple) else v for name, v in stored_options(net).items()}
     horizon = pick_horizon(labels, options, Problems())  # the steps lose their times
     options |= {name: getattr(horizon, name) for name in ("start", "end") if options.get(name) is not None}
-    own = {"format_version": FORMAT_VERSION, "options": options}
+    ours: dict[str, Any] = {"format_version": FORMAT_VERSION, "options": options}
+    ours |= {"limits": [rule_fields(limit) for limit in limits]} if limits else {}
+    ours |= {"splits": [asdict(split) for split in splits]} if (splits := stored_splits(net)) else {}
+    if any("rate_c" in branch for branch in steps[0]["branch"].values()):
+        ours["emergency_rating"] = "C"
+    if case.history is not None:
+        source.notes.append("the history of `set_errors` is not written")
     shared = {"per_unit": bool(per_unit), "baseMVA": base_mva}
     networks = [{**shared, "time_elapsed": case.step_h, **step} for step in steps]
     data = {
         "name": str(net.name or ""),
         "source_type": "pandapower",
         "f_hz": case.f_hz,
-        OWN: own | ({"limits": [rule_fields(limit) for limit in limits]} if limits else {}),
+        OWN: ours,
         "multinetwork": len(networks) > 1,
         **shared,
     }
@@ -149,10 +167,10 @@ def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Part
     """A three-winding transformer becomes a bus at its star point and three branches."""
     net = reading.net
     bare, stars = _all_connected(net), buses.max() + 1 + np.arange(len(net.trafo3w))
-    yield _buses(net, buses)
+    yield _buses(reading, buses)
     star = {"bus_i": stars, "bus_type": 1, "base_kv": numbers_in(bare.bus, "vn_kv")[bare.trafo3w["hv_bus"]]}
     yield Part("bus", "trafo3w", net.trafo3w.index.to_numpy(), _BUS | star, stars, limited_as=None)
-    ratings = {key: frame for key, frame in reading.profiles.items() if key[1] == LOADING}
+    ratings = {key: frame for key, frame in reading.profiles.items() if key[1] in (LOADING, EMERGENCY)}
     rated = Reading(bare, ratings, reading.n_steps, Problems())
     grid, _ = build_grid(rated, read_branches(rated), np.arange(len(buses)))
     model, start = _pi_model(bare, notes), 0
@@ -161,14 +179,21 @@ def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Part
         legs = [(None, *at)]
         if et == "trafo3w":
             legs = [("hv_bus", at[0], stars), ("mv_bus", stars, at[1]), ("lv_bus", stars, at[2])]
-        limits = grid.limit_mw[..., grid.et == et]
         for leg, (winding, f_bus, t_bus) in enumerate(legs):
-            limit = limits[..., leg :: len(legs)]
+            rows = np.flatnonzero(grid.et == et)[leg :: len(legs)]
+            limit, group = grid.limit_mw[..., rows], grid.trip_group[rows]
+            if et == "trafo3w":  # its windings trip as one
+                group = np.where(group == "", [f"trafo3w {index}" for index in table.index], group)
             fields = {
                 **{name: values[start : start + len(table)] for name, values in model.items()},
                 "f_bus": f_bus,
                 "t_bus": t_bus,
                 "rate_a": np.where(np.isfinite(limit), limit, np.nan),
+                "rate_c": grid.nminus1_mw[..., rows],
+                "parallel": np.where(grid.circuits[rows] > 1, grid.circuits[rows], np.array(None)),
+                "trip_share": np.where(grid.trips[rows], np.nan, 0.0),
+                "trip_group": np.where(grid.trips[rows], group, ""),
+                "overload_cost_eur_per_mwh": grid.overload_eur_per_mwh[rows],
                 "angmin": -WIDEST_ANGLE,
                 "angmax": WIDEST_ANGLE,
                 "br_status": _carries(reading, et, table, winding).astype(int),
@@ -184,7 +209,9 @@ def _ends(et: str) -> tuple[str, ...]:
     return ("bus", "element") if et == "switch" else terminals(et)
 
 
-def _buses(net: pp.pandapowerNet, buses: Ints) -> Part:
+def _buses(reading: Reading, buses: Ints) -> Part:
+    """PowerModels numbers its areas, so one that has a name gets a field of ours."""
+    net = reading.net
     bus, gens, grids = (
         net.bus,
         *(net[et][numbers_in(net[et], "in_service") == 1] for et in ("gen", "ext_grid")),
@@ -199,9 +226,15 @@ def _buses(net: pp.pandapowerNet, buses: Ints) -> Part:
         "base_kv": numbers_in(bus, "vn_kv"),
         "name": as_texts(bus["name"]),
     }
-    for name, column in (("vmin", "min_vm_pu"), ("vmax", "max_vm_pu"), ("area", "area"), ("zone", "zone")):
+    for name, column in (("vmin", "min_vm_pu"), ("vmax", "max_vm_pu"), ("zone", "zone")):
         given = np.nan_to_num(numbers_in(bus, column), nan=_BUS[name])
         fields[name] = given.astype(type(_BUS[name]))
+    area, zone = (as_texts(bus.get(name, pd.Series(None, bus.index))) for name in ("area", "zone"))
+    label = pd.Series(np.where(area != "", area, zone))
+    number = as_numbers(label)[0]
+    fields["area"] = np.where(number % 1 == 0, number, _BUS["area"]).astype(int)
+    fields[AREA] = np.where(number % 1 == 0, "", label)
+    fields["min_fault_level_mva"] = as_given(Rows(reading, "bus", np.arange(len(bus))), "min_fault_level_mva")
     return Part("bus", "bus", bus.index.to_numpy(), _BUS | fields, buses)
 
 

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.formats.branches import branch_frames
-from pp_inertia.converters.formats.curves import read_costs
-from pp_inertia.converters.formats.network import Frames, Network, frame_of, in_service
+from pp_inertia.converters.formats.curves import ROUNDING, piecewise, read_costs
+from pp_inertia.converters.formats.network import AREA, Frames, Network, frame_of, in_service
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
 from pp_inertia.core.errors import InputError
 
 _ISOLATED = 4
+_SEGMENTS = 8
 _PER_HOUR = {"ramp_agc": 60, "ramp_10": 6, "ramp_30": 2}  # unless one is chosen, the last given counts
 _AT_ODDS = 1.5  # the ratio from which two columns describe different units
 
@@ -46,12 +47,13 @@ def _limit(rows: Records, name: str, default: float | None = np.nan) -> Floats:
 def _buses(rows: Records, network: Network) -> pd.DataFrame:
     if not len(rows):
         raise rows.source.error("", "there are no buses")
+    area = rows.number("area", np.nan)
     return frame_of(
         rows,
         "bus",
         vn_kv=network.kv(rows.index),
         zone=rows.number("zone", np.nan),
-        area=rows.number("area", np.nan),
+        area=rows.raw(AREA).where(rows.given(AREA), area) if AREA in rows else area,
         in_service=rows.number("bus_type", 1.0) != _ISOLATED,
         min_vm_pu=_limit(rows, "vmin"),
         max_vm_pu=_limit(rows, "vmax"),
@@ -93,25 +95,45 @@ def _shunts(rows: Records, network: Network) -> pd.DataFrame:
 
 def unit_frame(rows: Records, network: Network, et: str = "gen") -> pd.DataFrame:
     rows.note(rows.nonzero("pc1", "pc2"), "PQ capability curves are not modelled")
-    ramp = hourly_ramp(rows, network.ramps)
+    ramp, least, most = (
+        hourly_ramp(rows, network.ramps),
+        _limit(rows, "pmin", None),
+        _limit(rows, "pmax", None),
+    )
+    crossed = in_service(rows, "gen_status") & (least > most)
+    rows.note(crossed & (least - most > ROUNDING * np.abs(most)), "Pmin is above Pmax, and is lowered to it")
+    least = np.where(crossed, most, least)
+    events = {name: rows.number(name, np.nan) for name in ("startup", "shutdown")}
+    rows.note(np.fmin(*events.values()) < 0, "a negative cost of a start or a stop counts as 0")
     return frame_of(
         rows,
         et,
         bus=network.bus_of(rows, "gen_bus"),
         p_mw=rows.number("pg", 0.0),
         vm_pu=rows.number("vg", 1.0),
-        min_p_mw=_limit(rows, "pmin", None),
-        max_p_mw=_limit(rows, "pmax", None),
+        min_p_mw=least,
+        max_p_mw=most,
         min_q_mvar=_limit(rows, "qmin"),
         max_q_mvar=_limit(rows, "qmax"),
         in_service=in_service(rows, "gen_status"),
         controllable=True,
         ramp_up_mw_per_h=ramp,
         ramp_down_mw_per_h=ramp,
-        startup_cost_eur=rows.number("startup", np.nan),
-        shutdown_cost_eur=rows.number("shutdown", np.nan),
-        cost=read_costs(rows, network.cost_mw),
+        startup_cost_eur=events["startup"].clip(0),
+        shutdown_cost_eur=events["shutdown"].clip(0),
+        cost=_without_concave(rows, read_costs(rows, network.cost_mw), least, most),
     )
+
+
+def _without_concave(rows: Records, costs: np.ndarray, least: Floats, most: Floats) -> np.ndarray:
+    """A falling marginal cost can be followed only in segments."""
+    concave = np.array([bool(cost and cost.a < 0) for cost in costs], dtype=bool)
+    rows.refuse(concave & (most - least >= UNLIMITED), "cost", "a convex one, as the unit has no limits")
+    rows.note(concave, f"its quadratic cost is concave, and is followed in {_SEGMENTS} segments")
+    for row in np.flatnonzero(concave):
+        mw = np.linspace(least[row], max(least[row], most[row]), _SEGMENTS + 1)
+        costs[row] = piecewise(mw, np.polyval(costs[row][:3], mw))
+    return costs
 
 
 def _storage(rows: Records, network: Network) -> pd.DataFrame:
@@ -122,6 +144,10 @@ def _storage(rows: Records, network: Network) -> pd.DataFrame:
     rows.note(rows.nonzero("r", "p_loss", "standby_loss"), "converter and standby losses are not modelled")
     rows.note(rows.nonzero("current_rating"), "current ratings are not used")
     converter, capacity = _limit(rows, "thermal_rating", UNLIMITED), rows.number("energy_rating")
+    for name in ("energy", "energy_rating", "charge_rating", "discharge_rating", "thermal_rating"):
+        rows.refuse(rows.number(name, 0.0, limit=True) < 0, name, "a number ≥ 0")
+    energy = np.minimum(rows.number("energy"), capacity)
+    rows.note(rows.number("energy") - energy > ROUNDING * capacity, "its energy is lowered to its rating")
     # Where the two are equal, `efficiency` alone holds them, and stays the one to change.
     apart = {f"{way}_efficiency": np.where(into == out_of, np.nan, share) for way, share in ways.items()}
     return frame_of(
@@ -132,7 +158,7 @@ def _storage(rows: Records, network: Network) -> pd.DataFrame:
         q_mvar=rows.number("qs", 0.0),
         max_e_mwh=capacity,
         min_e_mwh=rows.number("min_e_mwh", 0.0),
-        soc_percent=100 * (rows.number("energy") / np.where(capacity > 0, capacity, 1)),
+        soc_percent=100 * (energy / np.where(capacity > 0, capacity, 1)),
         max_p_mw=np.minimum(_limit(rows, "charge_rating", None), converter),
         min_p_mw=-np.minimum(_limit(rows, "discharge_rating", None), converter),
         min_q_mvar=_limit(rows, "qmin"),
@@ -146,6 +172,12 @@ def _storage(rows: Records, network: Network) -> pd.DataFrame:
 
 def _dclines(rows: Records, network: Network) -> pd.DataFrame:
     least, share, fixed = _limit(rows, "pminf", None), rows.number("loss1", 0.0), rows.number("loss0", 0.0)
+    most = _limit(rows, "pmaxf", None)
+    rows.refuse(
+        in_service(rows, "br_status") & (least - most > ROUNDING * np.abs(most)), "pminf", "at most Pmax"
+    )
+    rows.refuse((share < 0) | (share > 0.99), "loss1", "a share from 0 to 0.99")
+    rows.refuse(fixed < 0, "loss0", "a loss ≥ 0")
     rows.note(
         (least < 0) & rows.nonzero("loss0", "loss1"), "in reverse too, the receiving end bears the losses"
     )
@@ -160,7 +192,7 @@ def _dclines(rows: Records, network: Network) -> pd.DataFrame:
         vm_from_pu=rows.number("vf", 1.0),
         vm_to_pu=rows.number("vt", 1.0),
         min_p_mw=least,
-        max_p_mw=_limit(rows, "pmaxf", None),
+        max_p_mw=most,
         min_q_from_mvar=_limit(rows, "qminf"),
         max_q_from_mvar=_limit(rows, "qmaxf"),
         min_q_to_mvar=_limit(rows, "qmint"),
@@ -188,7 +220,8 @@ def hourly_ramp(rows: Records, chosen: str | None) -> Floats:
     ramp = np.full(len(rows), np.nan)
     for name, rate in rates.items():
         if chosen in (None, name):
-            ramp = np.where(rate != 0, rate.clip(-UNLIMITED, UNLIMITED), ramp)
+            rows.note(rate < 0, f"{name} is negative, and is left out")
+            ramp = np.where(rate > 0, np.minimum(rate, UNLIMITED), ramp)
     if chosen is None:
         _note_contradictions(rows, rates, ramp)
     return ramp

@@ -17,8 +17,8 @@ import pandas as pd
 from pp_inertia.converters.files.text import FilePath, check_unpacked
 from pp_inertia.converters.formats.assemble import Builder, empty_net
 from pp_inertia.converters.formats.branches import UNRATED_MVA, loading_percent
-from pp_inertia.converters.formats.curves import ROUNDING, Cost, finite_list, later_starts, piecewise
-from pp_inertia.converters.formats.network import frame_of, positive
+from pp_inertia.converters.formats.curves import ROUNDING, Cost, finite_list, piecewise, start_columns
+from pp_inertia.converters.formats.network import frame_of, initial_power, positive
 from pp_inertia.converters.formats.records import Data, Records, Source, open_json, records_at
 from pp_inertia.converters.inputs.options import set_options
 from pp_inertia.core.arrays import Bools, Floats, Ints
@@ -285,13 +285,16 @@ def _add_units(builder: Builder, instance: _Instance, rows: Records, eligible: B
     rows.refuse(status == 0, "Initial status (h)", "hours online (> 0) or offline (< 0)")
     rows.refuse(np.isnan(status) & ~np.isnan(power), "Initial status (h)", "a number, as there is a power")
     rows.refuse((status < 0) & (power > 1e-3), "Initial power (MW)", "0, as the unit is offline")
-    initial = np.where(status < 0, 0.0, np.clip(power, lowest, highest))
-    moved = (status > 0) & (np.abs(initial - power) > ROUNDING * highest)
-    rows.note(moved, "the initial power is outside the unit's limits, and is moved to the nearer one")
+    initial = initial_power(rows, ~(status < 0), power, lowest, highest)
     fixed = instance.series(rows, "Commitment status", math.nan)
     on, off = (instance.series(rows, "Must run?", 0.0) > 0) | (fixed > 0), fixed == 0
     rows.refuse((on & off).any(axis=0), "Commitment status", "no false for a unit that must run")
     min_down = rows.number("Minimum downtime (h)", 1.0)
+    rows.refuse(
+        on[0] & (status < 0) & (-status < min_down),
+        "Initial status (h)",
+        "its minimum downtime, as it must run",
+    )
     starts = _starts(rows, np.maximum(min_down, step_h))
     frame = frame_of(
         rows,
@@ -307,8 +310,7 @@ def _add_units(builder: Builder, instance: _Instance, rows: Records, eligible: B
         ramp_down_mw_per_h=_or_none(down / step_h),
         startup_ramp_mw=_or_none(np.maximum(np.minimum(start, lowest + up), p_min.max(axis=0))),
         shutdown_ramp_mw=_or_none(np.maximum(np.minimum(stop, lowest + down), lowest)),
-        startup_cost_eur=[costs[0] for _, costs in starts],
-        startup_cost_after=[later_starts(*unit) for unit in starts],
+        **start_columns(rows, starts),
         shutdown_cost_eur=rows.number("Shutdown cost ($)", math.nan),
         initial_status_h=status,
         initial_p_mw=initial,
@@ -367,21 +369,19 @@ def _piecewise_costs(rows: Records, curves: list[tuple[Floats, Floats]], step_h:
 def _starts(rows: Records, least_h: Floats) -> list[tuple[Floats, Floats]]:
     """Each unit's categories from hot to cold, as hours offline and costs."""
     names, starts = ("Startup delays (h)", "Startup costs ($)"), []
-    cells = [rows.raw(name).where(rows.given(name), None) for name in names]
-    for unit, (delays, costs) in enumerate(zip(*cells, strict=True)):
-        hours, cost = (
-            finite_list(c if isinstance(c, list) else [c or d]) for c, d in ((delays, 1), (costs, 0))
-        )
+    cells = [
+        np.where(rows.given(name), rows.raw(name), usual) for name, usual in zip(names, (1, 0), strict=True)
+    ]
+    for unit, given in enumerate(zip(*cells, strict=True)):
+        hours, cost = (finite_list(cell if isinstance(cell, list) else [cell]) for cell in given)
         if hours is None or not len(hours) or (np.diff(hours) <= 0).any():
             raise rows.source.error(f"{rows.places[unit]}, {names[0]}", "expected a list of rising hours")
         if cost is None or len(cost) != len(hours) or (cost < 0).any():
             raise rows.source.error(f"{rows.places[unit]}, {names[1]}", "expected a cost ≥ 0 for each delay")
         starts.append((hours, cost))
-    falling = np.array([(np.diff(cost) < 0).any() for _, cost in starts])
-    rows.note(falling, "start-up costs that fall with time offline are raised, as UnitCommitment.jl does")
     early = np.array([hours[0] if cost[-1] > cost[0] else 0 for hours, cost in starts]) > least_h
     rows.note(early, "a start before the first delay costs as the first category; in the format, as the last")
-    return [(hours, np.maximum.accumulate(cost)) for hours, cost in starts]
+    return starts
 
 
 def _range(instance: _Instance, rows: Records, quantity: str) -> tuple[Floats, Floats]:

@@ -260,6 +260,9 @@ def _committed(generators: Component, table: pd.DataFrame, source: Source) -> Co
         values = rows.raw(column).to_numpy()[position]
         if column not in ours:
             rows.refuse(rows.number(column, 0.0) < 0, column, "a number ≥ 0")
+            rows.refuse(
+                (rows.number(column, 0.0) > 1) & (column == "p_min_pu"), column, "a share of at most 1"
+            )
             values = rows.number(column, 0.0)[position]
             values = values * generators.number("capacity", limit=True) if column in _PER_MW else values
         cells[name] = np.where(given, values, cells[name].astype(object) if name in cells else None)

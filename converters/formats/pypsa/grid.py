@@ -175,9 +175,9 @@ def _add_transformers(builder: Builder, parts: Components, trafos: Component) ->
     first, second = np.where(turned, buses[::-1], buses)
     kv = builder.net.bus["vn_kv"].to_numpy()
     fields = {"f_bus": first, "t_bus": second, "kv_from": kv[first], "kv_to": kv[second], "tap": tap}
-    fields |= {"shift": np.where(turned, -shift, shift), "rate_a": rating / parallel}
-    rows = trafos.rows.assign(**fields, br_r=r * parallel, br_x=x * parallel).renumbered("trafo")
-    ours = trafos.frame("trafo", parallel=parallel.astype(int))
+    fields |= {"shift": np.where(turned, -shift, shift), "rate_a": rating, "parallel": parallel}
+    rows = trafos.rows.assign(**fields, br_r=r, br_x=x).renumbered("trafo")
+    ours = trafos.frame("trafo")
     ours["in_service"] &= count > 0
     frame = trafo_frame(rows, BASE_MVA).drop(columns="max_loading_percent").assign(**ours)
     builder.add("trafo", frame, max_loading_percent=percent, **trafos.our_series("trafo"))

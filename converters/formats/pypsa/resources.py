@@ -10,6 +10,7 @@ import pandas as pd
 
 from pp_inertia.converters.formats.assemble import Builder
 from pp_inertia.converters.formats.curves import ROUNDING
+from pp_inertia.converters.formats.network import initial_power
 from pp_inertia.converters.formats.pypsa.components import COMMITMENT, Component, Components
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.machines import typical_h_s
@@ -120,6 +121,7 @@ def _dispatch(parts: Components, generators: Component) -> tuple[Floats, Floats,
         "cp1_eur_per_mw": parts.cost(generators, "marginal_cost") / sign,
         "cp2_eur_per_mw2": parts.cost(generators, "marginal_cost_quadratic") / sign**2,
     }
+    generators.within("marginal_cost_quadratic", terms["cp2_eur_per_mw2"] < 0, "a number ≥ 0")
     if (sign < 0).any():
         least, most = np.where(sign < 0, most, least), np.where(sign < 0, least, most)
     return least, most, terms
@@ -143,8 +145,9 @@ def _add_units(builder: Builder, parts: Components, units: Component) -> None:
     before = np.where(
         ramped & (status > 0), units.number("p_init", math.nan) * units.number("sign"), math.nan
     )
-    initial = np.clip(before, least.min(axis=0), most.max(axis=0))
-    units.note(np.abs(initial - before) > ROUNDING * most, "p_init is moved to within its limits")
+    initial = initial_power(
+        units.rows, np.ones(len(units), dtype=bool), before, least.min(axis=0), most.max(axis=0)
+    )
     horizon_h = parts.n_steps * step_h
 
     def if_committable(name: str, scale: float = 1.0) -> Floats:
@@ -286,6 +289,8 @@ def _add_storage_units(builder: Builder, parts: Components, units: Component) ->
     ).clip(max=UNLIMITED)[None]
     out, into = units.series("p_dispatch_set", math.nan), units.series("p_store_set", math.nan)
     units.cannot((out > 0) & (into > 0), "it is set to charge and discharge at once", "Fix p_set instead")
+    one_way = ((out > 0) & np.isnan(into)) | ((into > 0) & np.isnan(out))
+    units.note(one_way, "while one direction is set, the other is 0; PyPSA lets it use both at once")
     fixed = np.select([out > 0, into > 0], [out, -into], parts.set_point(units))
     _add_storage(
         builder,

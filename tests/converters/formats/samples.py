@@ -1,10 +1,13 @@
 """Small cases written for these tests."""
 
 import copy
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 import pp_inertia as ppi
+from benchmarks.pypsa_networks import STEPS
 
 CASE = """function mpc = four
 % Zürich's four buses
@@ -133,3 +136,57 @@ def dc_flows(bus, branch, injection_mw):
     laplacian = incidence.T @ (b[:, None] * incidence)
     angle = np.append(0, np.linalg.solve(laplacian[1:, 1:], (injection_mw - incidence.T @ shifted)[1:]))
     return b * (incidence @ angle) + shifted
+
+
+def unitcommitment(**sections):
+    """Version 0.4, two steps. Power at 10 lies behind two lines of 40 MW, and power at 50 at the load."""
+
+    def unit(bus, price):
+        curve = {"Production cost curve (MW)": [0, 200], "Production cost curve ($)": [0, 200 * price]}
+        return {"Bus": bus, "Type": "Thermal", **curve, "Initial status (h)": 5, "Initial power (MW)": 0}
+
+    line = {"Source bus": "b1", "Target bus": "b2", "Susceptance (S)": 20.0, "Normal flow limit (MW)": 40.0}
+    data = {
+        "Parameters": {"Version": "0.4", "Time horizon (h)": 2},
+        "Buses": {"b1": {"Load (MW)": 0.0}, "b2": {"Load (MW)": [100.0, 60.0]}},
+        "Generators": {"far": unit("b1", 10), "near": unit("b2", 50)},
+        "Transmission lines": {"l1": dict(line), "l2": dict(line)},
+    }
+    for section, changes in sections.items():
+        rows = data.setdefault(next(key for key in UCJL_SECTIONS if key.lower().startswith(section)), {})
+        for name, change in changes.items():
+            rows[name] = rows.get(name, {}) | change if isinstance(change, dict) else change
+    return data
+
+
+UCJL_SECTIONS = (
+    "Parameters",
+    "Buses",
+    "Generators",
+    "Transmission lines",
+    "Contingencies",
+    "Reserves",
+    "Storage units",
+    "Price-sensitive loads",
+)
+
+
+def pypsa_tables(network):
+    """A network of `benchmarks.pypsa_networks` as PyPSA's frames: static ones, and series by attribute."""
+    times = pd.date_range("2030-01-01", periods=STEPS, freq=pd.Timedelta(hours=network["weights"]["stores"]))
+    static, series = {}, {}
+    for kind in network.keys() - {"weights"}:
+        rows = {name: {k: v for k, v in row.items() if np.isscalar(v)} for name, row in network[kind].items()}
+        static[kind] = pd.DataFrame(rows.values(), index=pd.Index(rows, name="name"))
+        series[kind] = {}
+        for name, row in network[kind].items():
+            for attribute in row.keys() - rows[name].keys():
+                series[kind].setdefault(attribute, pd.DataFrame(index=times))[name] = row[attribute]
+    return pd.DataFrame(network["weights"], index=times.rename("snapshot")), static, series
+
+
+def pypsa_network(network):
+    """It has what `from_pypsa` asks of a `pypsa.Network`, which cannot be installed beside pandapower."""
+    weights, static, series = pypsa_tables(network)
+    dynamic = {f"{kind}_t": frames for kind, frames in series.items()}
+    return SimpleNamespace(snapshots=weights.index, snapshot_weightings=weights, **static, **dynamic)

@@ -6,8 +6,9 @@ import pytest
 from pandapower.toolbox import nets_equal
 from scipy.io import savemat
 
-from pp_inertia import IaucWarning, InputError
+from pp_inertia import IaucWarning, InputError, set_options
 from pp_inertia.converters import from_matpower
+from pp_inertia.converters.inputs.case import read_case
 from tests.converters.formats.samples import CASE, EXTRAS, cost, dc_flows, matrix, written
 
 MATRICES = {name: matrix(CASE, name) for name in ("bus", "gen", "branch", "gencost")}
@@ -20,6 +21,7 @@ def test_keeps_numbers_status_ratings_and_every_unit_as_a_gen(tmp_path):
     assert net.gen["in_service"].tolist() == [True, True, True, False]
     assert net.gen["slack"].tolist() == [True, False, False, False]
     assert net.sgen.empty and net.ext_grid.empty
+    assert net.bus["area"].tolist() == [1, 1, 1, 2]
     assert net.load["p_mw"].tolist() == [150, -10, 60]
     assert net.line["in_service"].to_dict() == {0: True, 3: True, 5: False}
     assert net.line["max_i_ka"][0] * 230 * 3**0.5 == pytest.approx(120)
@@ -199,3 +201,47 @@ def test_a_version_7_3_file_needs_h5py_and_gives_the_same_net(tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(InputError, match="the extra mat73"):
         from_matpower(path)
+
+
+def test_a_branch_without_reactance_is_a_tie(tmp_path):
+    """It takes all of the flow from the line beside it."""
+    text = CASE.replace("10 20 0.01  0.1  0.04 120 0 0 0     0 0", "10 20 0.01 0 0 500 0 0 0 0 1")
+    with pytest.warns(IaucWarning, match="branch 5: no reactance"):
+        net = from_matpower(written(tmp_path, text))
+    cost(net)
+    flows = net.res_iauc_branch.set_index("element")["p_from_mw"]
+    assert flows[5] > 100
+    assert flows[0] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rating", "expected"),
+    [(None, [np.nan] * 5), ("B", [150, 88, np.nan, 30, 50]), ("c", [180, 96] + [np.nan] * 3)],
+)
+def test_an_emergency_rating_is_read_on_request(tmp_path, rating, expected):
+    """Of a line, a trafo, a branch with none, one with no rating A, and an impedance."""
+    text = CASE
+    for old, new in {
+        "120 0 0": "120 150 180",
+        "80 0 0": "80 88 96",
+        "0.01   0 0": "0.01 0 30",
+        "45 0": "45 50",
+    }.items():
+        text = text.replace(old, new, 1)
+    grid = read_case(from_matpower(written(tmp_path, text), emergency_rating=rating)).grid
+    assert grid.nminus1_mw[np.argsort(grid.element)] == pytest.approx(expected, nan_ok=True)
+
+
+def test_only_ratings_b_and_c_can_be_asked_for(tmp_path):
+    with pytest.raises(InputError, match="expected 'B' or 'C'"):
+        from_matpower(written(tmp_path, CASE), emergency_rating=1.2)
+
+
+def test_resistances_are_kept(tmp_path):
+    net = from_matpower(written(tmp_path, CASE))
+    set_options(net, losses=True)
+    grid, branch = read_case(net).grid, matrix(CASE, "branch")[:5]
+    ratio = (grid.resistance * grid.susceptance)[np.argsort(grid.element)]
+    assert ratio == pytest.approx(
+        branch[:, 2] / branch[:, 3] / np.where(branch[:, 8], branch[:, 8], 1), rel=0.06
+    )

@@ -1,14 +1,18 @@
 """Bids, hydro, outages, varying costs and limits on their way through PowerModels data."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import pp_inertia as ppi
 from pp_inertia.converters import from_powermodels, to_powermodels
 from pp_inertia.converters.inputs.case import read_case
-from tests.converters.fleet import assert_read_alike, full
+from pp_inertia.converters.inputs.columns import set_column
+from tests.converters.fleet import assert_read_alike, assert_same, full
 from tests.converters.formats.samples import powermodels
 
 
@@ -59,3 +63,42 @@ def test_a_links_constant_cost_is_a_cost():
 def test_damaged_limits_are_refused(limits):
     with pytest.raises(ppi.InputError, match="pp_inertia, limits: expected a list"):
         from_powermodels(powermodels() | {"pp_inertia": {"limits": limits}})
+
+
+def test_outages_strength_splits_and_machine_storage_come_back():
+    net = full()
+    net.line["parallel"], net.trafo["parallel"] = [2, 1, 1], 3
+    net.line["r_ohm_per_km"], net.bus["zone"] = 0.5, ["North", "North", "South", "South"]
+    net.gen["xdss_pu"], net.gen["sn_mva"] = [0.2, 0.3], 250.0
+    cells = {
+        "line": {
+            "trip_share": [1, 0, 1],
+            "trip_group": ["T", None, "T"],
+            "overload_cost_eur_per_mwh": [9, None, 1e9],
+        },
+        "trafo": {"max_loading_percent_nminus1": 130},
+        "bus": {"min_fault_level_mva": [None, 300, None, None]},
+        "gen": {"condenser_mw": [None, 2], "fast_start": [False, True]},
+        "sgen": {"min_scr": [3, None]},
+        "storage": {"h_s": 4, "min_charge_mw": 5, "startup_cost_eur": 70},
+    }
+    for et, columns in cells.items():
+        for column, values in columns.items():
+            set_column(net, et, column, values)
+    ppi.set_profile(net, "line", "max_loading_percent_nminus1", pd.DataFrame({0: [120, 1e9, 130, 90]}))
+    ppi.set_profile(net, "storage", "max_e_mwh", pd.DataFrame({0: [60, 80, 70, 50]}))
+    ppi.create_split(net, "South", [2, 3], rocof_max_hz_per_s=1)
+    ppi.set_options(net, losses=True)
+    with pytest.warns(ppi.IaucWarning, match="storage 0: its size is that of the first step"):
+        back = from_powermodels(json.loads(json.dumps(to_powermodels(net))))
+    net.storage[["max_e_mwh", "soc_percent", "end_soc_percent"]] = 60.0, 100 * 40 / 60, 100 * 48 / 60
+    cases = [read_case(each, warn=False) for each in (net, back)]
+    assert_same(*(replace(case, grid=replace(case.grid, rating_mw=case.grid.limit_mw)) for case in cases))
+    assert back.bus["area"].tolist() == net.bus["zone"].tolist()
+
+
+def test_history_is_named_as_not_written():
+    net, past = full(), pd.DataFrame({0: np.linspace(10, 40, 30)})
+    ppi.set_errors(net, "sgen", past, past[::-1].reset_index(drop=True))
+    with pytest.warns(ppi.IaucWarning, match="history of .?set_errors.? is not written"):
+        to_powermodels(net)

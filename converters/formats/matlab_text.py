@@ -1,5 +1,0 @@
-"""Moved to `matlab`."""
-
-from pp_inertia.converters.formats.matlab import Matrix
-
-__all__ = ["Matrix"]
