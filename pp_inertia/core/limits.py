@@ -25,10 +25,12 @@ def _non_synchronous(case: Case, share: float) -> Iterator[Limit]:
     """
     who, grid = case.providers, case.grid
     islands, load = np.atleast_2d(grid.islands), case.requirements.load_mw
-    synchronous = np.arange(len(who)) < len(case.units)
+    synchronous = case.flat(units=1, storage=case.storage.synchronous)[0] > 0
     for island in range(grid.n_islands):
         here = (islands == island)[:, who.node] & (who.et != "load")
-        two_way = [own for own in (who.et == "dcline", who.et == "storage") if (here & own).any()]
+        two_way = [
+            own for own in (who.et == "dcline", (who.et == "storage") & ~synchronous) if (here & own).any()
+        ]
         pieces = []
         for drawing in product((False, True), repeat=len(two_way)):
             as_demand = np.any([own for own, draws in zip(two_way, drawing, strict=True) if draws], axis=0)

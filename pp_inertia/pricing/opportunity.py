@@ -111,7 +111,7 @@ def _unused_limits(case: Case, schedule: Schedule, prices: Prices) -> float:
     """Per hour: each limit's price times the room that the schedule leaves to its bound."""
     lost, quantities = 0.0, limited_quantities(case, schedule)
     for limit in (limit for limit in case.limits if limit.name in prices.limits):
-        dual, value = prices.limits[limit.name], piece_values(limit, quantities)
+        dual, value = prices.limits[limit.name], piece_values(case, limit, quantities)
         bound = np.where(dual > 0, limit.low, limit.high) / (
             case.step_h * case.n_steps if limit.over_horizon else 1.0
         )
@@ -171,7 +171,8 @@ class PriceTaker:
         self._energy = ENERGY.price(case, prices) - (0.0 if prices.loss is None else prices.loss)
         self._online = np.broadcast_to(limit_price(case, prices, "on"), self._energy.shape)
         self._services = {product.name: product.price(case, prices) for product in services()}
-        self._turning = 0 * self._energy
+        self._turning = 0 * self._energy + limit_price(case, prices, "condensing")
+        self._online = self._online - self._turning
         for name, rate in (pair for rates in prices.rates.values() for pair in rates.items()):
             sums = self._services | {"energy": self._energy, "turning": self._turning}
             sums[name] += rate

@@ -16,7 +16,7 @@ from pp_inertia.model.costs import provider_costs
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.network import Networks
 from pp_inertia.model.products import ENERGY, LINES, PRODUCTS, services
-from pp_inertia.model.products.product import limit_price
+from pp_inertia.model.products.product import limit_price, limit_terms
 from pp_inertia.model.program import Program
 from pp_inertia.model.resources.sales import Dispatch
 from pp_inertia.model.security.fleet import FALL, RISE, add_headroom, fleet_of, level_count, split_room
@@ -57,6 +57,7 @@ def settle(case: Case, schedule: Schedule, prices: Prices) -> Settlement:
     lines["energy"] -= link_rent
     lines["reserve"] += headroom
     lines[_ONLINE] += summed(limit_price(case, prices, "on"), case.flat(units=schedule.on))
+    lines["energy"] += summed(limit_price(case, prices, "condensing"), case.flat(units=schedule.condensing))
     loss_charge = loss_charges(case, schedule, prices)
 
     deloaded = case.flat(renewables=plants.available_mw - plants.p_max)
@@ -145,11 +146,14 @@ def _limit_rents(
 
     A limit that pays providers more than it takes from them is added to load's `charges` instead.
     """
-    line = {product.name: product.line for product in PRODUCTS} | {"on": _ONLINE}
+    line = {product.name: product.line for product in PRODUCTS} | {"on": _ONLINE, "condensing": "energy"}
     quantities, rent, of_flows = limited_quantities(case, schedule), 0.0, 0.0
     for limit in (limit for limit in case.limits if limit.name in prices.limits):
         dual = case.step_h * prices.limits[limit.name]
-        pays = {name: float((dual * own * quantities[name]).sum()) for name, own in limit.terms.items()}
+        pays = {
+            name: float((dual * own * quantities[name]).sum())
+            for name, own in limit_terms(case, limit).items()
+        }
         of_flows -= pays.get("flow", 0.0)
         pays = {name: amount for name, amount in pays.items() if name in line}
         if sum(pays.values()) <= 0:

@@ -45,6 +45,23 @@ def test_a_condensing_unit_counts_as_off_for_its_start_and_is_made_whole():
     ]
 
 
+def test_condensing_earns_no_allowances():
+    """The cap leaves 50 t to the cheap unit, and the clean one gives the rest and the condenser's 2 MW."""
+    net = needing_inertia(100, 400)
+    net.gen["co2_t_per_mwh"] = 1.0
+    add_unit(net, 0, 200, 50, **FIRM)
+    add_unit(net, 10, 100, 99, h_s=4, co2_t_per_mwh=3.0, condenser_mw=2.0)
+    assert priced(net, co2_cap_t=50) == approx(50 * 20 + 52 * 50)
+    assert account(net, "mp", "gen", 2).energy_eur == approx(-2 * 50)
+
+
+def test_pumped_storage_is_synchronous_generation():
+    net = needing_inertia(100, 0)
+    add_plant(net, 100)
+    add_battery(net, 80, 400, h_s=4.0, end_soc_percent=0.0)
+    assert cost(net, snsp_max=0.5) == approx(0, abs=1e-6)
+
+
 def test_a_condensing_unit_has_no_governor():
     net = needing_inertia(100, 400)
     net.gen["h_s"] = 1.0

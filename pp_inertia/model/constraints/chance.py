@@ -86,7 +86,10 @@ def _alpha_at_nodes(case: Case, schedule: Schedule) -> Floats:
 
 def excess_under_errors(case: Case, schedule: Schedule, flows: Floats) -> Floats:
     """By how much each flow with its margin exceeds its limit, (steps, branches)."""
-    a, z = _shift_of_reserve(case, _alpha_at_nodes(case, schedule)), quantile(case.options.epsilon_branch or 0.5)
+    a, z = (
+        _shift_of_reserve(case, _alpha_at_nodes(case, schedule)),
+        quantile(case.options.epsilon_branch or 0.5),
+    )
     return _spread(case).reach(flows, a, z)[1] - case.grid.limit_mw
 
 
@@ -104,7 +107,9 @@ class ErrorFlows(Constraint):
     """The verdict is that of the branches' limits, whose overloads these rows share."""
 
     name = "errors"
-    families: ClassVar = {"error_margin": ("", "A branch keeps room for forecast errors, by one tangent of its margin")}
+    families: ClassVar = {
+        "error_margin": ("", "A branch keeps room for forecast errors, by one tangent of its margin")
+    }
     separated = ("error_margin",)
     wording: ClassVar = {
         "errors": Wording(
@@ -125,7 +130,11 @@ class ErrorFlows(Constraint):
     def __init__(self, system: "System") -> None:
         super().__init__(system)
         case, branches = self.case, system.branches
-        self._z, self._margin, self._limit = quantile(case.options.epsilon_branch or 0.5), _MARGIN, branches.limit_mw
+        self._z, self._margin, self._limit = (
+            quantile(case.options.epsilon_branch or 0.5),
+            _MARGIN,
+            branches.limit_mw,
+        )
         alpha = system.resources.sold["reserve"].sum_by(case.providers.node, case.grid.n_nodes)
         self._parts = (system.balance.injection, alpha, branches.overload)
         self._matrices = [part.matrix(self.program.n_cols) for part in self._parts]
@@ -137,19 +146,28 @@ class ErrorFlows(Constraint):
 
     def _separate(self, x: Floats, candidate: bool) -> list[Rows]:
         injection, alpha, overload = (part.value(x) for part in self._parts)
-        slack = ROUNDING / 20 * self.case.base_mw + (0.0 if candidate else _ROUGH * np.nan_to_num(self._limit, posinf=0))
+        slack = ROUNDING / 20 * self.case.base_mw + (
+            0.0 if candidate else _ROUGH * np.nan_to_num(self._limit, posinf=0)
+        )
         return self._rows(injection, alpha, overload + slack, _PER_STEP)
 
-    def _rows(self, injection: Floats, alpha: Floats, allowance: Floats, per_step: int | None = None) -> list[Rows]:
+    def _rows(
+        self, injection: Floats, alpha: Floats, allowance: Floats, per_step: int | None = None
+    ) -> list[Rows]:
         """Tangents at this point, for the branches that exceed their limits by more than `allowance`."""
         case, spread, networks = self.case, _spread(self.case), Networks(self.case.grid)
         a = _shift_of_reserve(case, alpha)
         expected, reach = spread.reach(networks.flows(injection), a, self._z)
-        excess = np.where(spread.square + np.abs(spread.total) + spread.rest > 0, reach - self._limit - allowance, -1.0)
+        excess = np.where(
+            spread.square + np.abs(spread.total) + spread.rest > 0, reach - self._limit - allowance, -1.0
+        )
         chosen = np.zeros(excess.shape, dtype=bool)
         for t in np.flatnonzero((excess > 0).any(axis=1)).tolist():
             broken = np.flatnonzero(excess[t] > 0)
-            keys = [(t, b, bool(expected[t, b] > 0), round(a[t, b], 8)) for b in broken[np.argsort(-excess[t, broken])].tolist()]
+            keys = [
+                (t, b, bool(expected[t, b] > 0), round(a[t, b], 8))
+                for b in broken[np.argsort(-excess[t, broken])].tolist()
+            ]
             for key in [key for key in keys if key not in self._seen][:per_step]:
                 self._seen.add(key)
                 chosen[t, key[1]] = True
@@ -160,15 +178,26 @@ class ErrorFlows(Constraint):
             if not len(at):
                 continue
             step = np.arange(n_steps)[steps][at]
-            sign, shift = np.where(expected[step, branch] > 0, 1.0, -1.0), network.ptdf(sparse.eye_array(count, format="csr")[branch])
+            sign, shift = (
+                np.where(expected[step, branch] > 0, 1.0, -1.0),
+                network.ptdf(sparse.eye_array(count, format="csr")[branch]),
+            )
             cells = shift.indices + case.grid.n_nodes * step.repeat(np.diff(shift.indptr))
             shift = sparse.csr_array((shift.data, cells, shift.indptr), (len(step), injection.size))
             on_power, on_alpha = (
                 sparse.csr_array(sparse.diags_array(factor) @ shift)
                 for factor in (sign, sign * spread.total[step, branch] + slope[step, branch])
             )
-            room = self._limit[step, branch] - intercept[step, branch] - sign * (network.shift_flow[branch] - spread.mean[step, branch])
-            matrix = on_power @ self._matrices[0] + on_alpha @ self._matrices[1] - self._matrices[2][step * count + branch]
+            room = (
+                self._limit[step, branch]
+                - intercept[step, branch]
+                - sign * (network.shift_flow[branch] - spread.mean[step, branch])
+            )
+            matrix = (
+                on_power @ self._matrices[0]
+                + on_alpha @ self._matrices[1]
+                - self._matrices[2][step * count + branch]
+            )
             fixed = on_power @ self._parts[0].const.ravel() + on_alpha @ self._parts[1].const.ravel()
             rows = Rows(sparse.csr_array(matrix), np.full(len(step), -np.inf), room - fixed, "error_margin")
             self._blocks.append(_Block(rows, step, on_power, on_alpha, room))
@@ -176,8 +205,15 @@ class ErrorFlows(Constraint):
         return found
 
     def start_from(self, schedule: Schedule) -> None:
-        self._margin, self._kept = 0.0, (node_injections(self.case, schedule), _alpha_at_nodes(self.case, schedule))
+        self._margin, self._kept = (
+            0.0,
+            (node_injections(self.case, schedule), _alpha_at_nodes(self.case, schedule)),
+        )
         self.program.rows += self._rows(*self._kept, -0.02 * np.nan_to_num(self._limit, posinf=0))
+
+    def perturbations(self) -> list[tuple[Rows, float]]:
+        """Where one provider covers all errors, the price is the saving from a little less."""
+        return [(rows, -0.1) for rows in self.program.families["participation"]]
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
         case = self.case

@@ -19,7 +19,7 @@ from pp_inertia.model.constraints.constraint import ROUNDING, Assessment, Check,
 from pp_inertia.model.expr import Expr, beside, total
 from pp_inertia.model.network import Networks
 from pp_inertia.model.products import PRODUCTS
-from pp_inertia.model.products.product import limit_price
+from pp_inertia.model.products.product import limit_price, limit_terms
 from pp_inertia.model.program import Duals, Rows
 
 if TYPE_CHECKING:
@@ -34,13 +34,20 @@ def limited_quantities(case: Case, schedule: Schedule) -> dict[str, Floats]:
     known = {product.name: product.amounts(case, schedule) for product in PRODUCTS if product.name in used}
     if "flow" in used:
         known["flow"] = Networks(case.grid).flows(node_injections(case, schedule))
-    return known | {"on": case.flat(units=schedule.on), "excess": schedule.excess_mw}
+    return known | {
+        "on": case.flat(units=schedule.on),
+        "condensing": case.flat(units=schedule.condensing),
+        "excess": schedule.excess_mw,
+    }
 
 
-def piece_values(limit: Limit, quantities: Mapping[str, Floats]) -> Floats:
+def piece_values(case: Case, limit: Limit, quantities: Mapping[str, Floats]) -> Floats:
     """(pieces, steps, 1)."""
     return sum(
-        ((own * quantities[name]).sum(axis=2, keepdims=True) for name, own in limit.terms.items()),
+        (
+            (own * quantities[name]).sum(axis=2, keepdims=True)
+            for name, own in limit_terms(case, limit).items()
+        ),
         limit.offset,
     )
 
@@ -48,7 +55,7 @@ def piece_values(limit: Limit, quantities: Mapping[str, Floats]) -> Floats:
 def limit_values(case: Case, schedule: Schedule) -> dict[str, Floats]:
     """Each limit's value in each step, by name. One over the horizon bounds Δ times their sum."""
     quantities = limited_quantities(case, schedule)
-    return {limit.name: piece_values(limit, quantities).max(axis=0)[:, 0] for limit in case.limits}
+    return {limit.name: piece_values(case, limit, quantities).max(axis=0)[:, 0] for limit in case.limits}
 
 
 def flow_limit_price(case: Case, prices: Prices) -> Floats | float:
@@ -65,7 +72,10 @@ def limit_rows(case: Case, limit: Limit, **columns: object) -> pd.DataFrame:
 
 def _size(case: Case, limit: Limit) -> float:
     """Each is missed in its own unit, so it is weighed by the size of its terms."""
-    sizes = (np.abs(terms).max(initial=0.0) * (1.0 if name == "on" else case.base_mw) for name, terms in limit.terms.items())
+    sizes = (
+        np.abs(terms).max(initial=0.0) * (1.0 if name == "on" else case.base_mw)
+        for name, terms in limit.terms.items()
+    )
     return max(sizes) or 1.0
 
 
@@ -74,11 +84,16 @@ class Limits(Constraint):
 
     name = "limit"
     families: ClassVar = {
-        "limit_low": ("", "The value of one limit is at least its `low`; one row over the horizon has step 0"),
+        "limit_low": (
+            "",
+            "The value of one limit is at least its `low`; one row over the horizon has step 0",
+        ),
         "limit_high": ("", "The value of one limit is at most its `high`"),
     }
     wording: ClassVar = {
-        "limit": Wording("the limit {name!r} is missed by {amount}", "Loosen that limit, or those that it conflicts with")
+        "limit": Wording(
+            "the limit {name!r} is missed by {amount}", "Loosen that limit, or those that it conflicts with"
+        )
     }
     titles: ClassVar = {"limits": ("operators' limits", "")}
 
@@ -93,7 +108,13 @@ class Limits(Constraint):
         self._rows: dict[str, list[Rows]] = {}
         self._missed: dict[str, list[Expr]] = {}  # below its `low` and above its `high`, in a diagnosis
         self.values: dict[str, Expr] = {}
-        quantities = {**resources.sold, "energy": resources.power, "on": resources.on, "excess": system.balance.excess}
+        quantities = {
+            **resources.sold,
+            "energy": resources.power,
+            "on": resources.on,
+            "condensing": (resources.turning - resources.on) * case.flat(units=1.0),
+            "excess": system.balance.excess,
+        }
         for limit in self._limits:
             self.values[limit.name] = value = self._value(limit, quantities)
             value = case.step_h * value.over_horizon() if limit.over_horizon else value
@@ -114,9 +135,10 @@ class Limits(Constraint):
 
     def _value(self, limit: Limit, quantities: Mapping[str, Expr]) -> Expr:
         case, networks, pieces = self.case, Networks(self.case.grid), []
-        for weights in zip(*limit.terms.values(), strict=True):
+        given = limit_terms(case, limit)
+        for weights in zip(*given.values(), strict=True):
             terms = []
-            for name, own in zip(limit.terms, weights, strict=True):
+            for name, own in zip(given, weights, strict=True):
                 if name == "flow":
                     own = np.broadcast_to(own, (case.n_steps, own.shape[1]))
                     shifted = Expr.of(own * networks.flows(np.zeros(case.demand_mw.shape)))

@@ -1,11 +1,12 @@
 """What a product declares. Commitment, prices, settlement and the result tables all follow from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats
-from pp_inertia.core.case import Case
+from pp_inertia.core.case import Case, Limit
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.expr import Numbers
@@ -95,5 +96,20 @@ class Product:
 
 def limit_price(case: Case, prices: Prices, quantity: str) -> Floats | float:
     """What the limits pay for one more of a quantity for an hour; negative where one holds it down."""
-    priced = (limit for limit in case.limits if quantity in limit.terms and limit.name in prices.limits)
-    return sum(((prices.limits[limit.name] * limit.terms[quantity]).sum(axis=0) for limit in priced), 0.0)
+    priced = ((limit_terms(case, limit), prices.limits.get(limit.name)) for limit in case.limits)
+    return sum(
+        (
+            (dual * terms[quantity]).sum(axis=0)
+            for terms, dual in priced
+            if quantity in terms and dual is not None
+        ),
+        0.0,
+    )
+
+
+def limit_terms(case: Case, limit: Limit) -> Mapping[str, Floats]:
+    """A budget is on what units generate, so it gives nothing back for what they draw while "condensing"."""
+    drawn = np.nan_to_num(case.units.condenser_mw)
+    if not (limit.over_horizon and "energy" in limit.terms and drawn.any()):
+        return limit.terms
+    return {**limit.terms, "condensing": limit.terms["energy"] * case.flat(units=drawn)[0]}
