@@ -48,7 +48,11 @@ def solved(model: Model, rebuild: Callable[[], Model], clock: Clock) -> tuple[Mo
         if x is None:  # that commitment cannot supply the true losses
             spare = spare if wasted.any() or not attempt else 2 * spare + 0.005
             continue
-        cost, flows, before = total_cost(case, model.schedule(x)), losses.flows(x), np.inf if best is None else best[0]
+        cost, flows, before = (
+            total_cost(case, model.schedule(x)),
+            losses.flows(x),
+            np.inf if best is None else best[0],
+        )
         best = (cost, model, x) if best is None or cost < before else best
         apart = abs(relative_gap(max(best[0], last.bound), min(best[0], last.bound))) > options.mip_gap
         gained = before == np.inf or relative_gap(before, cost) > options.mip_gap

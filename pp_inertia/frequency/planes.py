@@ -41,7 +41,9 @@ class Planes:
     def at(self, swing: Swing, limit: float, levels: Levels) -> Floats:
         """The loss that each plane allows its own event."""
         full = swing.gain * (limit - swing.governors.deadband).clip(0)[swing.kind]
-        segments = np.diff(np.minimum(swing.headroom, _ends(swing.governors, levels)[:, swing.kind, None] * full), axis=0)
+        segments = np.diff(
+            np.minimum(swing.headroom, _ends(swing.governors, levels)[:, swing.kind, None] * full), axis=0
+        )
         governors = (self.per_headroom[:, swing.kind] * segments).sum(axis=0) + self.per_gain[
             swing.kind
         ] * swing.gain

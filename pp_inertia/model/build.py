@@ -11,6 +11,7 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.extra.rows import Extra, add_extra
 from pp_inertia.model.hints import search_hints
+from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import unlimited_mw
 from pp_inertia.model.resources.fleet import Resources, add_resources
@@ -18,7 +19,6 @@ from pp_inertia.model.resources.links import add_links, lossy
 from pp_inertia.model.resources.renewables import share_participation, spare_plant_inertia
 from pp_inertia.model.resources.storage import scheduled_storage, spare_inertia
 from pp_inertia.model.resources.transitions import add_units
-from pp_inertia.model.products.inertia import frequency_secured
 from pp_inertia.model.security.fleet import fleet_of
 from pp_inertia.model.security.trips import split_trips
 from pp_inertia.model.system import System
@@ -121,9 +121,13 @@ def build(
     shared, program = program is not None, program or new_program(case)
     units, of_units = add_units(program, case, status, pinned), program.n_cols
     # Renewables share their variables unless extra constraints may tell them apart.
-    apart = case if resize is None else case.with_options(extra_constraints=case.options.extra_constraints or id)
+    apart = (
+        case if resize is None else case.with_options(extra_constraints=case.options.extra_constraints or id)
+    )
     resources = add_resources(program, apart, units, add_links(program, case, direction))
-    model = assemble(program, case, resources if resize is None else resize(resources), held, elastic, dropped)
+    model = assemble(
+        program, case, resources if resize is None else resize(resources), held, elastic, dropped
+    )
     if not shared and resize is None:
         hints = search_hints(program, case, model.resources, model.system, of_units)
         hints = replace(hints, cuts=model.system.cuts) if case.periodic else hints

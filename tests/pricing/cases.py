@@ -77,4 +77,5 @@ def seeded(seed, *, quadratic=False, steps=4):
     ppi.set_options(
         net, step_h=hours, min_inertia_mws=draw(600, 1100, steps), reserve_mw=reserve, solver="highs"
     )
+    ppi.set_options(net, curtailed_reserve=False)  # the enumerated hull knows none
     return net

@@ -34,7 +34,9 @@ def unfilled_storage(case: Case) -> Iterator[Shortfall]:
     storage, short = case.storage, np.zeros(case.storage.charge_max.shape)
     least, full = case.by_step(storage.e_min).copy(), case.by_step(storage.e_max)
     least[-1] = np.fmax(least[-1], storage.e_final)
-    most = np.where(storage.cyclic | np.isnan(storage.e_initial), np.maximum(full[0], full[-1]), storage.e_initial)
+    most = np.where(
+        storage.cyclic | np.isnan(storage.e_initial), np.maximum(full[0], full[-1]), storage.e_initial
+    )
     gains = case.step_h * (storage.charge_efficiency * storage.charge_max + storage.inflow_mw)
     for step, gain in enumerate(gains):
         most = np.minimum((1 - storage.standing_loss) ** case.step_h * most + gain, full[step])
@@ -74,7 +76,9 @@ def stuck_on_ramps(case: Case) -> Iterator[Shortfall]:
     for part, et, at in (("storage", "storage", case.storage), ("links", "dcline", case.terminals)):
         who = getattr(case, part)
         ramped = np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)
-        for k in np.flatnonzero(ramped | (part == "storage" and (who.synchronous | who.cyclic | (who.e_max.ndim > 1)))):
+        for k in np.flatnonzero(
+            ramped | (part == "storage" and (who.synchronous | who.cyclic | (who.e_max.ndim > 1)))
+        ):
             own = case.only("units", np.arange(0)).only(part, np.array([k]))
             if not stands_alone(own, add=add_storage if part == "storage" else add_links):
                 cause = "its ramps are too slow for" if ramped[k] else "no power fits"

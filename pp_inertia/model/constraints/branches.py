@@ -76,7 +76,9 @@ class Branches(Constraint):
     def stages(cls, case: Case) -> list[str]:
         hard = np.isnan(overload_prices(case))
         after = "n-1" in case.options.secure and np.isfinite(emergency_limits(case))[:, hard].any()
-        return ["branch"] * bool(after or np.isfinite(case.grid.limit_mw)[..., hard].any()) + ["n-1"] * bool(after)
+        return ["branch"] * bool(after or np.isfinite(case.grid.limit_mw)[..., hard].any()) + ["n-1"] * bool(
+            after
+        )
 
     def __init__(self, system: "System") -> None:
         super().__init__(system)
@@ -91,7 +93,9 @@ class Branches(Constraint):
         stage = system.elastic if system.elastic in ("n-1", "errors") else "branch"
         self.overload = system.shortfall(stage, most, overload_prices(case), name="overload_mw")
         self._transfers = link_transfers(case, system.resources.power)
-        self.limits = BranchLimits(self.program, case, system.balance.injection, self._transfers, self.overload)
+        self.limits = BranchLimits(
+            self.program, case, system.balance.injection, self._transfers, self.overload
+        )
         self.program.separators.append(self.limits)
 
     def start_from(self, schedule: Schedule) -> None:

@@ -1,7 +1,7 @@
 """Branch limits as chance constraints: each direction holds with probability 1 − `epsilon_branch`.
 
-Forecast errors move a flow by Σ (a − hᵢ)·ξᵢ, where ξᵢ is a shortfall, hᵢ its shift factor, and a = Σ h·α that of
-the reserve. So the margin is a convex function of the one number a, and a few tangents describe it
+Forecast errors move a flow by Σ (a − hᵢ)·ξᵢ, where ξᵢ is a shortfall, hᵢ its shift factor, and a = Σ h·α
+that of the reserve. So the margin is a convex function of the one number a, and a few tangents describe it
 (Bienstock, Chertkov and Harnett, arXiv 1209.5779).
 """
 
@@ -35,7 +35,7 @@ _ROUGH = 1e-3  # the share of its limit by which a point may exceed it if it is 
 
 @dataclass(frozen=True, eq=False)
 class _Spread:
-    """(steps, branches). A flow moves by a·`total` − `mean`, with the variance a²·`square` − 2a·`cross` + `rest`."""
+    """By step and branch. A flow moves by a·total − mean, with the variance a²·square − 2a·cross + rest."""
 
     total: Floats
     mean: Floats
@@ -94,7 +94,7 @@ def excess_under_errors(case: Case, schedule: Schedule, flows: Floats) -> Floats
 
 
 class _Block(NamedTuple):
-    """Rows, each with its step, its weights on the nodes' injections and participation, and its room for them."""
+    """Rows, each with its step, its weights on the nodes' power and participation, and the room for them."""
 
     rows: Rows
     step: Ints

@@ -83,13 +83,17 @@ class Losses(Constraint):
         """
         case, self._pinned, self._spare = self.case, pinned, spare
         lost = case.grid.resistance * flows**2
-        self.program.fix(self.drawn, at_both_ends(case, lost) - self._share * case.islands.at(self._of_islands(lost)))
+        self.program.fix(
+            self.drawn, at_both_ends(case, lost) - self._share * case.islands.at(self._of_islands(lost))
+        )
         self.program.lower[self._total.col] = -(pinned * self._most).flat[self._total.cell]
         self.program.rows.append(self._tangents(flows, self._lossy))
 
     def _tangents(self, flows: Floats, where: Bools) -> Rows:
         case, resistance = self.case, (1 + self._spare) * self.case.grid.resistance
-        moving = case.islands.sum(self._networks.sensitivity(2 * resistance * flows) * self.system.balance.injection)
+        moving = case.islands.sum(
+            self._networks.sensitivity(2 * resistance * flows) * self.system.balance.injection
+        )
         fixed = self._of_islands(resistance * flows * (2 * self._networks.flows(0 * case.demand_mw) - flows))
         upper = np.where(self._pinned, 0.0, np.inf)
         return self.program.rows_of(self._total - moving - fixed, 0.0, upper, where, name="losses")
@@ -111,7 +115,9 @@ class Losses(Constraint):
         """Give up the search's form: from now on `drawn` is all that a node draws."""
         program = self.program
         program.separators.remove(self._separate)
-        program.rows, program.coupling = ([rows for rows in part if rows.name != "losses"] for part in (program.rows, program.coupling))
+        program.rows, program.coupling = (
+            [rows for rows in part if rows.name != "losses"] for part in (program.rows, program.coupling)
+        )
         program.fix(self._total, 0 * self._most)
         program.lower[self.drawn.col], program.upper[self.drawn.col] = -np.inf, np.inf
 
@@ -124,12 +130,18 @@ class Losses(Constraint):
         if self._flow is None:
             self.by_branch()
             self._flow = add_angles(program, case)
-            leaving = self._flow.sum_by(grid.from_node, grid.n_nodes) - self._flow.sum_by(grid.to_node, grid.n_nodes)
-            self._nodal = [program.within(self.system.balance.injection - leaving, 0.0, 0.0, ~references(case))]
+            leaving = self._flow.sum_by(grid.from_node, grid.n_nodes) - self._flow.sum_by(
+                grid.to_node, grid.n_nodes
+            )
+            self._nodal = [
+                program.within(self.system.balance.injection - leaving, 0.0, 0.0, ~references(case))
+            ]
         program.rows = [rows for rows in program.rows if rows not in self._linearised]
         program.squares = [square for square in program.squares if square not in self._linearised]
         lost = at_both_ends(case, grid.resistance * flows * (2 * self._flow - flows))
-        self._linearised = [program.within(self.drawn - lost, 0.0, 0.0, self.drawn.columns() >= 0, name="losses")]
+        self._linearised = [
+            program.within(self.drawn - lost, 0.0, 0.0, self.drawn.columns() >= 0, name="losses")
+        ]
         if worth is not None:
             span = np.abs(flows) / 10 + case.base_mw / 100
             weight, always = case.step_h * worth * grid.resistance, Expr.of(np.ones(flows.shape))
@@ -179,7 +191,9 @@ def _merit_order(case: Case) -> Floats:
     units, plants = case.units, case.renewables
     rating = power_limits(case)[1].clip(1e-9 * case.base_mw)
     most = case.flat(units=rating * units.available, renewables=plants.p_max)
-    order = np.argsort(case.flat(units=running_cost(units, rating) / rating, renewables=plants.cost_b), axis=1)
+    order = np.argsort(
+        case.flat(units=running_cost(units, rating) / rating, renewables=plants.cost_b), axis=1
+    )
     power, island = case.flat(injections=case.injections.p_mw), case.by_step(case.island_of(case.providers))
     for k, needed in enumerate((case.requirements.load_mw - case.by_island(power)).T):
         offered = np.take_along_axis(most * (island == k), order, axis=1)

@@ -87,7 +87,8 @@ class ProductRequirements(Constraint):
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
         by_island = {
-            product.name: self.program.dual(product.row, duals) * (product.has_price(self.case) / self.case.step_h)
+            product.name: self.program.dual(product.row, duals)
+            * (product.has_price(self.case) / self.case.step_h)
             for product in services()
             if product.row
         }
@@ -105,7 +106,10 @@ class ProductRequirements(Constraint):
         idle, online = (case.by_island(useful & state, units) > 0 for state in (~on, on))
         remarks = np.select([idle & inertia, online & ~idle], [_KEPT_OFF, " with every unit online"], "")
         inert = case.by_island((units.et == "ext_grid") & (units.inertia_mws == 0), units) > 0
-        amount, advice = total(parts, parts[0].shape).value(x), np.where(inert & inertia, _NO_GRID_INERTIA, "")
+        amount, advice = (
+            total(parts, parts[0].shape).value(x),
+            np.where(inert & inertia, _NO_GRID_INERTIA, ""),
+        )
         return self.by_island(stage, amount, INERTIA.unit if inertia else "MW", remarks, advice)
 
     @classmethod
@@ -122,10 +126,22 @@ class ProductRequirements(Constraint):
         floor = required.required_mws
         missing = (floor - firm) / np.maximum(floor, case.base_mw) - ROUNDING
         checks = [
-            Check("reserve", bool(needed.any()), np.where(needed, short - ROUNDING * case.base_mw, -np.inf), short, 0.0),
-            Check("inertia", case.options.inertia != "none", np.where(floor > 0, missing, -np.inf), firm, floor),
+            Check(
+                "reserve",
+                bool(needed.any()),
+                np.where(needed, short - ROUNDING * case.base_mw, -np.inf),
+                short,
+                0.0,
+            ),
+            Check(
+                "inertia", case.options.inertia != "none", np.where(floor > 0, missing, -np.inf), firm, floor
+            ),
         ]
-        system = {product.short_column: schedule.short[product.name] for product in services() if product.short_column}
+        system = {
+            product.short_column: schedule.short[product.name]
+            for product in services()
+            if product.short_column
+        }
         for name in ("required_mws", "error_mean_mw", "error_std_mw", "margin_up_mw", "margin_down_mw"):
             system[name] = getattr(required, name)
         return Assessment(checks, system | {"inertia_mws": firm})

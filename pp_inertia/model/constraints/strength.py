@@ -104,7 +104,7 @@ class Strength(Constraint):
     wording: ClassVar = {
         "strength": Wording(
             "the fault level at {element} is {amount} short",
-            "A source of that much there would cure it. Check xdss_pu, or lower min_fault_level_mva or min_scr",
+            "A source of that much there would cure it. Check xdss_pu, min_fault_level_mva and min_scr",
         )
     }
     titles: ClassVar = {"strength": ("fault levels", "MVA")}

@@ -62,7 +62,9 @@ def _shortfalls(
     size = trips.sizes(fleet) * trips.of_losses(short)
     size = size if rises_count(trips.options) or kind == "zenith" else size.clip(0)
     found = [_simulated(trips, fleet, size, limit) for name, limit in limits.simulated if name == kind]
-    found = found or [_rocof(trips, fleet, size) if kind == "rocof" else _settling(trips, fleet, size, excess)]
+    found = found or [
+        _rocof(trips, fleet, size) if kind == "rocof" else _settling(trips, fleet, size, excess)
+    ]
     step, loss, over = (np.concatenate([part[k] for part in found]) for k in range(3))  # type: ignore[misc]
     worst, needed = trips.worst(step, loss, over, over), {}
     for cure in found[0][3]:
@@ -71,11 +73,16 @@ def _shortfalls(
     for t, z in np.argwhere(short & (worst.value > 0)).tolist():
         alike = short[:, z] & (worst.loss[:, z] == worst.loss[t, z])
         most = {cure: amount[alike, z].max() for cure, amount in needed.items()}
-        options = [quantity(1.001 * most[cure], cure[0]) + cure[1] for cure in most if np.isfinite(most[cure])]
+        options = [
+            quantity(1.001 * most[cure], cure[0]) + cure[1] for cure in most if np.isfinite(most[cure])
+        ]
         cured = f"{', or '.join(options)}{',' * (len(options) > 1)} would cure it"
         cured = cured if options else "no inertia alone would cure it"
         (island, place), label = _place(trips, t, z), str(trips.losses.name[worst.loss[t, z]])
-        remark, (et, _, element) = f"{place}. It is the loss of {_described(label)}; {cured}", label.partition(" ")
+        remark, (et, _, element) = (
+            f"{place}. It is the loss of {_described(label)}; {cured}",
+            label.partition(" "),
+        )
         if trips.losses.splits:
             remark = f"{place}. It breaks the {kind.replace('rocof', 'RoCoF')} limit; {cured}"
             yield Shortfall("splits", t, island, excess[t, z], name=_side(trips, z), remark=remark), (t, z)
@@ -123,7 +130,10 @@ def _simulated(trips: Trips, fleet: Fleet, size_mw: Floats, rule: NadirLimit) ->
     )
     swing = dataclasses.replace(swing, shapes=shapes, response=np.pad(swing.response, ((0, 1), (0, 0))))
     allowed = tolerable_loss(swing, limit, rule.levels).at(swing, limit, rule.levels)
-    cures = {cure: _least_cure(swing, limit, rule.levels, cure) for cure in [_RESPONSE] * (sign == FALL) + [_INERTIA]}
+    cures = {
+        cure: _least_cure(swing, limit, rule.levels, cure)
+        for cure in [_RESPONSE] * (sign == FALL) + [_INERTIA]
+    }
     return step, loss, swing.loss - (1 - 2 * MARGIN) * allowed, cures
 
 

@@ -9,11 +9,11 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.core.options import Options
 from pp_inertia.core.schedule import Schedule
+from pp_inertia.core.zones import Split
 from pp_inertia.frequency.responders import Governors, Shapes
 from pp_inertia.model.accounts import node_injections, provider_mw, storage_modes
-from pp_inertia.model.products.inertia import power_per_mws
-from pp_inertia.core.zones import Split
 from pp_inertia.model.expr import Expr, total
+from pp_inertia.model.products.inertia import power_per_mws
 from pp_inertia.model.program import Program
 from pp_inertia.model.ratings import power_limits
 from pp_inertia.model.security.contingencies import Amount, within_one_island

@@ -7,14 +7,14 @@ import numpy as np
 
 from pp_inertia.core.arrays import Bools, Floats, sum_by
 from pp_inertia.core.prices import Prices
+from pp_inertia.frequency.planes import settling_planes
 from pp_inertia.model.expr import Expr, total
 from pp_inertia.model.program import Duals, Rows
 from pp_inertia.model.security.fleet import FALL, LIMITS, RISE, Fleet, fleet_at, rises_count, secured_signs
 from pp_inertia.model.security.mixing import MixingCuts
 from pp_inertia.model.security.nadir import NadirLimit
-from pp_inertia.model.security.tangents import BIDS, INERTIA, NEAR, LossRows, Support, Tangents, loss_prices
+from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents, loss_prices
 from pp_inertia.model.security.trips import Trips
-from pp_inertia.frequency.planes import settling_planes
 
 if TYPE_CHECKING:
     from pp_inertia.model.system import System
@@ -49,14 +49,20 @@ class ZoneLimits:
         self.stranded = shortfall(tried, program.most(load).clip(0))
         firm, least_firm = self._add_firm_inertia()
         lost, gain = self._lost(resources.sold["inertia"]), resources.on * trips.responders.gain
-        self._support = support = Support(program, trips, [lost, bids, response, gain, *resources.headroom], firm)
-        size = losses.size_mw(resources.power - case.flat(loads=case.loads.fixed_mw), response, self._injection)
+        self._support = support = Support(
+            program, trips, [lost, bids, response, gain, *resources.headroom], firm
+        )
+        size = losses.size_mw(
+            resources.power - case.flat(loads=case.loads.fixed_mw), response, self._injection
+        )
         largest = {sign: program.most(sign * size) * losses.credible for sign in (FALL, RISE)}
         self._live, excused = self._add_liveness(firm, load, least_firm, largest)
         self._allowed = {name: excess + excused for name, excess in self.excess.items()}
 
         def rows_of(name: str, sign: int) -> LossRows:
-            return LossRows(program, support, self._prefix + name, sign, size, largest[sign], self._allowed[name])
+            return LossRows(
+                program, support, self._prefix + name, sign, size, largest[sign], self._allowed[name]
+            )
 
         # Whether a loss is that of a machine that stands still. That is never so for a candidate that is
         # partly built, whose status is its share.
@@ -77,8 +83,18 @@ class ZoneLimits:
             harmful = largest[sign] > self._per_mws * least_left
             where = harmful & (largest[sign] > 0)
             program.at_most(sign * size, bearable, where, name=self._prefix + "rocof", lazy=True)
-            rows = LossRows(program, support, self._prefix + "rocof", sign, size, largest[sign] * where, self._allowed["rocof"])
-            self._linear.append(("rocof", rows, self._planes(np.eye(1, support.n_classes)[0] * self._per_mws)))
+            rows = LossRows(
+                program,
+                support,
+                self._prefix + "rocof",
+                sign,
+                size,
+                largest[sign] * where,
+                self._allowed["rocof"],
+            )
+            self._linear.append(
+                ("rocof", rows, self._planes(np.eye(1, support.n_classes)[0] * self._per_mws))
+            )
         for sign in signs if "settling" in secured else []:
             planes = self._settling_planes(sign)
             cover = support.allowed(planes) + self._allowed["settling"].take(losses.zone)
@@ -158,7 +174,9 @@ class ZoneLimits:
         program, trips, losses, name = self._program, self.trips, self.trips.losses, "some_inertia"
         most, need = program.most(load), LEAST_H_S * (load - self.stranded)
         loaded = most > trips.least_mw
-        self._some = program.within(firm - need, 0.0, np.inf, trips.needs_inertia() & loaded, name=self._prefix + name)
+        self._some = program.within(
+            firm - need, 0.0, np.inf, trips.needs_inertia() & loaded, name=self._prefix + name
+        )
         most = LEAST_H_S * trips.of_losses(most)
         risky = losses.credible & trips.of_losses(loaded) & (reach[0] < most) & (reach[1] > 0)
         program.at_most(need.take(losses.zone) - most * offline, left, risky, name="inertia_left", lazy=True)

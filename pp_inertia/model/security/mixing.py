@@ -83,9 +83,7 @@ class MixingCuts:
         # Under a plane against growing swings, a governor's room or gain can be worth more than M allows.
         most_slope = np.select([support.quantity >= ROOM, support.quantity == GAIN], [1.0, 0.0], np.inf)
         usual = (planes.slopes[:, support.kind] <= most_slope).all(axis=1) & (planes.slopes[:, INERTIA] >= 0)
-        counts = (losses.zone[step, self._loss] == planes.zone[:, None]) & losses.credible[
-            step, self._loss
-        ]
+        counts = (losses.zone[step, self._loss] == planes.zone[:, None]) & losses.credible[step, self._loss]
         counts &= usual[:, None] & (size_mw[planes.step] > 0)
         chosen = np.argsort(-(counts * size_mw[planes.step]), axis=1, kind="stable")[:, :_LOOKED_AT]
         loss = self._loss[chosen]

@@ -12,9 +12,9 @@ import numpy as np
 from pp_inertia.core.arrays import Floats
 from pp_inertia.frequency.planes import tolerable_loss
 from pp_inertia.model.program import Rows
-from pp_inertia.model.security.fleet import RESPONSE_LEVELS, Fleet, full_response_mw, limit_hz, secured_signs
-from pp_inertia.model.security.trips import Worst
+from pp_inertia.model.security.fleet import Fleet, full_response_mw, limit_hz, secured_signs
 from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents
+from pp_inertia.model.security.trips import Worst
 
 # Each plane is lowered by a share, so that finitely many of them suffice. With no governor they are exact.
 MARGIN, EXACT_MARGIN = 1e-3, 3e-5

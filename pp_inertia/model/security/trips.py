@@ -94,7 +94,12 @@ class Trips:
         """(steps, losses): those that leave load with no inertia, whatever their size."""
         load, losses = self.of_losses(self.load(fleet)), self.losses
         takes = (losses.taken(fleet.inertia_mws) > NO_INERTIA_S * load) | losses.splits
-        return losses.credible & takes & (load > self.least_mw) & (self.inertia_left(fleet) <= NO_INERTIA_S * load)
+        return (
+            losses.credible
+            & takes
+            & (load > self.least_mw)
+            & (self.inertia_left(fleet) <= NO_INERTIA_S * load)
+        )
 
     def swing(
         self,
