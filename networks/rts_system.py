@@ -114,7 +114,7 @@ def rts_gmlc(
         else "the areas' spinning reserves are pooled and held by thermal units, within an hour's ramp; "
         "`reserve_zones=True` holds them by area and within ten minutes'",
         "flexibility and regulation reserves are left out",
-        "plants with a reservoir are storage, which has no inertia of its own"
+        "plants with a reservoir are storage, and get no inertia"
         if storage
         else "the CSP plant follows its solar inflow, without its heat store",
         *(note for table in tables.values() for note in table.source.notes),

@@ -197,3 +197,16 @@ def test_an_island_of_converters_and_one_that_an_outage_makes():
     table = check_ac(solved(net))
     assert table["breaks"].tolist() == ["", ""]
     assert table["uncovered_mw"].tolist() == pytest.approx([0.0002 * (100**2 + 30**2)] * 2, rel=0.1)
+
+
+def test_a_day_in_real_time_is_checked_at_its_own_steps_with_its_outages():
+    """In the second half hour the wind drops and the unit in town trips, so all comes over the line."""
+    net, far = town(100.0)
+    add_unit(net, 0, 200, 10, bus=far), add_unit(net, 20, 20, 5), add_plant(net, 30.0)
+    actuals = {
+        ("sgen", "p_mw"): pd.DataFrame({0: [30.0, 0.0]}),
+        ("gen", "in_service"): pd.DataFrame({1: [True, False]}),
+    }
+    table = check_ac(ppi.run_real_time(solved(net), actuals).net)
+    assert table["uncovered_mw"].tolist() == pytest.approx([0.0002 * 50**2, 0.0002 * 100**2], rel=0.1)
+    assert table["vm_min_pu"][0] == pytest.approx(1) and table["vm_min_pu"][1] < 0.98
