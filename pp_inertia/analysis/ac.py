@@ -185,7 +185,9 @@ class _PowerFlows:
 
         given = numbers_in(net.gen, "p_mw") * numbers_in(net.gen, "scaling")
         taken = live * np.nan_to_num(numbers_in(net.res_gen, "p_mw") - given)
-        mismatch = np.bincount(island, extra, count) + np.bincount(gen_island[live], taken[live], count)
+        mismatch = np.bincount(np.r_[island, gen_island[live]], np.r_[extra, taken[live]], count).astype(
+            float
+        )
         self._mismatch_mw, slack = mismatch, net.gen["slack"].to_numpy(dtype=bool) & live
         off = np.abs(extra + np.append(taken, 0)[rows] - self._shares(step, island, mismatch))
         tolerance = np.maximum(_SHARING_ERROR * np.abs(mismatch), _NOISE)[island]

@@ -10,6 +10,7 @@ from pandapower.toolbox import nets_equal
 
 import pp_inertia as ppi
 from pp_inertia.analysis.ac import ac_sentence, check_ac
+from pp_inertia.studies.real_time.run import run_real_time
 from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
@@ -207,6 +208,6 @@ def test_a_day_in_real_time_is_checked_at_its_own_steps_with_its_outages():
         ("sgen", "p_mw"): pd.DataFrame({0: [30.0, 0.0]}),
         ("gen", "in_service"): pd.DataFrame({1: [True, False]}),
     }
-    table = check_ac(ppi.run_real_time(solved(net), actuals).net)
+    table = check_ac(run_real_time(solved(net), actuals).net)
     assert table["uncovered_mw"].tolist() == pytest.approx([0.0002 * 50**2, 0.0002 * 100**2], rel=0.1)
     assert table["vm_min_pu"][0] == pytest.approx(1) and table["vm_min_pu"][1] < 0.98
