@@ -123,7 +123,16 @@ def add_storage(model, store):
         lp.cost += dt * store.get("discharge_cost_eur_per_mwh", 0) * d
         sold = {"alpha": alpha_d - paper * alpha_c, "reserve_mw": reserve, "reserve_down_mw": lower}
         sold["response_mw"] = response
-        model.add(t, store["bus"], store, fed, available[t] * ONE, inertia_mws=inertia, storage=fed, **sold)
+        model.add(
+            t,
+            store["bus"],
+            store,
+            fed,
+            available[t] * ONE,
+            inertia_mws=inertia,
+            storage=fed * ("h_s" not in store),
+            **sold,
+        )
         outputs.append(d - c)
     if store.get("cyclic"):
         lp.equal(energy, first)

@@ -155,7 +155,10 @@ def _add_limit(model, limit):
             return model.own[limit["quantity"], t, id(element)]
         if "to_bus" in element:
             return model.own["flow", t, id(element)]
-        return model.own["p_mw", t, id(element)] * (-1 if element["et"] in ("load", "storage") else 1)
+        power = model.own["p_mw", t, id(element)] + model.own["idling", t, id(element)] * (
+            limit["over"] == "horizon"
+        )
+        return power * (-1 if element["et"] in ("load", "storage") else 1)
 
     values = [sum(weight * quantity(t, element) for element, weight in limit["terms"]) for t in model.steps]
     values = [model.dt * sum(values)] if limit["over"] == "horizon" else values

@@ -68,7 +68,7 @@ def add_unit(model, unit):
         model.turning[t, id(unit)] = u + condensing
         inertia = unit["h_s"] * unit.get("h_base_mva", high[t]) * (u + condensing)
         fed = p - unit.get("condenser_mw", 0) * condensing
-        model.add(t, unit["bus"], unit, fed, u, inertia_mws=inertia, co2=co2, **held)
+        model.add(t, unit["bus"], unit, fed, u, inertia_mws=inertia, co2=co2, idling=p - fed, **held)
     return binaries
 
 

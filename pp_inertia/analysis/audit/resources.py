@@ -249,7 +249,9 @@ def check_storage(totals: Totals) -> None:
     totals.add_cost(rows, cost + response_cost(rows, response) + machines.startup_eur, leeway)
     drawn, sold["inertia_mws"] = p + machines.drawn_mw, inertia
     answers |= {"fault_mva": fault_mva(rows, _ratings(rows)[1], machines.chosen), "live": machines.live}
-    totals.add(rows, -drawn, table_mw=drawn, storage_mw=-drawn, alpha=alpha, **sold, **answers)  # type: ignore[arg-type]
+    totals.add(
+        rows, -drawn, table_mw=drawn, storage_mw=-drawn * ~machines.chosen, alpha=alpha, **sold, **answers
+    )  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

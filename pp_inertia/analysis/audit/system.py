@@ -188,7 +188,10 @@ def _value(totals: Totals, limit: StoredLimit, flows: Floats) -> Floats:
     on_branches = weights(Subjects(grid.et, grid.index))
     windings = np.flatnonzero(grid.et == "trafo3w")
     on_branches[windings[len(windings) // 3 :]] = 0.0  # all but the hv windings
-    return totals.flat("table_mw") @ weights(totals.providers) + flows @ on_branches
+    power = totals.flat("table_mw") + totals.flat("idling_mw") * (
+        limit.over == "horizon"
+    )  # a budget is on generation
+    return power @ weights(totals.providers) + flows @ on_branches
 
 
 def _in_each_step(

@@ -134,6 +134,7 @@ def check_units(totals: Totals, units: Units) -> None:
     held: dict[str, Any] = governor(rows, units.rating_mw, units.inertia_mws)
     held |= {"gain": on * held["gain"], "up_mw": units.p_max - p - response, "down_mw": p - units.p_min}
     held |= {"alpha": alpha, "reserve_mw": reserve, "reserve_down_mw": lower, "response_mw": response}
+    held |= {"idling_mw": drawn}
     held |= {"unit": 1.0, "unrated": unrated, "trips": ~unrated, "on": on, "live": on | condensing}
     held |= {"fault_mva": fault_mva(rows, units.rating_mw, ~draws & (_typical_h_s(rows) > 0))}
     totals.add(rows, p - drawn, table_mw=p - drawn, inertia_mws=inertia, co2_t=co2_t, **held)
