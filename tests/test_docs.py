@@ -10,6 +10,7 @@ import pyomo.environ  # noqa: F401  (it looks for gurobipy, so it comes before t
 import pytest
 
 from pp_inertia.model import families
+from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import services
 from pp_inertia.pricing import registry
 
@@ -98,8 +99,10 @@ def test_the_site_lists_every_page():
 def test_the_model_has_each_family_of_rows_with_its_data_and_its_place_in_the_paper():
     sections = re.findall(r"^\*In Pyomo:\*(.*?)\n(.*?)^#", text_of(ROOT / "docs" / "model.md"), re.M | re.S)
     named = [name for heading, _ in sections for name in re.findall(r"`(\w+)`", heading)]
-    variables = {*families._VARIABLES, "angle", "flow_mw", "charging", "square_cost_eur"}
-    rows = {*families._ROWS, *families._EXPORTED, *(own.row for own in services() if own.row)} - variables
+    declared = {name for constraint in CONSTRAINTS for name in constraint.families}
+    rows = {*families._ROWS, *families._EXPORTED, *declared, *(each.row for each in services() if each.row)}
+    variables = {name for name in rows if name.endswith(("_mw", "_mws", "_eur"))}
+    rows -= {*variables, "angle", "charging", "side_has_inertia", "losses"}  # the last is not exported
     assert sorted(named) == sorted(rows)
     inputs = "".join(text_of(ROOT / "docs" / name) for name in ("inputs.md", "options.md"))
     for heading, text in sections:
