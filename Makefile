@@ -4,15 +4,18 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
-QUICK := tests/results tests/pricing/test_by_hand.py tests/analysis/audit/test_clean.py tests/analysis/audit/test_planted.py
+QUICK := tests/results tests/pricing/test_by_hand.py tests/model/constraints
 
-.PHONY: demo test quick lint docs benchmark
+.PHONY: demo test test-long quick lint docs benchmark
 
 demo: $(VENV)/has-base
 	$(BIN)/pp-inertia run ieee118 --res-share 0.4 --fast-response --secure rocof,nadir --out demo --overwrite
 
 test: $(VENV)/has-test
-	OMP_NUM_THREADS=1 $(BIN)/python -m slipcover $(PYTEST) -W ignore::pytest.PytestAssertRewriteWarning
+	OMP_NUM_THREADS=1 $(BIN)/python -m slipcover $(PYTEST) -m "not long" -W ignore::pytest.PytestAssertRewriteWarning
+
+test-long: $(VENV)/has-test
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m long
 
 quick: $(VENV)/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(QUICK)

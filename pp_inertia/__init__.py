@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from pp_inertia.studies.sizing.run import apply_sizing, run_sizing
     from pp_inertia.studies.study import run_study
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "IaucError",
     "IaucWarning",

@@ -26,6 +26,7 @@ jobs:
       - run: make lint
       - run: make docs
       - run: make test
+      - run: make test-long
       - uses: actions/upload-artifact@v4
         if: matrix.python == '3.14'
         with:

@@ -98,7 +98,7 @@ def provider_mw(case: Case, schedule: Schedule) -> Floats:
 
 
 def node_injections(case: Case, schedule: Schedule) -> Floats:
-    """Net injection, (steps, nodes). With `losses`, the flows and the losses that they cause are found together."""
+    """Net injection, (steps, nodes). With `losses`, the flows and their losses are found together."""
     grid = case.grid
     supply = sum_by(provider_mw(case, schedule), case.providers.node, grid.n_nodes)
     net = gross = supply + schedule.unserved_mw - schedule.excess_mw - case.demand_mw

@@ -144,7 +144,7 @@ def assemble(
     dropped: Collection[str] = (),
     relaxed: bool = False,
 ) -> Model:
-    """Tie resources together: by the user's own terms, whose integers may be `relaxed`, and the constraints."""
+    """Add the user's own terms, whose integers may be `relaxed`, and the system's constraints."""
     resources, extra = add_extra(program, case, resources, held, relaxed)
     return Model(case, program, resources, System(program, case, resources, elastic, dropped), extra=extra)
 

@@ -180,7 +180,9 @@ class Splits(Frequency):
     }
     titles: ClassVar = {"splits": ("splits", "")}
     columns: ClassVar = {
-        "res_iauc_split": "name step side island loss_mw inertia_mws rocof_hz_per_s nadir_hz zenith_hz settling_hz"
+        "res_iauc_split": (
+            "name step side island loss_mw inertia_mws rocof_hz_per_s nadir_hz zenith_hz settling_hz"
+        )
     }
 
     @classmethod
@@ -241,7 +243,7 @@ class Splits(Frequency):
 
 @dataclass(frozen=True, eq=False)
 class _Measure:
-    """How far the worst loss takes the frequency, (steps, zones). `shown` and `limit` are as in the tables."""
+    """How far the worst loss takes the frequency, (steps, zones). The last two are as in tables."""
 
     kind: str
     asked: bool

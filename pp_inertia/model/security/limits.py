@@ -77,7 +77,7 @@ class ZoneLimits:
         self._linear: list[tuple[str, LossRows, Tangents]] = []
         self.simulated: list[tuple[str, NadirLimit]] = []
         for sign in signs if "rocof" in secured and not windowed else []:
-            # A machine that stands still leaves at least the least inertia. Saying so tightens the relaxation.
+            # A machine at rest leaves at least the least inertia. Saying so tightens the relaxation.
             tight = left - trips.of_losses(least_firm).clip(0) * offline
             bearable = self._per_mws * tight + self._allowed["rocof"].take(losses.zone)
             harmful = largest[sign] > self._per_mws * least_left
@@ -153,7 +153,7 @@ class ZoneLimits:
     def _add_liveness(
         self, firm: Expr, load: Expr, least_firm: Floats, largest: dict[int, Floats]
     ) -> tuple[Expr, Expr]:
-        """A side without load has limits only while it has inertia: that binary, and the loss that it excuses."""
+        """A side without load has limits only while it has inertia: that binary, and what it excuses."""
         program, trips = self._program, self.trips
         if not trips.losses.splits:
             return Expr.of(np.ones(trips.shape)), Expr.of(np.zeros(trips.shape))
@@ -212,7 +212,7 @@ class ZoneLimits:
         return found
 
     def start_from(self, fleet: Fleet, secure: Bools) -> None:
-        """Add the rows that are tight at a known fleet, and keep it feasible in the steps where it is `secure`.
+        """Add the rows that are tight at a known fleet, and keep it feasible in its `secure` steps.
 
         A row of the pool has no dual of its own, so from here on the linear limits are planes like any other.
         """
