@@ -59,7 +59,7 @@ def circuit(rows: Records, *ends: Ints) -> dict[str, list[str]]:
 
 
 def _at_bus(rows: Records, grid: Network, kind: str) -> dict[str, Any]:
-    buses = grid.bus_of(rows, "I")
+    buses = grid.bus_of(rows.assign(I=np.abs(rows.number("I"))) if kind == "gen" else rows, "I")
     names = [f"Bus {bus} #{id}" for bus, id in zip(buses, ids(rows), strict=True)]
     return {f"{kind}_bus": buses, ID: ids(rows), "name": names}
 

@@ -115,7 +115,9 @@ def parse_raw(text: str, source: Source) -> RawCase:
 
 
 def _data(body: list[tuple[int, str]]) -> Iterator[Line]:
-    return (line for line in (split_line(*each) for each in body) if line.fields)
+    """Some market operators end a section with a quoted 0."""
+    lines = (line for line in (split_line(*each) for each in body) if line.fields)
+    return (line._replace(fields=["0"]) if line.fields == ["'0'"] else line for line in lines)
 
 
 def _is_setting(line: Line) -> bool:
@@ -126,12 +128,11 @@ def _version_by_layout(header: Line, body: list[tuple[int, str]], source: Source
     """From the first record of each of the first sections, and the version that a comment names."""
     named = int(found[1]) if (found := _NAMED_VERSION.search(header.comment or "")) else 0
     firsts: list[list[str]] = []  # [] for an empty section
-    begun, comments = False, ""
+    begun = False
     for line in _data(body):
         if not begun:
             firsts.append([] if line.fields[0] == "0" else line.fields)
         begun = line.fields[0] != "0"
-        comments += "" if begun else (line.comment or "").upper()
         if len(firsts) > 6:
             break
     buses, _, third, fourth, fifth = (*firsts, *[[]] * 5)[:5]
@@ -143,7 +144,7 @@ def _version_by_layout(header: Line, body: list[tuple[int, str]], source: Source
         return 35 if fifth[8:9] == ["0"] else 34  # a machine's regulated node, or its MBASE
     loads_in_buses = len(buses) > 1 and not is_quoted(buses[1]) and any(map(is_quoted, buses[2:]))
     ratios_in_branches = len(third) > 5 and len(fourth) > 15 and not fourth[13].isdecimal()
-    if 0 < named < VERSIONS[0] or loads_in_buses or ratios_in_branches or "ADJUSTMENT" in comments:
+    if 0 < named < VERSIONS[0] or loads_in_buses or ratios_in_branches:
         raise source.error(f"line {header.number}", f"it is of a version before 29, expected {_EXPECTED}")
     if len(third) > 5:  # machines, where fixed shunts have five fields
         return 29 if named == 29 else 30
@@ -165,6 +166,8 @@ class _Reader:
         for kind in _sections(self.version):
             if kind == "switching device" and "BEGIN TRANSFORMER" in announced:
                 continue
+            if self.version < 31 and not self.ahead and "END OF FACTS" in announced:
+                break  # its last section, though the end of an earlier one was left out
             while _NOT_NEEDED.search(announced) or self._unannounced_before(kind, announced):
                 while (line := self._next(kind)).fields[0] != "0":
                     pass

@@ -242,3 +242,11 @@ def test_there_is_a_limit_on_what_is_read(tmp_path, size, piece, message):
         file.write(piece * size) if piece else file.truncate(size)
     with pytest.raises(ppi.InputError, match=message):
         ppi.converters.from_psse(path)
+
+
+def test_the_habits_of_market_operators(tmp_path):
+    """No version, a quoted 0, a minus before a machine's bus, and a section whose end is left out."""
+    text = grid(30).replace(", 30, 0, 1, 50.00", "").replace("0 / END OF VSC DC LINE DATA", "'0'")
+    text = text.replace("END OF TRANSFORMER DATA", "end of transformer adjustment cards").replace("Q\n", "")
+    net, _ = read(tmp_path, text.replace("0 / END OF ZONE DATA\n", "").replace("20,'G2'", "-20,'G2'"))
+    assert net.gen["bus"].tolist() == [10, 20, 20, 20] and net.shunt["q_mvar"].tolist() == [50, -25]
