@@ -2,8 +2,8 @@
 
 python -m benchmarks.rolling [korea] [hydro] --data FOLDER [--days N] [--window 24] [--lookahead 12]
 
-korea: a week of KPG 193, with its memory from window to window. hydro: a month of RTS-GMLC with its reservoirs
-and a carbon cap, in windows that follow the plan and in windows that do not, beside the plan's bound.
+korea: a week of KPG 193, with its memory from window to window. hydro: a month of RTS-GMLC with its
+reservoirs and a carbon cap, in windows with and without the plan, beside the plan's bound.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import pp_inertia as ppi
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.studies import outlook
 
-CAP_T_PER_MWH = 0.40  # of demand
+CAP_T_PER_MWH = 0.38  # of demand
 
 
 def peak_mb() -> float:

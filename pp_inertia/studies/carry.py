@@ -95,7 +95,11 @@ def memory_h(case: Case) -> float:
             )
             for who, mw in spans
         ]
-    return float(np.concatenate([of_units, hours_to_cycle(case), *ramping]).max(initial=0.0))
+    return float(
+        np.concatenate([of_units, hours_to_cycle(case) / storage.charge_efficiency, *ramping]).max(
+            initial=0.0
+        )
+    )
 
 
 @dataclass(frozen=True, eq=False)

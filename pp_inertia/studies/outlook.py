@@ -26,7 +26,7 @@ from pp_inertia.solve.mip.relaxation import Relaxation
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.scaling import Scaled
 
-_CELLS = 2000  # steps times sources in the plan of one window; it grows with the root of their number
+_CELLS = 2000  # steps times sources in a small plan. It grows with the root of the windows' work
 _TOLL = 1e-4  # of a typical price: enough to choose the most even of equally cheap plans
 
 
@@ -83,12 +83,12 @@ def with_free_start(case: Case) -> Case:
 
 
 def hours_to_cycle(case: Case) -> Floats:
-    """How long each store takes to fill or to empty, whichever is longer."""
+    """How long each store takes to fill or to empty at its rated power, whichever is longer."""
     storage = case.storage
     power = np.minimum(storage.charge_max.max(axis=0), storage.discharge_max.max(axis=0))
     span = case.by_step(storage.e_max - storage.e_min).max(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(span / (power * storage.charge_efficiency), posinf=1e9)
+        return np.nan_to_num(span / power, posinf=1e9)
 
 
 def slow_storage(case: Case, hours: float) -> Bools:
@@ -242,7 +242,7 @@ class Outlook:
         slow = slow_storage(case, length * case.step_h) | case.storage.cyclic
         self.plan = None
         if count > 1 and (slow.any() or self._budgets.size):
-            least = case.n_steps * _sources(case) / (_CELLS * math.sqrt(count))
+            least = case.n_steps * _sources(case) / (_CELLS * math.sqrt(count * max(_sources(case) / 15, 1)))
             strides = (stride for stride in range(1, window) if stride >= least and not window % stride)
             self.plan = make_plan(case, next(strides, max(window, math.ceil(least))))
         if self.plan is None:

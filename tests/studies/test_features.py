@@ -1,4 +1,4 @@
-"""Splits, fault levels, machines, losses and overloads hold in sizing and in windows, by hand-worked values."""
+"""Splits, fault levels, machines, losses and overloads hold in sizing and in windows."""
 
 import pandapower as pp
 import pandas as pd
@@ -41,7 +41,7 @@ def test_a_condenser_is_built_on_the_side_of_a_split_that_needs_it():
 
 @pytest.mark.usefixtures("either_way")
 def test_a_condenser_is_built_at_the_bus_whose_fault_level_is_short():
-    """1,000 MVA behind the line give 500. With the cheap condenser beside them they give 667, and 433 are left."""
+    """1,000 MVA behind the line give 500. With the cheap condenser they give 667, and 433 are left."""
     net = two_buses(20.0)
     net.gen[["sn_mva", "xdss_pu"]] = 200.0, 0.2
     data = {"sn_mva": 200.0, "xdss_pu": 0.2}

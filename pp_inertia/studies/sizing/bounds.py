@@ -29,12 +29,14 @@ from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.scaling import Scaled
 from pp_inertia.studies.sizing.choices import PERIOD_GAP, Choices
 from pp_inertia.studies.sizing.joint import Joint, add_period
+from pp_inertia.studies.sizing.patterns import add_patterns, add_round, has_settled, solve_by_patterns
 from pp_inertia.studies.sizing.problem import Box, Draft
 
 _PENALTY = 30.0  # a block may use more of a candidate than is built, at so many times its capital cost
 _ACCURACY = 0.1  # of `mip_gap`: how far the master may stay below the relaxations
 _INWARD = 1e-4  # at the edge of a box a tangent may be as steep as it likes, so it is taken just inside
 _MOST_ROUNDS = 200
+_NARROW = 0.02
 
 Bounds = Iterator[tuple[float, Floats | None]]  # each on the box, with a choice in it that is worth trying
 
@@ -72,11 +74,22 @@ def bounds_apart(choices: Choices, box: Box, cuts: list[Cut]) -> Bounds:
     try:
         master = _Master(choices, box, cuts)
         lifted: set[bytes] = set()
+        bounds: list[float] = []
+        while master.has_patterns:
+            yield from master.converge()
+            if master.shares is None or has_settled([*bounds, master.bound], choices.gap):
+                break
+            bounds.append(master.bound)
+            master.touch(master.shares, cutting=True)
+        # Where the steps may each use another size, a smaller box does more for the bound than a lift.
+        wide = master.has_patterns and (choices.problem.divisible * (box.high - box.low)).max() > _NARROW
         while True:
             yield from master.converge()
-            if (shares := master.shares) is None or shares.tobytes() in lifted:
+            if (shares := master.shares) is None:
                 return
             yield master.bound, shares
+            if wide or shares.tobytes() in lifted:
+                return
             lifted.add(shares.tobytes())
             yield master.bound, master.lift(shares)
     except Infeasible:
@@ -105,15 +118,26 @@ class _Block:
         penalty = _PENALTY * (capital + 0.1 * capital.mean()) / joint.weight + program.base_eur
         self._given, self._straying = given.columns()[0], penalty * (more + less)
         program.add_cost(self._straying)
+        self.patterns = [
+            found
+            for k, case, cols in zip(members, joint.cases, joint.columns, strict=True)
+            if problem.weights[k]
+            > choices.gap * problem.weights.sum()  # a rare period adds little to the gap
+            for found in add_patterns(program, case, cols, np.array(cols[: len(capital)]))
+        ]
         self._scaled = Scaled(program)
         self._relaxation = Relaxation(self._scaled.program, Clock(choices.seconds_left()))
 
-    def tangent(self, shares: Floats, accuracy: float) -> _Tangent:
+    def tangent(self, shares: Floats, accuracy: float, cutting: bool) -> _Tangent:
         """Raises `Infeasible` if no sizes allow a solution."""
         per_share = np.divide(1.0, self._top, out=np.zeros(len(shares)), where=self._top > 0)
         lp, money, at = self._relaxation.lp, self._scaled.money, shares * per_share
         lp.bound(self._given, at, at)
-        if (point := self._relaxation.solve(accuracy)) is None:
+        point = self._relaxation.solve(accuracy)
+        if point is not None and cutting and self.patterns:
+            add_round(self.patterns, self.joint.program, self._scaled, self._relaxation, point.x)
+            point = self._relaxation.solve(accuracy)
+        if point is None:
             raise Infeasible
         slopes = lp.reduced_costs()[self._given] * money * per_share
         x, duals = self._scaled.point(point.x), self._scaled.duals(lp.duals())
@@ -134,16 +158,21 @@ class _Master:
         self._numbers = {name: number for number, name in enumerate(weights)}
         self._weights = np.array(list(weights.values()))
         cuts[:] = [cut for cut in cuts if cut.block in weights]
+        self.has_patterns = any(block.patterns for block in self._blocks)
         self._tangents: dict[bytes, list[_Tangent]] = {}
         self.bound = -math.inf
         self.shares: Floats | None = None
-        self._touch((box.low + box.high) / 2)
+        self.touch((box.low + box.high) / 2)
 
-    def _touch(self, shares: Floats) -> list[_Tangent]:
-        """Add each relaxation's tangent at these shares."""
+    def touch(self, shares: Floats, cutting: bool = False) -> list[_Tangent]:
+        """Add each relaxation's tangent at these shares, after a round of `cutting` by its patterns."""
+        if cutting:
+            self._tangents.clear()
         if (key := shares.tobytes()) not in self._tangents:
             at = shares + _INWARD * ((self._box.low + self._box.high) / 2 - shares)
-            tangent = partial(_Block.tangent, shares=at, accuracy=_ACCURACY * self._choices.gap)
+            tangent = partial(
+                _Block.tangent, shares=at, accuracy=_ACCURACY * self._choices.gap, cutting=cutting
+            )
             with ThreadPoolExecutor(self._choices.threads) as threads:
                 self._tangents[key] = list(threads.map(tangent, self._blocks))
             self._cuts += [found.cut for found in self._tangents[key]]
@@ -158,7 +187,7 @@ class _Master:
             if proposed is None:
                 self.shares = None
                 return
-            self._touch(proposed)
+            self.touch(proposed)
             seen[proposed.tobytes()] = proposed
             self.shares = min(seen.values(), key=self._estimate)
             allowed = (_ACCURACY * self._choices.gap + 1e-9) * abs(self.bound)
@@ -206,7 +235,7 @@ class _Master:
 
     def lift(self, shares: Floats) -> Floats | None:
         """Add the strengthened cuts at these shares. While no choice is feasible, propose one."""
-        choices, pairs = self._choices, list(zip(self._blocks, self._touch(shares), strict=True))
+        choices, pairs = self._choices, list(zip(self._blocks, self.touch(shares), strict=True))
         limited = partial(
             choices.limited, share=0.4, gap=PERIOD_GAP * choices.gap, count=len(self._problem.steps)
         )
@@ -234,7 +263,7 @@ def _priced_period(draft: Draft, case: Case, prices: Floats) -> tuple[float, Flo
     ports = add_period(program, draft, case)
     program.add_cost(ports * -prices)
     try:
-        outcome = solve(program, case.options, Clock(case.options.time_limit_s, threads=case.options.threads))
+        outcome = solve_by_patterns(program, case, np.arange(count))
     except (Infeasible, OutOfTime) as end:
         return math.inf if isinstance(end, Infeasible) else -math.inf, np.ones(count)
     return outcome.bound, ports.value(outcome.x)[0, :count]

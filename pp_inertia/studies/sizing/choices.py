@@ -17,12 +17,15 @@ from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError, InputError, SolverError
 from pp_inertia.core.progress import Progress
 from pp_inertia.core.schedule import Commitment
+from pp_inertia.model.build import build
+from pp_inertia.model.costs import total_cost
 from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
 from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.studies.outlook import relaxed_optimum
 from pp_inertia.studies.runners import Failure, Runner
 from pp_inertia.studies.sizing.joint import Joint
+from pp_inertia.studies.sizing.patterns import solve_by_patterns, suits_patterns
 from pp_inertia.studies.sizing.problem import Box, Problem
 
 logger = logging.getLogger(__name__)
@@ -110,8 +113,15 @@ class Choices:
             self._keep(key, replace(self._first_try(shares, gaps, time_share), rough=rough))
             self._progress.advance()
         choice = self.tried[key]
-        worthwhile = choice.commitments and choice.bound_eur < self.best.cost_eur and not self.closes(bound)
-        if choice.rough and worthwhile:
+        # A closer solve is of no use while the choice's own bound is too far above the one to close.
+        within_reach = bound == -math.inf or relative_gap(choice.bound_eur, bound) <= self.gap
+        if (
+            choice.rough
+            and choice.commitments
+            and choice.bound_eur < self.best.cost_eur
+            and within_reach
+            and not self.closes(bound)
+        ):
             self._keep(key, self._refined(choice, time_share))
         return self.tried[key]
 
@@ -164,9 +174,14 @@ class Choices:
         )
         return self._costed(choice, list(self._commit(cases, dict(enumerate(gaps)), time_share / 2).values()))
 
-    def _commit(self, cases: Sequence[Case], gaps: dict[int, float], time_share: float) -> dict[int, Outcome]:
+    def _commit(
+        self, cases: Sequence[Case], gaps: dict[int, float], time_share: float, prove: bool = False
+    ) -> dict[int, Outcome]:
         works = [
-            partial(_commit, self.limited(cases[k], time_share, gap, len(gaps))) for k, gap in gaps.items()
+            partial(
+                _commit, self.limited(cases[k], time_share, gap, len(gaps)), prove or not self.problem.apart
+            )
+            for k, gap in gaps.items()
         ]
         return dict(zip(gaps, self.side_by_side("committing the periods", works), strict=True))
 
@@ -178,7 +193,7 @@ class Choices:
         order = np.argsort(excess)
         spare = (0.5 - PERIOD_GAP) * self.gap * abs(choice.cost_eur)
         again = dict.fromkeys(order[excess[order].cumsum() > spare][::-1].tolist(), gap)
-        for k, new in self._commit(choice.cases, again, time_share).items():
+        for k, new in self._commit(choice.cases, again, time_share, prove=True).items():
             if isinstance(new, Commitment):
                 better = min(new, known[k], key=lambda solved: solved.cost_eur)
                 known[k] = replace(better, bound_eur=min(max(new.bound_eur, bound[k]), better.cost_eur))
@@ -197,8 +212,18 @@ class Choices:
         return replace(choice, cost_eur=cost, bound_eur=bound, commitments=solved)
 
 
-def _commit(case: Case) -> Outcome:
+def _commit_small_fleet(case: Case, prove: bool) -> Commitment:
+    model = build(case)
+    outcome = solve_by_patterns(model.program, case, np.zeros(0, dtype=np.int64), prove)
+    cost = total_cost(case, schedule := model.schedule(outcome.x))
+    status = "time_limit" if outcome.timed_out else "optimal"
+    return Commitment(schedule, status, cost, min(outcome.bound, cost), outcome.solver)
+
+
+def _commit(case: Case, prove: bool) -> Outcome:
     try:
+        if case.options.inertia != "rmr" and suits_patterns(case):
+            return _commit_small_fleet(case, prove)
         return commit(case, diagnose=False)
     except (Infeasible, InfeasibleError):
         return math.inf

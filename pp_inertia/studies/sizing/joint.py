@@ -26,7 +26,7 @@ _SLACK = 1e-8  # of a typical source's energy in a day: what a period may miss i
 
 
 def add_period(program: Program, draft: Draft, case: Case, weight: float = 1.0) -> Expr:
-    """Returns its ports. A share is here a part of the top of the box."""
+    """Returns its ports. Its first columns are its shares, each as a part of the top of the box."""
     first, offset, squares = program.n_cols, program.offset, len(program.squares)
     model, shares = add_sizable(
         program, case, draft.owner, draft.energy_owner, draft.box.least, draft.divisible
@@ -66,7 +66,11 @@ class Joint:
         self.weight = float(weights.mean())
         self.weights = weights / self.weight
         self.program = program = new_program(self.cases[0])
-        ports = [add_period(program, draft, *period) for period in zip(self.cases, self.weights, strict=True)]
+        ports, self.columns = [], []  # of each period
+        for case, weight in zip(self.cases, self.weights, strict=True):
+            first = program.n_cols
+            ports.append(add_period(program, draft, case, weight))
+            self.columns.append(range(first, program.n_cols))
 
         def free(*shape: int) -> Ints:
             return program.variables(np.full(shape, -np.inf), np.inf).columns()
