@@ -17,8 +17,8 @@ from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.model.candidates import plain
 from pp_inertia.model.program import Program, Rows, stack
-from pp_inertia.solve.backends.highs import Highs
 from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
+from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip.relaxation import Point, Relaxation
 from pp_inertia.solve.mixed import solve
 from pp_inertia.solve.outcome import Infeasible, Outcome
