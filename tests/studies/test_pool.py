@@ -26,6 +26,7 @@ TWO_ENDLESS_TASKS = """
 """
 
 
+@pytest.mark.long
 def test_a_plain_script_with_a_lambda_and_its_own_scheme(script):
     process = script("""
         import numpy as np

@@ -173,6 +173,7 @@ def test_a_changed_step_redoes_only_the_windows_that_it_reaches(tmp_path, solved
     assert len(solved) == 4 + 1 + 1
 
 
+@pytest.mark.long
 def test_a_run_killed_halfway_resumes_to_the_same_result(script, tmp_path, solved):
     process = script("""
         import time

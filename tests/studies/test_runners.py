@@ -9,6 +9,7 @@ from tests.studies.checks import assert_same_study
 distributed = pytest.importorskip("distributed")
 
 
+@pytest.mark.long
 def test_a_dask_cluster_finishes_although_a_worker_is_killed_midway(tmp_path):
     parent, killed = os.getpid(), tmp_path / "killed"
 

@@ -26,13 +26,12 @@ from pp_inertia.studies.entries import snapshot
 from pp_inertia.studies.outlook import with_storage
 from pp_inertia.studies.runners import Failure, choose_runner
 from pp_inertia.studies.sizing import tables
-from pp_inertia.studies.sizing.bounds import Cut
 from pp_inertia.studies.sizing.candidates import capital_cost, find_candidates, ordinary, resized
 from pp_inertia.studies.sizing.choices import Choice, Choices
 from pp_inertia.studies.sizing.problem import Problem
 from pp_inertia.studies.sizing.result import Sizing
 from pp_inertia.studies.sizing.screen import failing_days
-from pp_inertia.studies.sizing.search import find_first, search
+from pp_inertia.studies.sizing.search import Cut, find_first, search
 from pp_inertia.studies.windows import renumbered
 
 __all__ = ["apply_sizing", "run_sizing"]

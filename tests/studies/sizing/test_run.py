@@ -157,6 +157,7 @@ def test_revenue_is_a_year_at_the_prices_of_the_system_as_built():
     assert row.tolist() == pytest.approx([8760 * 1200, 8760 * 200, 8760 * 1000 - 1e6])
 
 
+@pytest.mark.long
 def test_periods_run_on_other_processes(monkeypatch):
     monkeypatch.setattr(problem, "JOINT_DECISIONS", 0)
     monkeypatch.setattr("pp_inertia.commitment.build", None)  # in this process only
@@ -166,6 +167,7 @@ def test_periods_run_on_other_processes(monkeypatch):
     assert sizing.cost_eur == pytest.approx(7760 * 3000 + 1e6)
 
 
+@pytest.mark.long
 def test_periods_run_on_a_dask_cluster(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(problem, "JOINT_DECISIONS", 0)

@@ -145,7 +145,7 @@ def test_a_share_has_its_share_of_the_droop(kind):
     """A droop of 2% on 100 MW gives 100 MW/Hz at once, and a loss of 20 MW within 0.5 Hz needs 40 MW/Hz."""
     net = windy()
     net.gen["in_service"] = False
-    nets.add_unit(net, 0, 0, 0, h_s=5, h_base_mva=400.0, must_run=True)
+    nets.add_unit(net, 0, 0, 0, h_s=5, h_base_mva=400.0, must_run=True, trip_share=0.0)
     data = {"droop": 0.02, "trip_share": 0.0, "capital_cost_eur_per_year": 1e6, "divisible": True}
     if kind == "battery":
         nets.add_battery(net, 100, 100, **data)
@@ -164,6 +164,7 @@ def test_no_choice_is_feasible():
 
 
 @pytest.mark.parametrize("seed", [1])
+@pytest.mark.long
 def test_it_finds_the_best_of_all_choices(seed):
     sizing, least, own = compare(seed, ("storage", "renewables", "penalties"))
     assert sizing is not None and not faults(sizing, least, own)
