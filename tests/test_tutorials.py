@@ -19,6 +19,7 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
+@pytest.mark.long
 @every_notebook
 def test_it_runs_without_warnings_and_draws_its_pictures(path, request, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
