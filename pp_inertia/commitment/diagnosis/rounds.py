@@ -13,6 +13,7 @@ from pp_inertia.model.program import Program
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mip.relaxation import solve_steps_apart
 from pp_inertia.solve.mip.search import solve_on_highs
+from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.scaling import Scaled
 
 _ROUND_S = 30.0  # after this long, a round settles for the least shortfall found
@@ -35,6 +36,9 @@ class Rounds:
             outcome = solve_on_highs(program, _GAP, self._clock.at_most(_ROUND_S))
         except OutOfTime:
             outcome = None
+        except Infeasible:  # those before it hold only within the solver's tolerance
+            self.notes.append(f"No shortfall of {name} alone would give a schedule.")
+            return None
         if outcome is None or (outcome.timed_out and outcome.bound <= NOISE * program.base_mw):
             self.notes.append(f"Time ran out before it was known whether this can be met: {name}.")
             return None

@@ -46,7 +46,7 @@ class ZoneLimits:
         secured = [name for name in KINDS if name in options.secure]
         self.excess = {name: shortfall(name, np.full(trips.shape, np.inf)) for name in secured}
         tried = system.elastic if system.elastic in secured else secured[0]
-        self.stranded = shortfall(tried, program.most(load).clip(0))
+        self.stranded = shortfall(tried, np.where(program.most(load) > 0, np.inf, 0.0))
         firm, least_firm = self._add_firm_inertia()
         lost, gain = self._lost(resources.sold["inertia"]), resources.on * trips.responders.gain
         self._support = support = Support(
@@ -164,7 +164,8 @@ class ZoneLimits:
         program.at_most(firm, most * live, may & ~always, name="side_inertia")
         for size in largest.values():
             size *= may
-        return live, np.maximum(*largest.values()).clip(0) * (1.0 - live)
+        owed = self._per_mws * (-least_firm).clip(0)  # renewables can make the firm inertia negative
+        return live, (np.maximum(*largest.values()).clip(0) + owed) * (1.0 - live)
 
     def _add_some_inertia(
         self, firm: Expr, load: Expr, left: Expr, offline: Expr, reach: tuple[Floats, Floats]

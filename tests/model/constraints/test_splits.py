@@ -113,6 +113,14 @@ def test_the_error_names_the_split_and_a_cure_that_works():
     assert cost(net, secure="rocof") == approx(200 * 20 + 320 * 45, rel=1e-3)
 
 
+def test_a_side_whose_firm_inertia_is_negative_is_named():
+    net = two_areas()
+    net.gen.loc[1, "h_s"] = 0.0
+    add_plant(net, 50, bus=1, h_s=0.1, h_error_mean_s=0.5, trip_share=0.0)
+    with pytest.raises(ppi.InfeasibleError, match="inside of split south"):
+        ppi.run_iauc(net, secure="rocof")
+
+
 def test_a_penalty_lets_it_fall_short_and_sets_the_price():
     net = two_areas(load_mw=400)
     assert priced(net, secure="rocof", penalty_security_eur_per_mwh=500) == approx(
