@@ -244,8 +244,8 @@ def commitment(subject: Any, ax: Axes | None = None) -> Axes:
 
 
 def shown_units(run: Run) -> np.ndarray:
-    order, turns = merit_order(run), (run.schedule.on | run.schedule.condensing).any(axis=0)
-    return order[turns[order]] if len(order) > _MOST_WITH_IDLE else order
+    order, turns = merit_order(run), run.schedule.on | run.schedule.condensing
+    return order[turns[:, order].any(axis=0)] if len(order) > _MOST_WITH_IDLE else order
 
 
 def height_for(n_units: int) -> float:

@@ -160,8 +160,9 @@ def _checks(run: Run) -> dict[str, list[str]]:
         unit = ("Hz/s" if where.startswith("RoCoF ") else "Hz") if rule == "splits" else unit
         place = re.sub(r"\b\w+ \d+\b", lambda found: run.loss_name(found[0]), where)
         places = [place] * (place != "island 0" or run.case.grid.n_islands > 1) + [run.moment(max(step, 0))]
+        nowhere = row["limit"] == 0 and not broken  # nothing falls short
         figures = [_figure(run, row[column], unit) for column in ("limit", "worst")]
-        rows[heading] = [*figures, ", ".join(filter(None, places)), result]
+        rows[heading] = [*figures, "–" if nowhere else ", ".join(filter(None, places)), result]
     return rows
 
 
@@ -243,7 +244,7 @@ def _extremes_chart(title: str, subject: Run | dict[str, Run], split: str | None
 
 def splits_part(run: Run) -> Part:
     """The splits with the steepest RoCoF are drawn."""
-    rows, steepest = [], {}
+    rows, steepest = [], dict[str, float]()
     for split in run.case.splits:
         sides, options = sides_of(run, split.name)
         for side, steps in sides.items():

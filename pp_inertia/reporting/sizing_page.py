@@ -48,6 +48,7 @@ _INCOME = {"energy": style.CYAN, "reserve": style.SAND, "inertia": style.TEAL}
 _MOST_BARS = 20
 _MODEL = (
     "Each period is a full commitment, and its cost counts as often in a year as its weight says.",
+    "A period or an hour is secure if every check that was asked for holds in it.",
     "The gap is proven for these periods. Only a run of the whole year tells how well they stand for it.",
     "Revenue is at the prices of the system as built. A candidate lowers the prices that it is paid, so one"
     " that saves more than it costs may still not earn its capital.",

@@ -282,3 +282,16 @@ def test_a_real_day_is_set_against_its_forecast(words):
     assert "5.00 MWh went unserved" in page.text
     assert "gen 0 gained most, €9,900; sgen 0 lost most, €14,900." in page.text
     assert page.row("Energy") == ["1,000", "−5,000"]
+
+
+def test_a_sizing_names_the_day_that_was_added(words):
+    """The first day has the peak, but only the fifth, which is calm, lacks power without the candidate."""
+    net = nets.one_bus([100.0, 90, 90, 90, 95, 90, 90, 90, 90, 60])
+    nets.add_plant(net, [50.0, 20, 60, 20, 10, 60, 20, 60, 20, 70])
+    nets.add_unit(net, 0, 80, 20)
+    nets.add_unit(net, 0, 20, 90, capital_cost_eur_per_year=1e5)
+    net.load["trip_share"] = 0.0
+    page = words(ppi.run_sizing(net, periods=2, workers=1, step_h=24, inertia="none", pricing=()))
+    assert page.headlines[0] == "Build 1 of 1 candidate"
+    assert "failed there: the day from step 4 (power does not balance)." in page.text
+    assert page.row("step 4")[1] == "added: power does not balance"
