@@ -190,7 +190,8 @@ def _payments_part(comparison: Comparison) -> Part:
 
 def what_security_changes(premium: Comparison) -> tuple[list[Table | Chart], list[str]]:
     """For the page of a run, against the same case without regard to frequency."""
-    if not changed_units(premium).rows:
+    units = changed_units(premium, "What security changes by resource", folded=True)
+    if not units.rows:
         return [], []
     sides = ("Ignoring frequency", "This run")
     caption = "Against the schedule that ignores frequency: more above zero, less below."
@@ -199,7 +200,7 @@ def what_security_changes(premium: Comparison) -> tuple[list[Table | Chart], lis
         *unit_charts(premium, ["online_h", "condensing_h"]),
         totals_table(premium, sides, "What security changes in all", folded=True),
         *changed_areas(premium, "What security changes by area"),
-        changed_units(premium, "What security changes by resource", folded=True),
+        units,
     ]
     return blocks, [*side_effects(premium), *bill_sentences(premium)]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.analysis.comparison import Comparison
-from pp_inertia.analysis.solved import Run, run_of
+from pp_inertia.analysis.solved import Run
 from pp_inertia.commitment import commit
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
@@ -102,14 +102,14 @@ def floor_alone(run: Run) -> Run | None:
 
 def _solved(run: Run, changed: Options, schemes: Sequence[str] = ()) -> Run | str:
     options = dataclasses.asdict(changed) | {"pricing": tuple(schemes), "lost_opportunity": False}
-    net, profiles = copy.deepcopy(run.net), call_profiles(run.net)
+    net, profiles = copy.copy(run.net), call_profiles(run.net)
     try:
         case = read_case(net, profiles, options, warn=False)  # the run itself has warned
         with out_of_turn():
             commitment = commit(case)
             prices = {scheme: price(case, commitment.schedule, scheme) for scheme in schemes}
         replace_results(net, result_tables(net, profiles, case, commitment, prices))
-        return run_of(net)
+        return Run(net, case, commitment.schedule, run.currency)
     except IaucError as error:
         return f"The solve to compare with failed: {error}"
 

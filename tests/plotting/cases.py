@@ -14,24 +14,24 @@ ODD_NAMES = ["$x_{1$ & $\\nosuch$", "<script>alert(1)</script>", "당진 화력 
 
 def solved(net, **options):
     net.load["trip_share"] = 0.0  # each stands for many small ones
-    ppi.run_iauc(net, solver="highs", mip_gap=1e-7, **options)
+    ppi.run_iauc(net, solver="highs", mip_gap=1e-7, **{"pricing": "mp"} | options)
     return net
 
 
 @cache
 def two_units():
     """B runs at its minimum of 20 MW for its inertia, and A supplies 80 MW at 20 a MWh: 1600 + 800."""
-    return solved(nets.two_units())
+    return solved(nets.two_units(), pricing=("mp", "achp"))
 
 
 @cache
 def day():
-    return solved(nets.small_day())
+    return solved(nets.small_day(), pricing=("mp", "achp", "aip"))
 
 
 @cache
 def day_without_inertia():
-    return solved(nets.small_day(), inertia="none")
+    return solved(nets.small_day(), inertia="none", pricing=())
 
 
 @cache

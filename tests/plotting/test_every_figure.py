@@ -18,6 +18,10 @@ from tests.plotting import cases
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 OF_ONE_RUN = [name for name in plotting.__all__ if name != "changes"]
+AWKWARD = [
+    case if case in (cases.lone_unit, cases.varying) else pytest.param(case, marks=pytest.mark.long)
+    for case in cases.AWKWARD
+]
 every_figure = pytest.mark.parametrize("name", OF_ONE_RUN)
 
 
@@ -38,7 +42,7 @@ def one_axes(name):
 
 
 @every_figure
-@pytest.mark.parametrize("case", cases.AWKWARD, ids=lambda case: case.__name__)
+@pytest.mark.parametrize("case", AWKWARD, ids=lambda case: case.__name__)
 @pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 def test_an_awkward_net_is_drawn_on_the_given_axes_with_units(name, case):
     ax = Figure().add_subplot()

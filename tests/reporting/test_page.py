@@ -15,8 +15,8 @@ from pp_inertia.reporting import cost, run_page
 from tests import nets
 from tests.plotting import cases
 
-SLOW = ["lone_unit", "islands", "no_units", "odd_names", "ruled", "study", "weak", "split"]
-DRAWN = ["varying", "widened", "real_day", *(pytest.param(name, marks=pytest.mark.long) for name in SLOW)]
+SLOW = [*(case.__name__ for case in cases.AWKWARD), "ruled", "study", "weak", "widened", "real_day"]
+DRAWN = ["split", *(pytest.param(name, marks=pytest.mark.long) for name in SLOW)]
 
 
 @pytest.mark.parametrize("case", DRAWN)
@@ -63,7 +63,7 @@ def test_a_saved_net_gives_the_same_report(words, tmp_path, suffix):
 
 
 def test_the_net_is_left_as_it_was(words):
-    result = ppi.run_iauc(nets.two_units())
+    result = ppi.run_iauc(nets.two_units(), pricing="mp")
     before = pp.to_json(result.net)
     words(result)
     assert pp.to_json(result.net) == before

@@ -53,16 +53,16 @@ def test_a_secure_schedule_is_called_so(words):
     net = nets.one_bus(10.0)
     for price in (10, 20):
         nets.add_unit(net, 0, 1000, price, h_s=5, must_run=True)
-    assert words(cases.solved(net)).headlines[:2] == [
+    assert words(cases.solved(net, pricing=())).headlines[:2] == [
         "Yes, in every check.",
         "Nothing.",
     ]
-    short = words(cases.solved(net, min_inertia_mws=20_000, inertia="none"))
+    short = words(cases.solved(net, min_inertia_mws=20_000, inertia="none", pricing=()))
     assert short.headlines[0] == "Yes, in what was asked for."
     assert "Not asked for, and broken: the inertia floor" in short.text.split("Who pays?")[0]
     assert short.row("Firm inertia") == ["20,000 MW·s", "10,000 MW·s", "step 0", "Not asked for, broken"]
     paid_for = words(
-        cases.solved(net, min_inertia_mws=20_000, penalty_inertia_eur_per_mws_h=1), compare=False
+        cases.solved(net, min_inertia_mws=20_000, penalty_inertia_eur_per_mws_h=1, pricing=()), compare=False
     )
     assert paid_for.headlines[0] == "No. Inertia falls short of the requirement."
 
@@ -121,12 +121,15 @@ def test_a_cost_within_the_gap_is_only_bounded(words):
 
 
 def test_the_must_run_rule_is_not_doubted_for_its_wide_gap(words):
-    assert words(cases.solved(nets.two_units(), inertia="rmr")).headlines[1] == "€400, or 20.00% more."
+    assert (
+        words(cases.solved(nets.two_units(), inertia="rmr", pricing=())).headlines[1]
+        == "€400, or 20.00% more."
+    )
 
 
 def test_the_comparison_has_the_profiles_of_the_call(words):
     net = nets.two_units()
-    cases.solved(net, profiles={("load", "p_mw"): pd.DataFrame({0: [50.0, 150.0]})}, step_h=0.5)
+    cases.solved(net, profiles={("load", "p_mw"): pd.DataFrame({0: [50.0, 150.0]})}, step_h=0.5, pricing=())
     assert words(net).headlines[1] == "€400, or 20.00% more."
 
 
@@ -142,8 +145,8 @@ def test_the_comparison_drops_the_frequency_limits_too(words):
 
 @pytest.mark.usefixtures("no_solve")
 def test_no_comparison_is_made_where_it_is_unwanted_or_would_mislead(words):
-    rolled = ppi.run_rolling(nets.small_day(), 3, 0, pricing=())
-    extra = cases.solved(nets.two_units(), extra_constraints=lambda model: None)
+    rolled = ppi.run_rolling(cases.two_areas(30), 1, 0, min_inertia_mws=100, pricing=())
+    extra = cases.solved(nets.two_units(), extra_constraints=lambda model: None, pricing=())
     assert "switched off" in words(cases.two_units(), compare=False).text
     assert "extra constraints are not stored" in words(extra).text
     assert "No bound is proven" in words(rolled).text
