@@ -137,7 +137,8 @@ def _add_strength(model, t):
             "s_sc_min_mva", source.get("sn_mva", 0) / reactance
         )
         if turns is None:
-            network += added * model.series(source, "in_service", 1)[t]
+            powered = "h_base_mva" in source or model.series(source, "p_mw", 1)[t] > 0
+            network += added * model.series(source, "in_service", 1)[t] * powered
         else:
             machines.append((turns, added))
     for state in itertools.product((0, 1), repeat=len(machines)):

@@ -155,7 +155,7 @@ def check_plants(totals: Totals) -> Errors:
         "gain": droop_gain(rows, base),
         "up_mw": top - p - held,
         "down_mw": p,
-        "fault_mva": fault_mva(rows, available),
+        "fault_mva": fault_mva(rows, available) * (base > 0),  # like inertia, none while it has no base
         "needs_mva": rows.number("min_scr", 0.0) * p,
     }
     totals.add(rows, p, table_mw=p, converter_mw=p, inertia_mws=fixed + chosen, alpha=alpha, **answers)
