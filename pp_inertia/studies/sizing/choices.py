@@ -1,5 +1,6 @@
 """Choices of sizes, each costed by committing every period on the net as it would be built."""
 
+import contextlib
 import logging
 import math
 import time
@@ -223,7 +224,8 @@ def _commit_small_fleet(case: Case, prove: bool) -> Commitment:
 def _commit(case: Case, prove: bool) -> Outcome:
     try:
         if case.options.inertia != "rmr" and suits_patterns(case):
-            return _commit_small_fleet(case, prove)
+            with contextlib.suppress(SolverError):  # the plain programme is better conditioned
+                return _commit_small_fleet(case, prove)
         return commit(case, diagnose=False)
     except (Infeasible, InfeasibleError):
         return math.inf

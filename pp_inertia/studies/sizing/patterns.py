@@ -6,6 +6,7 @@ every combination. But a step has only a few *patterns* of statuses. Each gets a
 the step's other variables, their priced sum is at least the weighted sum of each pattern's least.
 """
 
+import contextlib
 import dataclasses
 import itertools
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.case import Case
+from pp_inertia.core.errors import SolverError
 from pp_inertia.model.candidates import plain
 from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.clock import Clock, OutOfTime, relative_gap
@@ -28,7 +30,7 @@ from pp_inertia.studies.sizing.problem import simulated
 _MOST_STATUSES, _LEAST_STEPS = 7, 6  # branch and bound does as well on fewer steps
 _ROUNDS, _DIVES = 8, 4
 _PENALTY = 1e3  # of a unit of slack, in the scaled programme
-_CEILING = 2e4  # no pattern is said to cost more than this above the best one
+_CEILING = 5e3  # no pattern is said to cost more than this above the best one
 _OTHER, _SHARED = -2, -1
 
 
@@ -176,7 +178,9 @@ class Patterns:
         def fixed(step: int, pattern: int) -> Point | None:
             exists = self._statuses[step] >= 0
             lp.bound(self._statuses[step, exists], *[self._on[pattern, exists].astype(float)] * 2)
-            return relaxation.solve(accuracy, rounds=1)
+            with contextlib.suppress(SolverError):  # simplex can lose its way in proving that there is none
+                return relaxation.solve(accuracy, rounds=1)
+            return None
 
         while True:
             weights = np.where(self._weights >= 0, point.x[self._weights], -1.0)

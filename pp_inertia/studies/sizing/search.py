@@ -23,7 +23,7 @@ from scipy import optimize
 
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.case import Case
-from pp_inertia.core.errors import SolverError
+from pp_inertia.core.errors import SolverError, warn_user
 from pp_inertia.model.build import new_program
 from pp_inertia.model.candidates import plain
 from pp_inertia.solve.clock import Clock, OutOfTime
@@ -314,6 +314,10 @@ def search(choices: Choices, cuts: list[Cut]) -> bool:
             settled = settled if parts else min(settled, node.bound)
     except OutOfTime:
         return True
+    except SolverError as error:
+        if choices.best.cost_eur == math.inf:
+            raise
+        warn_user(f"The sizing ends with its best choice so far. {error}")
     return False
 
 
