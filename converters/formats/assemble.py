@@ -1,6 +1,6 @@
 """Create a net from frames of pandapower's columns and ours."""
 
-import copy
+import pickle
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -40,12 +40,16 @@ _SET_POINTS = (
     ("dcline", "to_bus", "vm_to_pu"),
 )
 _FREE = ("dcline", "storage")  # a cost of zero says nothing about these
-_blank = cache(pp.create_empty_network)
+
+
+@cache
+def _blank() -> bytes:
+    return pickle.dumps(pp.create_empty_network())
 
 
 def empty_net(name: str, f_hz: float, sn_mva: float) -> pp.pandapowerNet:
     """Copying one is several times quicker than creating it."""
-    net = copy.deepcopy(_blank())
+    net = pickle.loads(_blank())
     net.update(name=name, f_hz=f_hz, sn_mva=sn_mva)
     return net
 

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -184,6 +185,7 @@ def _from_folder(folder: Path, source: Source) -> Tables:
         tables.has_periods, row_labels = "period" in (*snapshots, snapshots.index.name), snapshots.index
         tables.snapshots = snapshots.set_index("snapshot") if "snapshot" in snapshots else snapshots
     tables.static = {kind: read_static(paths.pop(kind)) for kind in COMPONENTS if kind in paths}
+    source.notes += [f"{kind}.csv has no rows" for kind, frame in tables.static.items() if not len(frame)]
     unread = []
     for stem, path in paths.items():
         kind, _, attribute = stem.partition("-")
@@ -203,7 +205,7 @@ def _from_folder(folder: Path, source: Source) -> Tables:
 
 def _table(path: FilePath, is_heading: Callable[[str], bool], names: pd.Index) -> Table | None:
     """None if there is nothing but a header."""
-    sheet = split_text(read_text(path), str(path))
+    sheet = split_text(unicodedata.normalize("NFC", read_text(path)), str(path))
     if len(sheet.rows) < 2:
         return None
     table = find_table(sheet, is_heading, lambda label: not len(names) or label in names)
@@ -245,9 +247,15 @@ def _plain(cells: list[Any]) -> list[float] | None:
 
 
 def _read_series(path: FilePath, names: pd.Index) -> pd.DataFrame:
-    table = _table(path, lambda label: label in names and not is_number(label), names)
-    if table is None:
-        return pd.DataFrame()
+    """Its columns are named as the elements are, in any letter case."""
+    spelling = {name.casefold(): name for name in names.dropna()} | {name: name for name in names}
+
+    def name_of(label: str) -> str:
+        return spelling.get(label, spelling.get(label.casefold(), label))
+
+    table = _table(path, lambda label: name_of(label) in names and not is_number(label), names)
+    if table is None or len(table.columns) < 2:
+        raise InputError(f"{path}: expected a column of snapshots and one for each element, with rows below")
     columns, width = table.columns[1:], table.columns[-1] + 1
     values = np.full((len(table.rows), width), np.nan)
     decimal = None
@@ -265,7 +273,9 @@ def _read_series(path: FilePath, names: pd.Index) -> pd.DataFrame:
                 raise InputError(f"{table.where(row, column)}: {cell!r} is not a number")
             values[step, column] = number
     labels = [row.at(table.columns[0]) for row in table.rows]
-    return pd.DataFrame(values[:, columns], index=labels, columns=[*map(table.label, columns)])
+    return pd.DataFrame(
+        values[:, columns], index=labels, columns=[name_of(table.label(column)) for column in columns]
+    )
 
 
 def _in_order(frame: pd.DataFrame, *orders: pd.Index) -> pd.DataFrame:

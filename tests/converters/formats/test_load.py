@@ -49,10 +49,11 @@ def test_files_are_told_apart_by_content(tmp_path):
     assert len(load_net(tmp_path / "d.bin").gen) == 4
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_pandapower_json_keeps_its_controllers(tmp_path, controlled, encoding):
-    (tmp_path / "net.json").write_text(pp.to_json(controlled), encoding=encoding)
-    assert cost(tmp_path / "net.json") == pytest.approx(cost(controlled))
+def test_pandapower_json_keeps_its_controllers(tmp_path, controlled):
+    text, expected = pp.to_json(controlled), cost(controlled)
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        (tmp_path / "net.json").write_text(text, encoding=encoding)
+        assert cost(tmp_path / "net.json") == pytest.approx(expected)
 
 
 def test_pandapower_excel_is_read_and_checked(tmp_path, controlled, trap):
@@ -130,6 +131,12 @@ def test_a_frequency_is_for_the_formats_that_have_none(tmp_path, controlled):
     for source in (controlled, written(tmp_path, pp.to_json(controlled), "net.json")):
         with pytest.raises(ppi.InputError, match="has its own"):
             load_net(source, f_hz=60)
+
+
+@pytest.mark.parametrize("setting", [{"commitment": {}}, {"emergency_rating": "B"}, {"ramps": "none"}])
+def test_a_setting_of_another_format_is_refused(setting):
+    with pytest.raises(ppi.InputError, match=f"{next(iter(setting))}.* only for"):
+        load_net(pglib(), **setting)
 
 
 def test_json_below_a_comment_is_refused_as_json(tmp_path):

@@ -100,7 +100,9 @@ def random_instance(seed):
     }
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "seed", [0, 2, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 3, 4, 5, 6, 7))]
+)
 def test_the_optimum_is_the_benchmarks(seed):
     data = random_instance(seed)
     assert cost(from_pglib_uc(data)) == pytest.approx(benchmark_optimum(data), rel=1e-6)
@@ -141,6 +143,7 @@ def test_bad_data_are_refused_with_their_place(data, message):
         from_pglib_uc(data)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("day", "lower", "best"), [("2020-07-06", 3_727_877, 3_729_322), ("2020-08-12", 5_059_679, 5_063_713)]
 )

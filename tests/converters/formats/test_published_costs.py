@@ -46,6 +46,7 @@ def test_as_read_the_cost_is_that_of_matpowers_dc_model(shared_data, name):
     assert cost(all_online(path)) == pytest.approx(optimum)
 
 
+@pytest.mark.long
 def test_every_published_case_survives_the_trip(shared_data):
     paths = sorted((shared_data / "powermodels").glob("*.m"))
     assert len(paths) > 10

@@ -129,10 +129,13 @@ def test_a_netcdf_file_is_the_same_network_and_needs_its_extra(tmp_path, everyth
         from_pypsa(path)
 
 
-def test_rows_of_a_series_that_were_sorted_are_put_back(tmp_path, everything):
+def test_a_series_may_be_sorted_and_in_capitals_but_not_empty(tmp_path, everything):
     path = as_folder(tmp_path, EVERYTHING) / "loads-p_set.csv"
-    pd.read_csv(path, index_col=0).sort_values("city").to_csv(path)
+    pd.read_csv(path, index_col=0).sort_values("city").rename(columns=str.upper).to_csv(path)
     assert_read_alike(from_pypsa(tmp_path), everything)
+    path.write_text(",city\n")
+    with pytest.raises(ppi.InputError, match=r"loads-p_set\.csv: expected a column of snapshots"):
+        from_pypsa(tmp_path)
 
 
 @pytest.mark.parametrize(
