@@ -119,7 +119,7 @@ class Records:
         """None where there is none."""
         return np.array([text or None for text in as_texts(self.raw(name)).tolist()], dtype=object)
 
-    def refuse(self, wrong: Bools, name: str, expected: str) -> None:
+    def refuse(self, wrong: Bools | np.bool_, name: str, expected: str) -> None:
         if not np.any(wrong):
             return
         row = int(np.argmax(wrong))
@@ -128,7 +128,7 @@ class Records:
         got = "it is missing" if not self.given(name)[row] or shown == "''" else f"got {shown}"
         raise self.source.error(f"{self.places[row]}, {name}", f"{got}, expected {expected}")
 
-    def note(self, concerned: Bools, text: str) -> None:
+    def note(self, concerned: Bools | np.bool_, text: str) -> None:
         if np.any(concerned):
             every = np.all(concerned) and len(self) > 1
             rows = f"every {self.kind}" if every else f"{self.kind} {listing(self.index[concerned])}"

@@ -209,7 +209,9 @@ class _Instance:
 def _names(rows: Records, name: str, known: Records, what: str) -> list[frozenset[int]]:
     """Each row's list of names, as rows of `known`."""
     row_of = {key: row for row, key in enumerate(known.raw("name"))}
-    cells = [cell if given else [] for cell, given in zip(rows.raw(name), rows.given(name), strict=True)]
+    cells: list[Any] = [
+        cell if given else [] for cell, given in zip(rows.raw(name), rows.given(name), strict=True)
+    ]
     wrong = [not isinstance(cell, list) or any(str(key) not in row_of for key in cell) for cell in cells]
     rows.refuse(np.array(wrong), name, f"a list of names of {what}")
     return [frozenset(row_of[str(key)] for key in cell) for cell in cells]
@@ -225,7 +227,7 @@ def _reserve(instance: _Instance, units: Records) -> tuple[Bools, dict[str, Any]
         amounts = instance.series(rows, "Spinning (MW)", 0.0)
         penalties = instance.constant(instance.parameters, "Reserve shortfall penalty ($/MW)", -1.0)
         offers = instance.series(units, "Provides spinning reserves?", 1.0) > 0
-        eligible = offers.all(axis=0)
+        eligible = np.asarray(offers.all(axis=0))
         units.note(offers.any(axis=0) & ~eligible, "offers reserve in some steps only, so it holds none")
     else:
         rows = instance.section("Reserves")
@@ -413,7 +415,9 @@ def _add_storage(builder: Builder, instance: _Instance, rows: Records) -> None:
     level = rows.number("Initial level (MWh)", 0.0)
     rows.refuse(level < 0, "Initial level (MWh)", "a level ≥ 0")
     costs = [instance.series(rows, f"{way} cost ($/MW)") / instance.step_h for way in ("Charge", "Discharge")]
-    rows.refuse((sum(costs) < 0).any(axis=0), "Discharge cost ($/MW)", "at least minus the cost of charging")
+    rows.refuse(
+        (costs[0] + costs[1] < 0).any(axis=0), "Discharge cost ($/MW)", "at least minus the cost of charging"
+    )
     shares = {}
     for name, default in (("Charge efficiency", 1.0), ("Discharge efficiency", 1.0), ("Loss factor", 0.0)):
         shares[name] = share = instance.constant(rows, name, default)

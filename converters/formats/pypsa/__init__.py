@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandapower as pp
@@ -27,7 +27,7 @@ from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import suggestion
 from pp_inertia.core.threads import in_turn
 
-Commitment = pd.DataFrame | Mapping[str, Mapping[str, Any]] | FilePath
+Commitment: TypeAlias = pd.DataFrame | Mapping[str, Mapping[str, Any]] | FilePath
 
 _ELECTRIC = re.compile(
     r"|ac|dc|hvac|hvdc|el|elec|power|.*electricity.*|electric|(low|medium|high) voltage|.*batter.*"

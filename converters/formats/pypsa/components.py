@@ -117,7 +117,7 @@ class Component:
             names = listing(self.rows.index[which].map(repr))
             self.rows.source.refusals.append(f"{self.rows.kind} {names}: {what}. {advice}.")
 
-    def frame(self, et: str, first: int = 0, **columns: Any) -> pd.DataFrame:
+    def frame(self, et: str, first: int = 0, /, **columns: Any) -> pd.DataFrame:
         """Rows for our table `et` from the index `first` on, with the columns of ours that they have."""
         self.asked.update(name for name, column in columns_of(et).items() if is_carried(column))
         self.asked.update(["sn_mva"] * (et in ("gen", "sgen")))

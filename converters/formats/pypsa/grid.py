@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandapower as pp
@@ -61,8 +62,8 @@ def _add_buses(builder: Builder, buses: Component) -> None:
     frame = buses.frame(
         "bus",
         vn_kv=kv,
-        zone=np.where(zone != "", zone, None),
-        area=np.where(buses.text("area") != "", buses.text("area"), None),
+        zone=[name or None for name in zone],
+        area=[name or None for name in buses.text("area")],
         min_vm_pu=np.where(least > 0, least, math.nan),
         max_vm_pu=np.where(np.isfinite(most), most, math.nan),
     )
@@ -85,7 +86,7 @@ def _by_type(
 
 
 def _standard(
-    builder: Builder, et: str, changed: dict[str, tuple[float, ...]], names: list[str]
+    builder: Builder, et: str, changed: Mapping[str, tuple[float, ...]], names: list[str]
 ) -> pd.DataFrame:
     theirs = pd.DataFrame.from_dict(changed, orient="index", columns=names)
     return theirs.combine_first(pp.available_std_types(builder.net, et))

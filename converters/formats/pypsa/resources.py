@@ -20,7 +20,7 @@ from pp_inertia.core.columns import UNLIMITED, columns_of
 
 # Generators that stand for something else than a plant.
 _NO_PLANT = re.compile(
-    r"shed|slack|voll|unserved|curtail|import|export|(?<![a-z])(load|demand|dsm|dsr|ens)(?![a-z])"
+    r"shed|slack|voll|unserved|curtail|import|export|(?<![a-z])((?<!base.)(?<!peak.)load|demand|dsm|dsr|ens)(?![a-z])"
 )
 _LONG_AGO_H = 1e6
 
@@ -232,7 +232,8 @@ def _per_output(generators: Component, per_fuel: Floats) -> Floats:
 def _dynamics(units: Component, least: Floats) -> dict[str, Floats]:
     """Typical inertia by kind, and none for what is no machine."""
     kind, committable = pd.Series(units.text("type")), units.flag("committable")
-    no_plant = kind.str.lower().map(_NO_PLANT.search).notna().to_numpy() | (units.number("sign") < 0)
+    no_plant = kind.str.lower().map(_NO_PLANT.search).notna().to_numpy() & ~committable
+    no_plant |= units.number("sign") < 0
     no_plant |= (units.number("capacity", limit=True) >= UNLIMITED) | (
         units.series("p_max_pu", 1.0) <= 0
     ).all(axis=0)
@@ -373,13 +374,14 @@ def _add_storage(
     builder.add("storage", frame, **limits, **by_step | storage.our_series("storage"))
     low, high = (np.where(np.isnan(fixed), -bound, -fixed) for bound in (most, least))
     for row in np.flatnonzero(~np.isnan(fixed).all(axis=0) & storage.flag("active", True)).tolist():
-        bounds = (np.broadcast_to(bound[:, row], parts.n_steps) for bound in (low, high))
+        lowest, highest = (np.broadcast_to(bound[:, row], parts.n_steps) for bound in (low, high))
         create_limit(
             builder.net,
             f"set-point of {storage.rows.kind} {storage.rows.index[row]}",
             "p_mw",
             {"storage": [first + row]},
-            *bounds,
+            lowest,
+            highest,
         )
 
 
@@ -402,7 +404,7 @@ def _add_global_constraints(builder: Builder, parts: Components, placed: pd.Data
     rules.rows.note(~on_energy, "left out, as only primary_energy and operational_limit are modelled")
     rules.asked.update(["investment_period", "bus"])
     options: dict[str, Any] = {}
-    for row in np.flatnonzero(on_energy & np.isfinite(constant)):
+    for row in np.flatnonzero(on_energy & np.isfinite(constant)).tolist():
 
         def share(component: Component, row: int = row) -> Floats:
             if kind[row] == "primary_energy":

@@ -147,8 +147,8 @@ def _from_dataset(dataset: Any, source: Source, joined: Callable[[np.ndarray], n
             return pd.Timestamp(since[2]) + pd.to_timedelta(values, since[1])
         return joined(values) if values.dtype == "S1" else values
 
-    named = (str(getattr(dataset, f"network_{name}", "")) for name in ("name", "pypsa_version"))
-    tables = Tables(source, *named)
+    title, version = (str(getattr(dataset, f"network_{name}", "")) for name in ("name", "pypsa_version"))
+    tables = Tables(source, title, version)
     tables.has_periods = "snapshots_period" in variables
     tables.has_scenarios = "scenario" in dataset.dimensions
     tables.piecewise = [m[0].replace("_pw_", " ") for m in map(_PIECEWISE.fullmatch, variables) if m]
