@@ -242,7 +242,7 @@ def _ease_levels(forecast: Profiles, ahead: Case, schedule: Schedule, parts: int
 
 
 def _real_net(net: Any, ahead: Case, schedule: Schedule) -> Any:
-    """A copy with no result and no errors, which begins where the schedule does. Its storage may end empty."""
+    """A copy with no result and no errors that begins where the schedule does. Its storage may end empty."""
     real = copy.copy(net)
     for name in [name for name in net if name.startswith("res_iauc_")]:
         del real[name]

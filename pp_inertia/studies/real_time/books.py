@@ -108,7 +108,7 @@ def _days(day: Day) -> list[slice]:
 
 
 def _amounts(days: list[Settlement]) -> Floats:
-    """(days, amounts, providers): the pay for each of `PRODUCTS`, a link's margin, and what deloading forgoes."""
+    """(days, amounts, providers): the pay for `PRODUCTS`, a link's margin, and what deloading forgoes."""
 
     def amounts(books: Settlement) -> list[Floats]:
         lines, response = books.lines, books.headroom + books.paid[RESPONSE.name]

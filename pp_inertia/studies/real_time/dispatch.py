@@ -1,6 +1,8 @@
 """Dispatch the real steps in order, each with its own actual values and the forecast of later ones."""
 
+import contextlib
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +14,10 @@ from pp_inertia.core.errors import SolverError
 from pp_inertia.core.prices import Prices
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.core.shortfalls import NOISE
-from pp_inertia.model.build import Model
+from pp_inertia.model.build import Model, assemble
+from pp_inertia.model.constraints.losses import Losses
 from pp_inertia.model.expr import Expr
+from pp_inertia.model.resources.fleet import add_resources
 from pp_inertia.model.security.branch_limits import BranchLimits
 from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.convex import duals_at
@@ -21,17 +25,19 @@ from pp_inertia.solve.mixed import solve_exactly
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.studies.carry import State
 from pp_inertia.studies.real_time.actuals import Day
-from pp_inertia.studies.real_time.steering import Plan, firm_limits, loosen, steered_model
+from pp_inertia.studies.real_time.kept import KeptProgram
+from pp_inertia.studies.real_time.steering import Plan, firm_limits, loosen, steer
 
-SHARED = ("units", "storage", "links")  # the resources that tie steps together
+_SHARED = ("units", "storage", "links")  # the resources that tie steps together
 # Where no dispatch keeps them, these rows give way, at so many times the price of unserved load.
+_RAMPS = [f"{who}ramp_{way}" for who in ("", "storage_", "link_") for way in ("up", "down")]
 _LAST_RESORT = {
-    "an operator's limit": (10, ("limit_low", "limit_high")),
-    "a ramp": (100, ("startup_ramp", "shutdown_ramp", *(f"{who}ramp_{way}" for who in ("", "storage_", "link_") for way in ("up", "down")))),
-    "a limit on stored energy": (300, ("stored_energy",)),
-    "the balance": (1000, ("balance",)),
-    "": (1, ("stays_on",)),
-}  # fmt: skip
+    "": (1, ["stays_on"]),
+    "an operator's limit": (10, ["limit_low", "limit_high"]),
+    "a ramp": (100, ["startup_ramp", "shutdown_ramp", *_RAMPS]),
+    "a limit on stored energy": (300, ["stored_energy"]),
+    "the balance": (1000, ["balance"]),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,7 @@ class Steps:
 
     schedule: Schedule
     prices: Prices | None
-    timed_out: bool = False
+    status: str = "optimal"  # "feasible" or "time_limit" if some step did not prove its gap
     gave_way: tuple[str, ...] = ()
 
 
@@ -50,15 +56,57 @@ def stretch(day: Day, state: State, stop: int) -> Case:
     case = day.mixed(range(step - known, step + 1), range(step + 1, stop))
     case = dataclasses.replace(state, step=known).case_until(case, case.n_steps)
     lasting = {}
-    for name in SHARED:
+    for name in _SHARED:
         who = getattr(case, name)
         if (out := getattr(day.forecast, name).available[step] & ~who.available[0]).any():
             lasting[name] = over_steps(lambda values, out=out: np.where(out, values[:1], values), who)
     return dataclasses.replace(case, **lasting)
 
 
-def dispatch_step(day: Day, plan: Plan, state: State, stop: int) -> Steps:
-    """One step, by a programme of its own. This can do all that the model can."""
+def dispatch(day: Day, plan: Plan, state: State, end: int, advanced: Callable[[], None]) -> Steps:
+    """The steps from the state's on: at least one, and those before `end` at most."""
+    case, first = day.actual, state.step
+    curved = case.providers.cost_a.any() or Losses.applies(case)
+    if not curved and not plan.later_use.size:
+        # Actual values of units that differ now are likely to differ in the next step too.
+        alone = not _agree(day.forecast, case, first, outages=False)
+        stop = min((end := first + 1 if alone else end) + plan.lookahead, day.n_steps)
+        forecast, part = stretch(day, state, stop), cut_steps(plan, slice(first, stop))
+        shared = {name: getattr(forecast, name) for name in _SHARED}
+        actual = dataclasses.replace(day.mixed(range(first, end), range(end, stop)), **shared)
+        kept = KeptProgram(steer(forecast, part, np.ones((stop - first, 1), dtype=bool)), actual, part)
+        with contextlib.suppress(Infeasible):
+            while first + kept.done < end and (
+                not kept.done or _agree(forecast, case, first + kept.done, kept.done)
+            ):
+                kept.advance()
+                advanced()
+        if kept.done:
+            return Steps(*kept.outcome(), "optimal" if kept.proven else "feasible")
+    step = _dispatch_alone(day, plan, state, min(first + 1 + plan.lookahead, day.n_steps))
+    advanced()
+    return step
+
+
+def _agree(expected: Case, actual: Case, step: int, at: int | None = None, outages: bool = True) -> bool:
+    """Whether the islands, units, storage and links of a step are as expected, in that step or in `at`."""
+    at = step if at is None else at
+    same = [
+        np.array_equal(*(case.by_step(case.grid.islands)[k] for case, k in ((expected, at), (actual, step))))
+    ]
+    for name in _SHARED:
+        pair = getattr(expected, name), getattr(actual, name)
+        ignored = ~pair[1].available[step] & (not outages)
+        for first, second in zip(*(vars(who).values() for who in pair), strict=True):
+            if isinstance(first, np.ndarray) and first.ndim == 2:
+                same.append(
+                    ((first[min(at, len(first) - 1)] == second[min(step, len(second) - 1)]) | ignored).all()
+                )
+    return all(same)
+
+
+def _dispatch_alone(day: Day, plan: Plan, state: State, stop: int) -> Steps:
+    """One step by a programme of its own, which can do all that the model can."""
     plan = cut_steps(plan, slice(state.step, stop))
     case = _with_shares_of_budgets(stretch(day, state, stop), plan, state)
     try:
@@ -94,7 +142,9 @@ def _dispatch(case: Case, plan: Plan, giving_way: bool) -> Steps:
     built: dict[Model, tuple[BranchLimits | None, list[tuple[str, Expr, Bools]]]] = {}
 
     def build() -> Model:
-        model, missed = steered_model(case, plan, ends), []
+        steered, missed = steer(case, plan, ends), []
+        resources = add_resources(steered.program, case, steered.units, steered.links, steered.storage)
+        model = assemble(steered.program, case, resources)
         _let_budgets_borrow(model, plan, shed / 4)
         for rule, (price, families) in _LAST_RESORT.items() if giving_way else ():
             for rows in (rows for name in families for rows in model.program.families[name] if len(rows)):
@@ -115,7 +165,10 @@ def _dispatch(case: Case, plan: Plan, giving_way: bool) -> Steps:
         prices = system.prices(duals).with_energy(firm.congestion(duals) / case.step_h if firm else 0.0)
     first = slice(1)
     return Steps(
-        cut_steps(schedule, first), cut_steps(prices, first), outcome.timed_out, tuple(dict.fromkeys(broken))
+        cut_steps(schedule, first),
+        cut_steps(prices, first),
+        "time_limit" if outcome.timed_out else "optimal",
+        tuple(dict.fromkeys(broken)),
     )
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.record import had_extra_constraints
-from pp_inertia.core.arrays import cut_steps, join_steps, whole_steps
+from pp_inertia.core.arrays import cut_steps, join_steps
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError, warn_user
 from pp_inertia.core.option_checks import check_options, override
@@ -35,7 +35,7 @@ from pp_inertia.studies.carry import State, _alike
 from pp_inertia.studies.keys import inputs_of
 from pp_inertia.studies.real_time.actuals import Day, read_day
 from pp_inertia.studies.real_time.books import settle_twice
-from pp_inertia.studies.real_time.dispatch import Steps, dispatch_step
+from pp_inertia.studies.real_time.dispatch import Steps, dispatch
 from pp_inertia.studies.real_time.steering import Plan, dearest_offer, make_plan
 from pp_inertia.studies.store import Key, Store, digest
 
@@ -64,13 +64,13 @@ class RealTime:
     seconds: Mapping[str, float] = field(repr=False)  # wall time by stage
 
     def __str__(self) -> str:
-        expected, names = float(self.day_ahead["res_iauc_run"]["cost_eur"].iloc[0]), titles()
+        planned, names = float(self.day_ahead["res_iauc_run"]["cost_eur"].iloc[0]), titles()
         why = ", ".join(
             f"{names.get(rule, (rule,))[0]} {minutes:,.4g}" for rule, minutes in self.insecure.items()
         )
         penalty = float(self.net["res_iauc_run"]["penalty_eur"].iloc[0])
         lines = [
-            f"Real cost  {self.cost_eur:,.0f}, of which {penalty:,.0f} are penalties; {expected:,.0f} was expected",
+            f"Real cost  {self.cost_eur:,.0f} with penalties of {penalty:,.0f}; expected {planned:,.0f}",
             f"Energy     {self.unserved_mwh:,.1f} MWh unserved, {self.curtailed_mwh:,.1f} MWh curtailed",
             f"Insecure   {self.insecure_minutes:,.5g} minutes" + f": {why}" * bool(why),
             f"Verdict    {headline(self.net['res_iauc_check'])}",
@@ -96,7 +96,7 @@ def run_real_time(
     falls short at a penalty.
 
     Args:
-        net: A net with the result of `run_iauc` or `run_rolling`, or the path of a saved one. It is not changed.
+        net: A net with the result of `run_iauc` or `run_rolling`, or its saved file. It is not changed.
         actuals: Frames keyed like `profiles` that cover the schedule's horizon, in its steps or whole
             fractions of them. `in_service` gives forced outages. All else follows its forecast.
         lookahead_h: How far each step looks ahead. It aims to end that stretch where the schedule is.
@@ -123,11 +123,10 @@ def run_real_time(
     if had_extra_constraints(net):
         warn_user("Real time holds the commitment, but leaves out the run's `extra_constraints`.")
     day, store = read_day(net, ahead, scheduled, actuals, chosen), Store(folder)
-    case, plan = day.actual, make_plan(day, ahead, scheduled, firm_branches)
+    case, plan = day.actual, make_plan(day, ahead, scheduled, float(lookahead_h), firm_branches)
     marks["read"] = time.perf_counter()
     with Progress(day.n_steps, "steps", case.options.progress) as bar, out_of_turn():
-        ahead_steps = int(whole_steps(np.array(float(lookahead_h)), case.step_h))
-        pieces = list(_dispatched(day, plan, ahead_steps, store, bar))
+        pieces = list(_dispatched(day, plan, store, bar))
         whole, marks["dispatch"] = _joined(pieces), time.perf_counter()
         bar.say("settling")
         real = whole.schedule
@@ -142,8 +141,7 @@ def run_real_time(
         warn_user(
             f"No dispatch could keep {listing(whole.gave_way)} in every real step. `validate` says where."
         )
-    status = "time_limit" if whole.timed_out else "optimal"
-    commitment = Commitment(real, status, total_cost(case, real), math.nan, "highs")
+    commitment = Commitment(real, whole.status, total_cost(case, real), math.nan, "highs")
     tables = result_tables(day.net, day.profiles, case, commitment, prices)
     replace_results(day.net, tables)
     day_ahead = _priced_copy(net, ahead, scheduled, case.options.pricing)
@@ -192,33 +190,32 @@ def _real_options(ahead: Case, given: dict[str, Any]) -> tuple[dict[str, Any], b
     return chosen | {name: chosen[name] or penalty for name, penalty in penalties.items()}, firm
 
 
-def _dispatched(day: Day, plan: Plan, lookahead: int, store: Store, bar: Progress) -> Iterator[Steps]:
+def _dispatched(day: Day, plan: Plan, store: Store, bar: Progress) -> Iterator[Steps]:
     """Piece by piece. Each depends only on its own inputs and on the state that it starts from."""
     state = State.initial(day.actual)
     while (first := state.step) < day.n_steps:
         end = min(first + _PIECE, day.n_steps)
-        key = _key(day, plan, state, end, lookahead) if store else None
+        key = _key(day, plan, state, end) if store else None
         if (kept := store.load(key)) is not None:
             piece = Steps(*kept)
             bar.advance(end - first, worked=False)
         else:
             parts, now = [], state
             while now.step < end:
-                parts.append(dispatch_step(day, plan, now, min(now.step + 1 + lookahead, day.n_steps)))
+                parts.append(dispatch(day, plan, now, end, bar.advance))
                 now = now.after(day.actual, parts[-1].schedule)
-                bar.advance()
             piece = _joined(parts)
             store.save(key, tuple(vars(piece).values()))
         state = state.after(day.actual, piece.schedule)
         yield piece
 
 
-def _key(day: Day, plan: Plan, state: State, end: int, lookahead: int) -> Key:
-    seen = range(state.step, min(end + lookahead, day.n_steps))
+def _key(day: Day, plan: Plan, state: State, end: int) -> Key:
+    seen = range(state.step, min(end + plan.lookahead, day.n_steps))
     case = day.mixed(range(max(state.step - 1, 0), end), seen)
     pricing = tuple({"mp"} & set(case.options.pricing))
     inputs = dict(inputs_of(case.with_options(pricing=pricing, progress=None, threads=None)))
-    return Key(f"real-{digest(inputs, cut_steps(plan, slice(seen.start, seen.stop)), state, lookahead)}")
+    return Key(f"real-{digest(inputs, cut_steps(plan, slice(seen.start, seen.stop)), state)}")
 
 
 def _joined(parts: list[Steps]) -> Steps:
@@ -226,7 +223,7 @@ def _joined(parts: list[Steps]) -> Steps:
     return Steps(
         join_steps([part.schedule for part in parts]),
         join_prices(_alike(prices)) if prices else None,
-        any(part.timed_out for part in parts),
+        max((part.status for part in parts), key=["optimal", "feasible", "time_limit"].index),
         tuple(dict.fromkeys(rule for part in parts for rule in part.gave_way)),
     )
 

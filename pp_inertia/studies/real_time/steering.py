@@ -10,13 +10,16 @@ from pp_inertia.core.arrays import Bools, BoolsByStep, ByStep, Floats, over_step
 from pp_inertia.core.case import Case
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import running_cost, storage_modes
-from pp_inertia.model.build import Model, build, new_program
+from pp_inertia.model.build import Model, new_program
 from pp_inertia.model.constraints.limits import limit_values
 from pp_inertia.model.expr import Expr, beside, total
 from pp_inertia.model.outages import link_transfers
 from pp_inertia.model.program import Program, Rows
 from pp_inertia.model.ratings import power_limits
-from pp_inertia.model.resources.transitions import minimum_steps, ramps, status_bounds
+from pp_inertia.model.resources.links import LinkVars, add_links
+from pp_inertia.model.resources.storage import StorageVars, add_storage
+from pp_inertia.model.resources.transitions import add_units, minimum_steps, ramps, status_bounds
+from pp_inertia.model.resources.units import UnitVars
 from pp_inertia.model.security.branch_limits import BranchLimits
 from pp_inertia.studies.real_time.actuals import Day, along_steps, first_levels
 
@@ -37,8 +40,21 @@ class Plan:
     high_mw: ByStep
     later_use: ByStep  # of each limit over the horizon
     aim_eur_per_mwh: float
+    lookahead: int  # in real steps
     scheduled_h: float  # the length of a scheduled step
     firm_branches: bool  # the overload price is only for what follows an outage
+
+
+@dataclass(frozen=True, eq=False)
+class Steered:
+    """The resources that tie steps together, in a programme that has nothing else yet."""
+
+    case: Case
+    program: Program
+    units: UnitVars
+    unit_columns: int  # they come first
+    storage: StorageVars
+    links: LinkVars
 
 
 def dearest_offer(case: Case) -> float:
@@ -56,7 +72,7 @@ def dearest_offer(case: Case) -> float:
     )
 
 
-def make_plan(day: Day, ahead: Case, scheduled: Schedule, firm_branches: bool) -> Plan:
+def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, firm_branches: bool) -> Plan:
     case, parts = day.forecast, day.parts
     schedule = over_steps(
         lambda values: values.repeat(parts, axis=0), dataclasses.replace(scheduled, added=None)
@@ -95,18 +111,20 @@ def make_plan(day: Day, ahead: Case, scheduled: Schedule, firm_branches: bool) -
         high_mw=np.fmin(following + down, np.inf).repeat(parts, axis=0),
         later_use=case.step_h * (use.sum(axis=0) - use.cumsum(axis=0)),
         aim_eur_per_mwh=min(_AIM_OFFERS * dearest_offer(ahead), penalty / 2),
+        lookahead=int(whole_steps(np.array(lookahead_h), case.step_h)),
         scheduled_h=ahead.step_h,
         firm_branches=firm_branches,
     )
 
 
-def steered_model(case: Case, plan: Plan, ends: Bools) -> Model:
+def steer(case: Case, plan: Plan, ends: Bools) -> Steered:
     """The programme of a stretch, which has an aim in each step that `ends` marks, (steps, 1)."""
     units, scheduled = case.units, plan.schedule.on
     held, fast = _held_status(case, plan), units.fast_start
     must = np.where(fast, scheduled & status_bounds(case)[1], held)
-    model = build(case, status=(must, held | fast), program=new_program(case))
-    program, unit, ramp = model.program, model.resources.units, ramps(case)
+    program, ramp = new_program(case), ramps(case)
+    unit = add_units(program, case, (must, held | fast))
+    steered = Steered(case, program, unit, program.n_cols, add_storage(program, case), add_links(program, case))
 
     # Each unit keeps within reach of its next stop, and does not stop if it could not start in time.
     falling = np.nan_to_num(units.initial_p_mw) - ramp.down * np.arange(1, case.n_steps + 1)[:, None]
@@ -118,9 +136,9 @@ def steered_model(case: Case, plan: Plan, ends: Bools) -> Model:
     due = fast & units.available & ~scheduled & (plan.wait_steps < minimum_steps(case)[1])
     program.at_most(unit.on.earlier(before=units.initial_status_h > 0), unit.on, due, name="stays_on")
 
-    _hold_modes(model, plan)
-    _add_aims(model, plan, ends, reach)
-    return model
+    _hold_modes(steered, plan)
+    _add_aims(steered, plan, ends, reach)
+    return steered
 
 
 def _held_status(case: Case, plan: Plan) -> Bools:
@@ -140,12 +158,12 @@ def _held_status(case: Case, plan: Plan) -> Bools:
     return held
 
 
-def _hold_modes(model: Model, plan: Plan) -> None:
+def _hold_modes(steered: Steered, plan: Plan) -> None:
     """Condensers and synchronous storage take no mode but their scheduled one, and leave it only in need.
 
     A unit that the must-run rule added leaves its least output only in need too.
     """
-    case, program, unit, store = model.case, model.program, model.resources.units, model.resources.storage
+    case, program, unit, store = steered.case, steered.program, steered.units, steered.storage
     price, (p_min, p_max) = case.step_h * plan.aim_eur_per_mwh, power_limits(case)
     size = np.maximum(case.storage.charge_max, case.storage.discharge_max) * case.storage.synchronous
     for name, scheduled in plan.modes.items():
@@ -158,10 +176,10 @@ def _hold_modes(model: Model, plan: Plan) -> None:
     program.add_cost(price * plan.schedule.rmr * (unit.p - p_min * unit.on))
 
 
-def _add_aims(model: Model, plan: Plan, ends: Bools, stop_mw: Floats) -> None:
+def _add_aims(steered: Steered, plan: Plan, ends: Bools, stop_mw: Floats) -> None:
     """End with the scheduled energy in store, and within reach of the powers that are scheduled next."""
-    case, program, resources, units = model.case, model.program, model.resources, model.case.units
-    unit, goes_on, level = resources.units, plan.later_steps > 0, plan.schedule.energy_mwh
+    case, program, store, units = steered.case, steered.program, steered.storage, steered.case.units
+    unit, goes_on, level = steered.units, plan.later_steps > 0, plan.schedule.energy_mwh
 
     def at_most(value: Expr, bound: Floats, where: Bools, price: float, size: float | None = None) -> None:
         where = where & ends & (program.most(value) > bound)
@@ -169,13 +187,13 @@ def _add_aims(model: Model, plan: Plan, ends: Bools, stop_mw: Floats) -> None:
         program.within(value - missed, -np.inf, bound, where, name=AIM)
         program.add_cost(price * missed)
 
-    at_most(-resources.storage.energy, -level, case.storage.available, plan.aim_eur_per_mwh)
-    at_most(resources.storage.energy, level, case.storage.available & goes_on, plan.aim_eur_per_mwh)
-    power, high = beside([unit.p, resources.storage.p, resources.links.sent]), plan.high_mw.copy()
+    at_most(-store.energy, -level, case.storage.available, plan.aim_eur_per_mwh)
+    at_most(store.energy, level, case.storage.available & goes_on, plan.aim_eur_per_mwh)
+    power, high = beside([unit.p, store.p, steered.links.sent]), plan.high_mw.copy()
     high[:, : len(units)] = np.minimum(high[:, : len(units)], np.where(units.fast_start, stop_mw, np.inf))
     running = np.hstack([program.least(unit.on) > 0, case.storage.available, case.links.available])
     shed = case.step_h * (case.options.penalty_load_eur_per_mwh or np.inf)
-    price = min(plan.aim_eur_per_mwh * (case.n_steps * case.step_h + plan.scheduled_h), shed / 2)
+    price = min(plan.aim_eur_per_mwh * (plan.lookahead * case.step_h + plan.scheduled_h), shed / 2)
     at_most(-power, -plan.low_mw, running, price)
     at_most(power, high, running, price)
 
@@ -196,7 +214,9 @@ def firm_limits(model: Model, plan: Plan) -> BranchLimits | None:
     if not plan.firm_branches:
         return None
     intact = case.with_options(secure=tuple(rule for rule in case.options.secure if rule != "n-1"))
-    overload = system.branches.overload * ~np.isnan(case.grid.overload_eur_per_mwh)
+    never = system.shortfall("", np.ones(system.branches.overload.shape), 0.0)
+    model.program.fix(never, never.const)
+    overload = never + system.branches.overload * ~np.isnan(case.grid.overload_eur_per_mwh)
     transfers = link_transfers(case, model.resources.power)
     limits = BranchLimits(model.program, intact, system.balance.injection, transfers, overload)
     model.program.separators.append(limits)
@@ -204,7 +224,7 @@ def firm_limits(model: Model, plan: Plan) -> BranchLimits | None:
 
 
 def loosen(program: Program, rows: Rows, eur_per_mw: float, most: Floats | float = np.inf) -> Expr:
-    """Let rows be missed, by at most `most` in their own unit. They stay the same object, to keep their price.
+    """Let rows be missed by up to `most`, in their own unit. They stay the same object, and keep their price.
 
     A row that is not of powers is missed at the price of the power that its largest term stands for.
     """
