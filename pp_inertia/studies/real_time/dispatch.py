@@ -66,8 +66,7 @@ def stretch(day: Day, state: State, stop: int) -> Case:
 def dispatch(day: Day, plan: Plan, state: State, end: int, advanced: Callable[[], None]) -> Steps:
     """The steps from the state's on: at least one, and those before `end` at most."""
     case, first = day.actual, state.step
-    curved = case.providers.cost_a.any() or Losses.applies(case)
-    if not curved and not plan.later_use.size:
+    if _can_be_kept(day.both, plan):
         # Actual values of units that differ now are likely to differ in the next step too.
         alone = not _agree(day.forecast, case, first, outages=False)
         stop = min((end := first + 1 if alone else end) + plan.lookahead, day.n_steps)
@@ -86,6 +85,11 @@ def dispatch(day: Day, plan: Plan, state: State, end: int, advanced: Callable[[]
     step = _dispatch_alone(day, plan, state, min(first + 1 + plan.lookahead, day.n_steps))
     advanced()
     return step
+
+
+def _can_be_kept(case: Case, plan: Plan) -> bool:
+    """Quadratic costs and losses need more than a linear programme, and a budget ties the system's steps."""
+    return not (case.providers.cost_a.any() or Losses.applies(case) or plan.later_use.size)
 
 
 def _agree(expected: Case, actual: Case, step: int, at: int | None = None, outages: bool = True) -> bool:

@@ -1,4 +1,4 @@
-"""One programme for many real steps, of which each solves its own part from the basis of the one before.
+"""One programme for many real steps, of which each solves its own part.
 
 Units, storage and links are in it once. All else is there twice, as forecast and as it was. A step's part has
 the actual rows of that step and the forecast rows of the steps that it looks ahead to. Earlier steps are
@@ -9,7 +9,6 @@ import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -22,19 +21,17 @@ from pp_inertia.model.constraints.constraint import SECURITY
 from pp_inertia.model.program import TOLERANCE, Rows, Separator, stack
 from pp_inertia.model.resources.fleet import add_resources
 from pp_inertia.model.security.branch_limits import BranchLimits
-from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.clock import Clock
+from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip.relaxation import clashes, fractional, label_range, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.scaling import Scaled
 from pp_inertia.studies.real_time.steering import AIM, Plan, Steered, firm_limits
 
 _SHARED, _AIM, _FORECAST, _ACTUAL = range(4)  # the kinds of rows and columns
-_Status = highspy.HighsBasisStatus
 _PERTURBATION = 1e-4  # as in `solve.convex`
 _BRANCHING = 40_000  # nodes times columns, so that a small part is searched to its end and a large one dived
 _DIVE, _WOKEN = 12, 3
-import os; WARM = not os.environ.get("COLD")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +54,6 @@ class _RowFacts:
     waiting: Bools  # until it is broken
     direction: Floats  # in which pricing moves it
     dual: Floats
-    status: np.ndarray  # in the last basis
 
 
 class KeptProgram:
@@ -78,14 +74,13 @@ class KeptProgram:
         self._scaled = Scaled(program)
         self._program = scaled = self._scaled.program
         self._x = np.clip(0.0, scaled.lower, scaled.upper)
-        self._status = np.where(np.isfinite(scaled.lower), _Status.kLower, _Status.kZero)
-        self._owner, self._warm = np.full(scaled.n_cols, -1), False  # the unit of each column
+        self._owner = np.full(scaled.n_cols, -1)  # the unit of each column
         for array in (array for arrays in program.columns.values() for array in arrays):
             if len(array.col) and array.col[0] < steered.unit_columns:
                 self._owner[array.col] = array.cell % array.shape[1]
         self._blocks: list[Rows] = []
         self._rows = stack([], scaled.n_cols)
-        self._facts = _RowFacts(*(np.zeros(0, kind) for kind in (int, int, int, bool, float, float, object)))
+        self._facts = _RowFacts(*(np.zeros(0, kind) for kind in (int, int, int, bool, float, float)))
         self._take([*program.rows, *program.pool])
 
     def _mark(self, kind: int) -> None:
@@ -131,8 +126,7 @@ class KeptProgram:
             step = step - (rows.name == "logic")  # a step's rows may speak of a stop in the next
             same = (self._kinds[rows], rows in lazy, self._directions.get(rows, 0.0), 0.0)
             kind, *others = (np.full(count, value) for value in same)
-            basic = np.full(count, _Status.kBasic, dtype=object)
-            parts.append(_RowFacts(kind, step, np.maximum(reach, step), *others, basic))
+            parts.append(_RowFacts(kind, step, np.maximum(reach, step), *others))
         self._facts = _RowFacts(
             *map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))
         )
@@ -157,20 +151,20 @@ class KeptProgram:
         self._last = min(self.done + self._plan.lookahead, steered.case.n_steps - 1)
         self._meant, status = self._x.copy(), steered.units.on.value(self._x) > 0.5
         idle = ~status[max(self.done - 1, 0) : self._last + 2].any(axis=0)
-        idle &= units.fast_start & np.isnan(units.condenser_mw) & ((units.initial_status_h < 0) | (self.done > 0))
+        idle &= (
+            units.fast_start & np.isnan(units.condenser_mw) & ((units.initial_status_h < 0) | (self.done > 0))
+        )
         while True:
             self._open(idle)
             root = self._solve(self._lower, self._upper, np.inf)
             woken = idle if root is None else self._worth_starting(idle)
             if not woken.any():
                 break
-            self._remember_basis()
             idle = idle & ~woken
         allowance = options.mip_gap * self._fixed_eur * (self._last + 1 - self.done) / self._scaled.money
         point = self._search(root, options.mip_gap, allowance)
         if "mp" in options.pricing:
             self._price()
-        self._remember_basis()
         point[self._integers] = point[self._integers].round()
         self._x[self._cols] = point.clip(self._lower, self._upper)
         self.done += 1
@@ -185,22 +179,14 @@ class KeptProgram:
         self._cols = cols = np.flatnonzero(free := free & ~np.append(idle, False)[self._owner])
         self._lower, self._upper = program.lower[cols], program.upper[cols]
         self._integers = np.flatnonzero((program.integer & counts)[cols])
-        self._lp = lp = Highs(self._lower, self._upper, (program.cost * counts)[cols], 0.0, Clock())
-        lp.expect_short_solves()
-        rows &= ~facts.waiting & ((abs(self._rows.matrix) @ free > 0) | (self._rows.excess(self._x) > TOLERANCE))
+        self._lp = Highs(self._lower, self._upper, (program.cost * counts)[cols], 0.0, Clock())
+        self._lp.expect_short_solves()
+        rows &= ~facts.waiting & (
+            (abs(self._rows.matrix) @ free > 0) | (self._rows.excess(self._x) > TOLERANCE)
+        )
         self._ids, self._moved = np.zeros(0, dtype=np.int64), []
         for direction in np.unique(facts.direction[rows]).tolist():
             self._moved.append((self._load(np.flatnonzero(rows & (facts.direction == direction))), direction))
-        if self._warm:
-            basis = highspy.HighsBasis()
-            basis.col_status = [_Status.kLower, *self._status[cols]]
-            basis.row_status = facts.status[self._ids].tolist()
-            lp.restore((basis, lp.n_rows, len(cols) + 1))
-
-    def _remember_basis(self) -> None:
-        basis, self._warm = self._lp.basis()[0], WARM
-        if basis.valid:
-            self._status[self._cols], self._facts.status[self._ids] = basis.col_status[1:], basis.row_status
 
     def _duals(self) -> Floats:
         return np.concatenate([np.zeros(0), *self._lp.duals().values()])
@@ -212,7 +198,9 @@ class KeptProgram:
         something, less one start.
         """
         program, units = self._program, self._steered.case.units
-        gain = (self._duals() @ self._rows.matrix[self._ids] - program.cost) * self._counts(self._kind, program.step)
+        gain = (self._duals() @ self._rows.matrix[self._ids] - program.cost) * self._counts(
+            self._kind, program.step
+        )
         earned = gain.clip(0) * np.nan_to_num(program.upper, posinf=0)
         earned[self._steered.units.on.col] = gain[self._steered.units.on.col]
         by_step, mine = np.zeros(units.available.shape), self._owner >= 0

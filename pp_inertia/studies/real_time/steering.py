@@ -124,7 +124,9 @@ def steer(case: Case, plan: Plan, ends: Bools) -> Steered:
     must = np.where(fast, scheduled & status_bounds(case)[1], held)
     program, ramp = new_program(case), ramps(case)
     unit = add_units(program, case, (must, held | fast))
-    steered = Steered(case, program, unit, program.n_cols, add_storage(program, case), add_links(program, case))
+    steered = Steered(
+        case, program, unit, program.n_cols, add_storage(program, case), add_links(program, case)
+    )
 
     # Each unit keeps within reach of its next stop, and does not stop if it could not start in time.
     falling = np.nan_to_num(units.initial_p_mw) - ramp.down * np.arange(1, case.n_steps + 1)[:, None]
