@@ -29,7 +29,7 @@ def write_results(results: Any, path: FilePath) -> None:
     Parameters
     ----------
     results
-        A solved net, the result of a run, or a comparison.
+        A solved net, the result of a run or of real time, or a comparison.
     path
         The .xlsx file, which is written whole or not at all.
 
@@ -42,15 +42,19 @@ def write_results(results: Any, path: FilePath) -> None:
     net = results if isinstance(results, pandapowerNet) else getattr(results, "net", None)
     if isinstance(net, pandapowerNet):
         require_result(net)
-        tables = {name: table for name, table in net.items() if name.startswith(_PREFIX)}
-        if isinstance(settlement := getattr(results, "settlement", None), pd.DataFrame):
-            tables["two_settlements"] = settlement
+        tables = real_time_tables(results) | {name: net[name] for name in net if name.startswith(_PREFIX)}
         tables = {name: with_names(net, name, table) for name, table in tables.items()}
     elif isinstance(given := getattr(results, "tables", None), Mapping):
         tables = dict(given)
     else:
         raise InputError(f"Expected a solved net, a result or a comparison, not {type(results).__name__}.")
     write_bytes(path, results_workbook(tables, "" if results is net else str(results)))
+
+
+def real_time_tables(result: Any) -> dict[str, pd.DataFrame]:
+    """The two settlements, if this is a result of `run_real_time`."""
+    names = ("settlement", "payments", "market") if hasattr(result, "day_ahead") else ()
+    return {f"real_time_{name}": getattr(result, name) for name in names}
 
 
 def with_names(net: Any, title: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -24,12 +24,13 @@ from pp_inertia.cli.inputs import (
     input_paths,
     load_all,
     load_one,
+    read_actuals,
 )
 from pp_inertia.cli.option_flags import FLAGGED, flag, option_value
 from pp_inertia.cli.output import AC, NET, OutputFolder, results_folder, write_folder
 from pp_inertia.cli.terminal import Exit, complain, say
 from pp_inertia.converters.files.atomic import replacing
-from pp_inertia.converters.files.results import with_names
+from pp_inertia.converters.files.results import real_time_tables, with_names
 from pp_inertia.converters.files.template import write_template
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.inputs.case import read_case
@@ -41,6 +42,7 @@ from pp_inertia.core.problems import listing, suggestion
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.results.layout import COLUMNS as RESULT_TABLES
 from pp_inertia.studies.paper import VARIANTS, run_paper
+from pp_inertia.studies.real_time.books import COLUMNS as BOOKS
 from pp_inertia.studies.sizing.tables import COLUMNS as SIZING_TABLES
 from pp_inertia.studies.sizing.tables import stored_sizing
 from pp_inertia.studies.study import Study, run_study
@@ -57,11 +59,37 @@ def run(arguments: Namespace) -> Exit:
         result = ppi.run_rolling(net, *window, folder=arguments.resume, **options)
     else:
         result = _run(net, options)
+    return _finish(folder, result, options, arguments)
+
+
+def operate(arguments: Namespace) -> Exit:
+    if os.path.isfile(saved := os.path.join(os.path.expanduser(arguments.nets[0]), NET)):
+        arguments.nets = [saved]
+    options = checked_options(arguments)
+    window = checked_window(Namespace(**vars(arguments) | {"resume": None}))
+    folder = results_folder(arguments, [*RESULT_TABLES, *(f"real_time_{name}" for name in BOOKS), AC], NET)
+    net = load_one(arguments)
+    actuals = read_actuals(net, arguments)
+    if "res_iauc_run" not in net:
+        result = (
+            ppi.run_rolling(net, *window, folder=arguments.resume, **options)
+            if window
+            else _run(net, options)
+        )
+        say(f"{result}\n")
+        options = {"progress": options.get("progress")}
+    elif window:
+        raise InputError(f"--window is for scheduling, and {arguments.nets[0]} holds a schedule already")
+    day = ppi.run_real_time(net, actuals, arguments.lookahead_h, folder=arguments.resume, **options)
+    return _finish(folder, day, options, arguments)
+
+
+def _finish(folder: OutputFolder | None, result: Any, options: dict[str, Any], arguments: Namespace) -> Exit:
     say(str(result))
     ac = pd.DataFrame(columns=["step"])
     try:
         if arguments.check_ac:
-            ac = check_ac(net, progress=options.get("progress"))
+            ac = check_ac(result.net, progress=options.get("progress"))
             say(f"\n{ac_sentence(ac)}")
     except IaucError:
         _write_run(folder, result, ac, arguments)  # the schedule is still worth keeping
@@ -72,7 +100,8 @@ def run(arguments: Namespace) -> Exit:
 
 def _write_run(folder: OutputFolder | None, result: Any, ac: pd.DataFrame, arguments: Namespace) -> None:
     if folder:
-        tables = {name: with_names(result.net, name, result.net[name]) for name in RESULT_TABLES}
+        tables = real_time_tables(result) | {name: result.net[name] for name in RESULT_TABLES}
+        tables = {name: with_names(result.net, name, table) for name, table in tables.items()}
         write_folder(folder, result, tables | {AC: ac}, arguments, result.net)
 
 
@@ -246,7 +275,10 @@ def study(arguments: Namespace) -> Exit:
 
 
 def _paper(arguments: Namespace, options: dict[str, Any]) -> Study:
-    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, *FILE_FLAGS, "split", "vary"} - {"data", "day"}
+    fixed = {*SYSTEM_FLAGS, *_SET_BY_VARIANTS, *DATA_FLAGS, *FILE_FLAGS, "split", "errors", "vary"} - {
+        "data",
+        "day",
+    }
     if extra := [*map(flag, given(arguments, sorted(fixed))), *(n for n in arguments.nets if n != "paper")]:
         raise InputError(
             f"The paper's experiment takes no {extra[0]}. For your own, study ieee118 or kpg193."

@@ -1,24 +1,29 @@
 """The nets, data files and options that the arguments name."""
 
+import copy
 import os
 import re
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import pandas as pd
 from pandapower.networks import power_system_test_cases as pandapower_cases
 
 import pp_inertia as ppi
 from pp_inertia import networks
 from pp_inertia.cli.option_flags import flag, given_options
 from pp_inertia.converters.files.limits import read_limits
+from pp_inertia.converters.files.profiles import read_frame
 from pp_inertia.converters.files.template import read_workbook
 from pp_inertia.converters.formats.load import load_net
 from pp_inertia.converters.formats.psse.dyr import read_dyr
+from pp_inertia.converters.inputs.frames import KEYS, Profiles
+from pp_inertia.converters.inputs.profiles import TABLE, stored_blocks
 from pp_inertia.converters.inputs.splits import create_splits
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.option_checks import check_options
-from pp_inertia.core.problems import suggestion
+from pp_inertia.core.problems import Problems, suggestion
 from pp_inertia.pricing.registry import check_schemes
 from pp_inertia.studies.entries import whole_number
 
@@ -33,7 +38,9 @@ class DataFile(NamedTuple):
 
 
 def data_paths(arguments: Namespace) -> list[str]:
-    return [_named(text).path for name in DATA_FLAGS for text in getattr(arguments, name, ())]
+    texts = [text for name in (*DATA_FLAGS, "actual") for text in getattr(arguments, name, ())]
+    texts += [text for pair in getattr(arguments, "errors", ()) for text in pair]
+    return [_named(text).path for text in texts]
 
 
 def read_data(net: Any, arguments: Namespace) -> None:
@@ -45,15 +52,56 @@ def read_data(net: Any, arguments: Namespace) -> None:
         read_workbook(net, path, decimal=arguments.decimal, **times)
     for path, sheet, target, _ in map(_named, arguments.units):
         ppi.read_unit_data(net, path, target or None, sheet=sheet, **cells)
-    for path, sheet, target, elements in map(_named, arguments.profile):
-        et, _, variable = target.partition(".")
-        ppi.read_profile(
-            net, path, et or None, variable or None, elements=elements, sheet=sheet, **cells, **times
-        )
+    for text in arguments.profile:
+        _read_profile(net, text, arguments)
     for path, sheet, _, _ in map(_named, arguments.limits):
         read_limits(net, path, sheet=sheet, **cells)
     for column in arguments.split:
         create_splits(net, column)
+    for files in ([*map(_named, pair)] for pair in arguments.errors):
+        et = (files[0].target or files[1].target or "sgen").removesuffix(".p_mw")
+        if et not in ("sgen", "load") or any(file.target.partition(".")[0] not in ("", et) for file in files):
+            raise InputError("--errors takes two files of sgens, or with load= before them two of loads")
+        frames = (
+            read_frame(net, file.path, (et, "p_mw"), role, sheet=file.sheet, **cells, **times)
+            for file, role in zip(files, ("forecast", "actual"), strict=True)
+        )
+        ppi.set_errors(net, et, *frames)
+
+
+def _read_profile(net: Any, text: str, arguments: Namespace) -> None:
+    path, sheet, target, elements = _named(text)
+    et, _, variable = target.partition(".")
+    spelling = {name: getattr(arguments, name) for name in ("encoding", "decimal", "dayfirst", "timezone")}
+    ppi.read_profile(net, path, et or None, variable or None, elements=elements, sheet=sheet, **spelling)
+
+
+def read_actuals(net: Any, arguments: Namespace) -> Profiles:
+    """Each file is read onto a copy of the net with no profiles, so that its steps may be any."""
+    if not arguments.actual:
+        if _system(arguments.nets[0]) != "rts_gmlc":
+            raise InputError("operate needs actual values, such as --actual sgen.p_mw=wind.csv")
+        keywords = {
+            _KEYWORDS.get(n, n): getattr(arguments, n) for n in given(arguments, _SYSTEMS["rts_gmlc"][:4])
+        }
+        return networks.rts_gmlc_series(**keywords)[1]
+    actuals: Profiles = {}
+    for text in arguments.actual:
+        blank = copy.copy(net)
+        for name in (TABLE, "profiles"):
+            blank.pop(name, None)
+        for et in {et for et, _ in KEYS}:
+            blank[et] = net[et].drop(columns=net[et].filter(regex="^iauc_.*_series$").columns)
+        blank["controller"] = net["controller"].iloc[:0]
+        _read_profile(blank, text, arguments)
+        for block in stored_blocks(blank, TABLE, KEYS, Problems()):
+            frame = pd.DataFrame(block.values(), block.steps, block.elements)
+            if not frame.index.equals(actuals.setdefault(block.key, frame).index):
+                raise InputError(
+                    f"--actual {text}: expected the same steps as in the other {' '.join(block.key)}"
+                )
+            actuals[block.key] = frame.combine_first(actuals[block.key])
+    return actuals
 
 
 def _named(text: str) -> DataFile:

@@ -16,6 +16,7 @@ examples:
   pp-inertia check grid.json --workbook data.xlsx
   pp-inertia run grid.json --profile load.p_mw=demand.csv --secure rocof,nadir
   pp-inertia study ieee118 --res-share 0.2,0.4 --vary inertia=none,optimal --out sweep
+  pp-inertia operate results --actual sgen.p_mw=wind.csv --out real
   pp-inertia compare plain secured --out change
   pp-inertia size grid.json --periods 8 --secure rocof,nadir --year --out plan
 
@@ -57,6 +58,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
     for name, add_flags, purpose in (
         ("run", _run_flags, "Schedule, price and settle one net"),
+        ("operate", _operate_flags, "Run a schedule against what really happened, and settle it twice"),
         ("study", _study_flags, "Compare several nets, renewable shares or options"),
         ("compare", _compare_flags, "Show what differs between two solved nets"),
         ("size", _size_flags, "Choose which candidates to build"),
@@ -83,6 +85,29 @@ def _run_flags(parser: argparse.ArgumentParser) -> None:
     add("--cost-segments", type=int, metavar="N", help="In that file, N straight pieces for a quadratic cost")
     add_input_flags(parser)
     _resume_flag(_window_flags(parser), "window")
+    add_option_flags(parser)
+
+
+def _operate_flags(parser: argparse.ArgumentParser) -> None:
+    solved = "A solved net, or the --out folder of a run. Any other net is scheduled first"
+    parser.add_argument("nets", nargs=1, metavar="NET", help=f"{solved}: {_NET}")
+    group = parser.add_argument_group("real time")
+    group.add_argument(
+        "--actual",
+        action="append",
+        default=[],
+        metavar="[TABLE.COLUMN=]FILE",
+        help="Actual values, written as for --profile, in steps as long or shorter; may be repeated. "
+        "gen.in_service=FILE gives outages. For rts_gmlc the default is its own real-time series",
+    )
+    group.add_argument(
+        "--lookahead-h", type=number, default=1.0, metavar="X", help="How far each step looks (default: 1)"
+    )
+    group.add_argument("--check-ac", action="store_true", help="Then run an AC power flow for every step")
+    _resume_flag(group, "stretch of steps")
+    _output_flags(parser, "the real steps' net as JSON, the tables as CSV and the HTML report")
+    add_input_flags(parser)
+    _window_flags(parser)
     add_option_flags(parser)
 
 
@@ -214,6 +239,14 @@ def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -
         ("--split", "COLUMN", "A split for each value in this column of the buses, such as zone or area"),
     ):
         add(name, action="append", default=[], metavar=form, help=meaning)
+    add(
+        "--errors",
+        action="append",
+        default=[],
+        nargs=2,
+        metavar=("[load=]FORECAST", "ACTUAL"),
+        help="Past forecasts of sgens, or of loads, and what then happened: margins come from their errors",
+    )
     add("--encoding", metavar="NAME", help="The code page of CSV files, such as cp1250")
     add("--decimal", choices=(".", ","), metavar="MARK", help="The decimal mark: '.' or ','")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="Whether 01/02/2030 is in February")

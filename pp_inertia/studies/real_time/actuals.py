@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +25,7 @@ from pp_inertia.converters.inputs.record import call_profiles, recorded_profiles
 from pp_inertia.core.arrays import Floats, Ints, cut_steps
 from pp_inertia.core.case import Case
 from pp_inertia.core.columns import UNLIMITED, columns_of
-from pp_inertia.core.errors import InputError
+from pp_inertia.core.errors import IaucWarning, InputError
 from pp_inertia.core.option_checks import per_step_lengths
 from pp_inertia.core.problems import Problems, listing
 from pp_inertia.core.schedule import Schedule
@@ -275,7 +276,8 @@ def _cut_limits(real: Any, net: Any, horizon: Horizon, steps: Ints) -> None:
         bounds = [limit.low, limit.high]
         if any(isinstance(bound, tuple) for bound in bounds):
             low, high = (np.array(horizon.cut(b))[steps] if isinstance(b, tuple) else b for b in bounds)
-            create_limit(real, limit.name, limit.quantity, limit.elements, low, high, limit.over)
+            with warnings.catch_warnings(action="ignore", category=IaucWarning):  # that it is replaced
+                create_limit(real, limit.name, limit.quantity, limit.elements, low, high, limit.over)
 
 
 def _real_times(horizon: Horizon, step_h: float, parts: int, count: int) -> pd.DatetimeIndex | None:

@@ -55,7 +55,11 @@ def stretch(day: Day, state: State, stop: int) -> Case:
     step, known = state.step, min(state.step, 1)
     case = day.mixed(range(step - known, step + 1), range(step + 1, stop))
     case = dataclasses.replace(state, step=known).case_until(case, case.n_steps)
-    lasting = {}
+    units = case.units  # a derating waits for no ramp
+    least = units.p_min[0] - case.step_h * units.ramp_up_mw_per_h
+    most = units.p_max[0] + case.step_h * units.ramp_down_mw_per_h
+    before = np.where(units.initial_status_h > 0, units.initial_p_mw.clip(least, most), units.initial_p_mw)
+    case, lasting = dataclasses.replace(case, units=dataclasses.replace(units, initial_p_mw=before)), {}
     for name in _SHARED:
         who = getattr(case, name)
         if (out := getattr(day.forecast, name).available[step] & ~who.available[0]).any():
