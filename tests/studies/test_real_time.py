@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -451,3 +452,26 @@ def test_what_does_not_fit_is_refused(dated, actuals, options, words):
 def test_a_net_needs_a_result():
     with pytest.raises(ppi.InputError, match="holds no result"):
         run_real_time(windy(), {})
+
+
+def test_extra_constraints_are_left_out_with_a_warning():
+    def at_most_30(model):
+        model.cap = pyo.Constraint(expr=model.p_mw["gen", 0, 0] <= 30)
+
+    net = solved(windy(must_run=True), extra_constraints=at_most_30)
+    with pytest.warns(ppi.IaucWarning, match="leaves out the run's"):
+        assert output(operate(net, {}), 0) == approx([40])
+
+
+@pytest.mark.long
+def test_rts_gmlc_goes_on_after_its_nuclear_unit_trips(shared_data):
+    path = shared_data / "rts-gmlc"
+    with pytest.warns(ppi.IaucWarning):
+        net = ppi.networks.rts_gmlc(path)
+    solved(net, inertia="optimal", mip_gap=0.01, start=16, end=19, secure="rocof")
+    nuclear, wind = net.gen["max_p_mw"].idxmax(), ppi.networks.rts_gmlc_series(path)[1]
+    day = operate(net, wind | {UP: [True, False, False]}, nuclear)
+    assert output(day, nuclear, "on") == [True] * 12 + [False] * 24
+    available = day.net.res_iauc_sgen.pivot(index="step", columns="element", values="available_mw")
+    assert available[wind[WIND].columns].to_numpy() == approx(wind[WIND].to_numpy()[192:228])
+    assert not day.net.res_iauc_system.query("step >= 18").unserved_mw.any()

@@ -198,9 +198,8 @@ class KeptProgram:
         something, less one start.
         """
         program, units = self._program, self._steered.case.units
-        gain = (self._duals() @ self._rows.matrix[self._ids] - program.cost) * self._counts(
-            self._kind, program.step
-        )
+        gain = self._duals() @ self._rows.matrix[self._ids] - program.cost
+        gain *= self._counts(self._kind, program.step)
         earned = gain.clip(0) * np.nan_to_num(program.upper, posinf=0)
         earned[self._steered.units.on.col] = gain[self._steered.units.on.col]
         by_step, mine = np.zeros(units.available.shape), self._owner >= 0

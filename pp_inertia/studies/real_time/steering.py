@@ -74,9 +74,7 @@ def dearest_offer(case: Case) -> float:
 
 def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, firm_branches: bool) -> Plan:
     case, parts = day.forecast, day.parts
-    schedule = over_steps(
-        lambda values: values.repeat(parts, axis=0), dataclasses.replace(scheduled, added=None)
-    )
+    schedule = over_steps(lambda values: values.repeat(parts, axis=0), scheduled)
     islands = ((0, 0), (0, case.grid.n_islands - ahead.grid.n_islands))
     schedule = dataclasses.replace(
         schedule,
