@@ -44,6 +44,7 @@ _HARD_STEPS = 120
 _DIRECTIONS = 12  # the principal components in which steps are compared
 _NOISE = 1e-5  # of a typical source
 _KEEPING = 1e-3  # the worth of a stored MWh, where a missing MW has 1
+_LAST_RESORT = 100.0  # power fails to balance only where missing another requirement does not help
 _MOST_PAID = 20  # days that are added only for their penalties
 _PENALTIES = "pays penalties"
 _REASONS = {
@@ -220,7 +221,9 @@ def _solve(model: Model, chained: Bools, whole_numbers: bool, clock: Clock) -> t
     }
     worth, every = np.zeros(program.n_cols), np.concatenate(list(columns.values()))
     worth[every] = program.cost[every]
-    program.cost, program.offset, program.squares = worth.copy(), 0.0, []
+    blame = worth.copy()
+    blame[columns["energy"]] *= _LAST_RESORT
+    program.cost, program.offset, program.squares = blame.copy(), 0.0, []
     last = np.arange(case.n_steps)[:, None] == case.n_steps - 1
     program.add_cost(-_KEEPING * worth[worth > 0].min(initial=1.0) * energy * (last & chained))
     x = relaxed_optimum(program, clock, 1e-3)[0]
@@ -230,7 +233,7 @@ def _solve(model: Model, chained: Bools, whole_numbers: bool, clock: Clock) -> t
         and worth @ x <= _NOISE * case.base_mw
         and (np.abs(x - x.round())[program.integer] > 1e-6).any()
     ):
-        program.cost, program.offset = worth, 0.0
+        program.cost, program.offset = blame, 0.0
         x = solve(program, case.options, clock).x
     steps = program.step.clip(0, case.n_steps - 1)
     return {
