@@ -26,7 +26,7 @@ from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.studies.outlook import relaxed_optimum
 from pp_inertia.studies.runners import Failure, Runner
 from pp_inertia.studies.sizing.joint import Joint
-from pp_inertia.studies.sizing.patterns import solve_by_patterns, suits_patterns
+from pp_inertia.studies.sizing.patterns import loosened, solve_by_patterns, suits_patterns
 from pp_inertia.studies.sizing.problem import Box, Problem
 
 logger = logging.getLogger(__name__)
@@ -226,6 +226,7 @@ def _commit(case: Case, prove: bool) -> Outcome:
         if case.options.inertia != "rmr" and suits_patterns(case):
             with contextlib.suppress(SolverError):  # the plain programme is better conditioned
                 return _commit_small_fleet(case, prove)
+            case = case if prove else loosened(case)
         return commit(case, diagnose=False)
     except (Infeasible, InfeasibleError):
         return math.inf

@@ -56,6 +56,11 @@ def add_patterns(program: Program, case: Case, cols: range, shared: Ints) -> lis
     return [Patterns(program, step, statuses, shared)]
 
 
+def loosened(case: Case) -> Case:
+    """With a gap that a small fleet reaches without branching."""
+    return case.with_options(mip_gap=max(case.options.mip_gap, 0.1))
+
+
 def solve_by_patterns(program: Program, case: Case, shared: Ints, prove: bool = True) -> Outcome:
     """As `solve`, for the programme of one case. Unless it must `prove` the gap, a dive will do."""
     options, gap = case.options, case.options.mip_gap
@@ -70,7 +75,7 @@ def solve_by_patterns(program: Program, case: Case, shared: Ints, prove: bool = 
         if (root := relaxation.solve(0.1 * gap)) is None:
             raise Infeasible
         if dives == _DIVES:
-            return solve(program, options, clock)
+            return solve(program, options if prove else loosened(case).options, clock)
         bounds.append(root.value)
         if dives or has_settled(bounds, gap):  # a dive that fails has brought in the rows that it broke
             point, dives = patterns[0].dive(relaxation, root, 0.1 * gap), dives + 1
