@@ -99,12 +99,17 @@ if os.environ.get("PP_INERTIA_MIXES"):
     SETS |= {f"{et}.{name}": ([(et, name)], 3) for et, name in VARYING}
 
 
-@pytest.mark.parametrize(("names", "steps"), SETS.values(), ids=SETS)
+@pytest.mark.parametrize(
+    ("names", "steps"),
+    [
+        pytest.param(*chosen, id=name, marks=[pytest.mark.long] * (name != "all"))
+        for name, chosen in SETS.items()
+    ],
+)
 def test_a_run_with_them_varying_is_whole(names, steps, tmp_path):
     """With three steps, there are as many steps as units, as plants and as stores."""
     try:
         run_through(names, steps, tmp_path)
     except Exception as fault:
-        if not os.environ.get("PP_INERTIA_NO_NARROWING"):
-            fault.add_note(f"It fails when only these vary: {culprits(names, steps, tmp_path)}")
+        fault.add_note(f"It fails when only these vary: {culprits(names, steps, tmp_path)}")
         raise

@@ -7,16 +7,17 @@ from tests import evidence
 from tests.oracle import optimum
 from tests.random_fleets import FLEET_FEATURES, NEEDS
 from tests.random_nets import random_system
+from tests.random_rules import EXACT_RULES, RULE_NEEDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
 
-@pytest.mark.parametrize("feature", FLEET_FEATURES)
+@pytest.mark.parametrize("feature", FLEET_FEATURES + EXACT_RULES)
 def test_the_cost_is_the_exact_optimum(feature):
     """On the first system that has a schedule, and whose optimum the feature changes."""
     for seed in range(100):
         system = random_system(seed, [feature], chance=0.15)
-        without = random_system(seed, NEEDS.get(feature, ()), chance=0.15)
+        without = random_system(seed, (NEEDS | RULE_NEEDS).get(feature, ()), chance=0.15)
         if np.isfinite(best := optimum(system)) and abs(best - optimum(without)) > 1:
             assert evidence.assert_optimal(system)
             return
