@@ -185,6 +185,7 @@ class Highs:
         far, zero = np.full(len(rows), np.inf), np.zeros(len(rows))
         entries = sparse.csc_array((zero + 1, rows, np.arange(len(rows) + 1)), (len(prices), len(rows)))
         cols = self._add_to_solver(entries, prices[rows], -far, far)
+        self._solver.clearSolver()
         self.expect_short_solves()
         self.set(presolve="off", objective_bound=math.inf)
         try:

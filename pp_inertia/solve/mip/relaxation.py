@@ -130,18 +130,23 @@ class Relaxation:
             self._add(rows)
         return bool(new)
 
-    def defer(self, x: Floats) -> None:
-        """Of the rows that the separators have found since, take only those that are tight at x.
-
-        The tangents at x come in too.
-        """
-        new, self._taken = stack(self.program.rows[self._taken :], len(self.lower)), len(self.program.rows)
-        x = np.pad(x, (0, len(self.lower) - len(x)))
-        loose = new.pick(~(tight := new.excess(x) > -1e-4))
-        self._add(stack([new.pick(tight), self.tangents.cuts(x, 0.0)], len(x)))
-        self.lp.set(simplex_dual_edge_weight_strategy=2)
-        self._pool = stack([self._pool, loose], len(self.lower))
-        self._waiting = np.append(self._waiting, np.ones(len(loose), dtype=bool))
+    def start_apart(self) -> None:
+        """Start from the optimum of the steps apart: with its prices, its tangents, and those of the
+        separators' new rows that are tight there. The others wait in the pool."""
+        apart, x = _steps_apart(self.program, self.clock)
+        duals, x = apart.lp.duals(), np.pad(x, (0, len(self.lower) - len(x)))
+        prices = {
+            rows: duals[rows] for rows in self.lp.blocks if rows in duals and rows.matrix.nnz > 10 * len(rows)
+        }
+        new, self._taken = self.program.rows[self._taken :], len(self.program.rows)
+        rows = stack(new, len(x))
+        tight = rows.excess(x) > -1e-4
+        self._add(taken := rows.pick(tight))
+        prices[taken] = np.concatenate([duals.get(block, np.zeros(len(block))) for block in new])[tight]
+        self._add(self.tangents.cuts(x, 0.0))
+        self._pool = stack([self._pool, rows.pick(~tight)], len(x))
+        self._waiting = np.append(self._waiting, np.ones((~tight).sum(), dtype=bool))
+        self.lp.start_from_prices(prices)
 
     def release(self) -> None:
         """Give every column its own bounds again."""
@@ -244,9 +249,15 @@ def solve_steps_apart(program: Program, clock: Clock) -> Floats:
 
     The programme keeps the rows that its separators find.
     """
-    apart = copy.copy(program)
-    apart.rows = [rows.pick(np.equal(*label_range(rows, program.step))) for rows in program.rows]
+    return _steps_apart(program, clock)[1]
+
+
+def _steps_apart(program: Program, clock: Clock) -> tuple[Relaxation, Floats]:
+    apart, within = copy.copy(program), (np.equal(*label_range(rows, program.step)) for rows in program.rows)
+    apart.rows = [
+        rows if kept.all() else rows.pick(kept) for rows, kept in zip(program.rows, within, strict=True)
+    ]
     apart.pool, apart.coupling, apart.separators = [], [], [program.separate]
-    if (point := Relaxation(apart, clock).solve(0.01)) is None:
+    if (point := (relaxation := Relaxation(apart, clock)).solve(0.01)) is None:
         raise Infeasible
-    return point.x[: program.n_cols]
+    return relaxation, point.x[: program.n_cols]

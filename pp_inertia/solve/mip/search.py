@@ -19,7 +19,7 @@ from pp_inertia.solve.highs import LEAN, Highs, MipOutcome
 from pp_inertia.solve.mip.branching import Rounds
 from pp_inertia.solve.mip.large_fleets import is_large, search_large_fleet
 from pp_inertia.solve.mip.neighbourhoods import rounded
-from pp_inertia.solve.mip.relaxation import clashes, fractional, solve_steps_apart
+from pp_inertia.solve.mip.relaxation import clashes, fractional
 from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.steps import StepSearch
 from pp_inertia.solve.mip.surrogate import SurrogateSearch
@@ -114,7 +114,7 @@ def _solve_root(state: SearchState) -> bool:
         listed = sum(rows.matrix.nnz for rows in program.rows)
         lazy = sum(rows.matrix.nnz for rows in program.separate(state.root.x, False))
         if congested := lazy > listed + _FEW_ENTRIES:
-            relaxation.defer(solve_steps_apart(program, state.clock))
+            relaxation.start_apart()
     state.solve_root()
     return congested
 
