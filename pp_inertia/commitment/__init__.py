@@ -23,7 +23,7 @@ from pp_inertia.solve.clock import Clock, OutOfTime
 from pp_inertia.solve.mixed import solve, solve_exactly
 from pp_inertia.solve.outcome import Infeasible
 
-_SOLVE_PER_BUILD = 7.0  # how much longer it takes to price a programme than to build it
+_SOLVE_PER_BUILD = 4.0  # how much longer it takes to price a programme than to build it
 _TOLL = 1e-4  # as a share of a typical price
 
 
@@ -102,7 +102,8 @@ def _finishing_s(model: Model, build_s: float) -> float:
     The time that the programme took to build says how fast the machine is just now.
     """
     program, schemes = model.program, model.case.options.pricing
-    solves = len(schemes) + 3 * ("chp" in schemes) + bool(program.squares) + 0.5
+    solves = len(schemes) + 3 * ("chp" in schemes)
+    solves = 0.5 + (2 * (solves + 1) if program.squares else solves)
     return _SOLVE_PER_BUILD * solves * build_s / (sum(rows.matrix.nnz for rows in program.rows) + 10_000)
 
 

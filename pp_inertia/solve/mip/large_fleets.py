@@ -28,10 +28,11 @@ _FEWEST_UNITS, _FEWEST_ROWS = 200, 50_000
 _BOX = 0.1  # at first, as a share of a typical price
 _RECENT = 4
 _FIRST_GAP, _FIRST_ROUNDS, _LATER_ROUNDS = 1e-3, 9, 3  # of column generation, before each core
-_DENSE = 2e6  # entries, from which a round of the master takes longer than a core
+_DENSE = 1.2e6  # entries, from which a round of the master takes longer than a core
 _CORES, _CUT_ROUNDS = 10, 30
 _SOLVED = 0.05  # in gaps: with the core so near the bound, more columns bring nothing
 _ROWS_PER_ROUND = 15_000  # of patience at the end, since what comes next needs the whole relaxation
+_NO_SLACK = 1e-4
 _DISPATCHED = 40  # units whose output is free, besides those with an open status
 
 
@@ -43,14 +44,18 @@ def is_large(state: SearchState) -> bool:
 
 def search_large_fleet(state: SearchState, hints: SearchHints) -> None:
     """It leaves the relaxation's LP at the best prices, unless it closes the gap."""
-    columns, dispatched = ColumnGeneration(state, hints), _DISPATCHED
+    columns, dispatched, elastic = ColumnGeneration(state, hints), _DISPATCHED, False
     rounds = Rounds(state, hints, state.relaxation.lower)
     columns.run(_FIRST_GAP, _FIRST_ROUNDS)
     for _ in range(_CORES):
         state.say("solving the core of the fleet")
-        core = columns.core(dispatched)
-        if (root := _solve_core(state, columns, core)) is None:
+        root = _solve_core(state, columns, core := columns.core(dispatched, elastic))
+        if root is None and not elastic:
+            root = _solve_core(state, columns, core := columns.core(dispatched, elastic := True))
+        if root is None:
             dispatched *= 3
+        elif core.space.point(root.x)[state.relaxation.slack].sum() > _NO_SLACK:
+            continue  # its prices have set free what can make up for it
         else:
             rounds.near = core.space.point(root.x)
             settled = state.best is None or root.value - state.bound < state.allowance
@@ -80,7 +85,12 @@ def _solve_core(state: SearchState, columns: "ColumnGeneration", core: Subproble
         values.append(root.value)
         stalled = len(values) > 2 and values[-1] - values[-3] < 0.05 * state.allowance
         enough = len(values) > _CUT_ROUNDS or root.value > state.target + 0.3 * state.allowance
-        if stalled or enough or not core.add([columns.take(relaxation.cuts(x))]):
+        if (
+            stalled
+            or enough
+            or x[relaxation.slack].sum() > _NO_SLACK
+            or not core.add([columns.take(relaxation.cuts(x))])
+        ):
             columns.learn(x, core.duals_by_cell(len(columns.shared)))
             break
     core.separating = True
@@ -203,7 +213,7 @@ class ColumnGeneration:
         master, count = self._master, self._units.count
         self.separate(None)
         for done in range(rounds):
-            if master.n_entries > _DENSE and (done >= 7 or self._moving.any()):
+            if master.n_entries > _DENSE and self._moving.any():
                 return
             before, centre = self.bound, self._prices[self._boxed]
             master.set_cost(self._slacks.ravel(), np.append(centre + self._box, self._box - centre))
@@ -232,15 +242,19 @@ class ColumnGeneration:
         self._moving[restless] = True
         self._open |= np.isin(self._owner, restless) & (np.abs(x - best) > 1e-6)
         self._open |= np.abs(x - x.round()) > 1e-6
-        if self.bound == before:  # the prices overshot, so look half way
+        if x[relaxation.slack].sum() > _NO_SLACK:
+            self._recent.pop()  # at the slack's price, every unit would change
+        elif self.bound == before:  # the prices overshot, so look half way
             self._price((prices + self._prices) / 2)
+        if self._master.n_entries > _DENSE:  # no rounds of the master will push the first, rough prices out
+            self._recent = deque(list(self._recent)[-1:], maxlen=_RECENT)
         for point in (x, best):
             self._add_points(point, np.arange(self._units.count))
         self._x, relaxation.dormant = x, relaxation.dormant & (x == 0)
 
-    def core(self, dispatched: int) -> Subproblem:
+    def core(self, dispatched: int, elastic: bool) -> Subproblem:
         """It holds the statuses on which the master and the recent prices agree, and all of each unit
-        that has only such statuses and would gain little by moving."""
+        that has only such statuses and would gain little by moving. If `elastic`, it may use slack."""
         self.separate(None)
         relaxation, owner, best = self._state.relaxation, self._owner, self._state.best
         x, cols = relaxation.tangents.exact(self._x), relaxation.integers[owner[relaxation.integers] >= 0]
@@ -258,6 +272,8 @@ class ColumnGeneration:
         bounds = tightened(of_units, np.where(held, x, relaxation.lower), np.where(held, x, relaxation.upper))
         cells = np.append(np.arange(len(self.shared)), np.full(len(of_units), -1))
         rows = replace(stack([self.shared, of_units], len(x)), cells=cells)
+        if elastic:
+            rows, bounds[1][relaxation.slack] = relaxation.elastic(rows), np.inf
         return Subproblem(relaxation, rows, bounds, [], self._state.clock)
 
     def hand_over(self, near: Floats) -> None:

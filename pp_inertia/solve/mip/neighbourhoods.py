@@ -127,7 +127,7 @@ def distances(hints: SearchHints, centre: Floats, differs: Bools, random: np.ran
     return np.asarray(distance * random.uniform(0.2, 1, n_units) + random.uniform(0, 3, n_units))
 
 
-def rounded(state: SearchState, hints: SearchHints, near: Floats) -> Point | None:
+def rounded(state: SearchState, hints: SearchHints, near: Floats, by_unit: bool = False) -> Point | None:
     """`near` with its open statuses rounded, and a few around them free to make up for it."""
     relaxation, open_ = state.relaxation, np.abs(near - near.round()) > 1e-6
     distance = distances(hints, near, open_, np.random.default_rng(0)) - 1e6 * open_[hints.on]
@@ -137,7 +137,38 @@ def rounded(state: SearchState, hints: SearchHints, near: Floats) -> Point | Non
     lower[held] = upper[held] = near[held].round()
     upper[relaxation.slack] = np.inf
     sub = around(relaxation, relaxation.all_rows(near), (lower, upper), [near], state.clock)
-    return dive(sub, sub.solve(state.allowance / 10), state.allowance)
+    point = sub.solve(state.allowance / (3 if by_unit else 10))
+    return dive(sub, _by_unit(sub, hints, point, state.allowance) if by_unit else point, state.allowance)
+
+
+def _by_unit(sub: Subproblem, hints: SearchHints, point: Point | None, gap: float) -> Point | None:
+    """Round all open steps of one unit at a time, the cheapest of three ways.
+
+    Behind congested lines, rounding many units up at once leads into overloads that nothing can mend.
+    """
+    lp, place = sub.lp, np.full(len(sub.space.free) + 1, -1)
+    place[sub.space.cols] = np.arange(len(sub.space.cols))
+    status = place[hints.on]
+    while point is not None and (open_ := np.isin(status, fractional(point.x, sub.integers))).any():
+        unit = np.argmax((open_ * np.minimum(point.x[status] % 1, -point.x[status] % 1)).sum(axis=0))
+        cols, bounds, basis = status[open_[:, unit], unit], (lp.lower.copy(), lp.upper.copy()), lp.basis()
+        ways = {(way := 1.0 * (point.x[cols] > least)).tobytes(): way for least in (0.5, 0.0, 1.0)}
+        best, cutoff = None, point.value + max(3 * gap, 0.015 * abs(point.value))
+        for way in ways.values():
+            lp.bound(cols, way, way)
+            if found := sub.solve(gap / 3, cutoff=cutoff):
+                best, cutoff = (found, way, lp.basis()), found.value
+            if cutoff < point.value + 0.05 * gap:
+                break
+            lp.restore(basis)
+        if best is None:
+            lp.reset_bounds(*bounds)
+            point = _either_way(sub, point, cols[:1], gap / 3, gap / 4)
+        else:
+            point = best[0]
+            lp.bound(cols, best[1], best[1])
+            lp.restore(best[2])
+    return point
 
 
 def dive(sub: Subproblem, point: Point | None, gap: float, most_jump: float = _MOST_JUMP) -> Point | None:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -110,7 +110,7 @@ class Relaxation:
             return rows
         where = own, self.slack[label_range(rows, self.step)[1][own]]
         slack = sparse.csr_array((side[own], where), (len(rows), len(self.lower)))
-        return Rows(stack([rows], len(self.lower)).matrix + slack, rows.lower, rows.upper)
+        return replace(rows, matrix=stack([rows], len(self.lower)).matrix + slack)
 
     def with_slack(self, point: Point) -> Point:
         """With as much as the rows known so far ask of it."""

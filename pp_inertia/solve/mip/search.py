@@ -77,7 +77,7 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
     rounded_first = state.best is None and relaxation.lp.work > _SLOW
     if hints and rounds and rounded_first:
         yield "rounding"
-        state.offer(rounded(state, hints, state.root.x))
+        state.offer(rounded(state, hints, state.root.x, by_unit=congested))
         rounds.mend()
     yield "cutting"
     if surrogate is not None and surrogate.trusted and len(relaxation.integers) > _FEW_DECISIONS:
