@@ -1,11 +1,15 @@
 """The search on HiGHS, on systems too large to enumerate, against SciPy's branch and bound."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import pp_inertia as ppi
+from pp_inertia import commitment
+from pp_inertia.solve import clock
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip import search
@@ -34,7 +38,7 @@ def plain_optimum(net):
     return by_scipy(program, program.cost) + program.offset
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(k, marks=pytest.mark.long) for k in range(2, 6))])
 def test_at_each_gap_cost_and_bound_enclose_the_optimum(seed):
     net = fleet(seed)
     best = plain_optimum(net)
@@ -50,14 +54,15 @@ def test_it_needs_no_hints():
     assert program.objective(search.solve_on_highs(program, 1e-7, Clock()).x) == approx(plain_optimum(net))
 
 
+@pytest.mark.long
 def test_the_same_input_gives_the_same_tables():
     first, second = (ppi.run_iauc(ppi.networks.ieee118(0.3), solver="highs").net for _ in range(2))
     for name in ("gen", "storage", "lmp", "settlement"):
         pd.testing.assert_frame_equal(first[f"res_iauc_{name}"], second[f"res_iauc_{name}"], check_exact=True)
 
 
-def run_out(clock):
-    clock._end = -np.inf
+def run_out(timer):
+    timer._end = -np.inf
 
 
 def test_a_time_limit_returns_the_best_schedule_so_far_and_says_so(monkeypatch):
@@ -67,6 +72,24 @@ def test_a_time_limit_returns_the_best_schedule_so_far_and_says_so(monkeypatch):
     assert result.status == "time_limit" and "TIME LIMIT" in str(result)
     assert result.bound_eur < plain_optimum(net) <= result.cost_eur + 1e-3
     assert ppi.validate(net).empty and len(net.res_iauc_lmp)
+
+
+def test_the_search_leaves_time_for_the_prices_only_once_it_has_a_schedule(monkeypatch):
+    """The prices are made to seem endless, so a quarter of the limit is left to the search."""
+    now, left, cut = [0.0], [], search._cut
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(commitment, "_SOLVE_PER_BUILD", 1e12)
+    monkeypatch.setattr(search, "is_large", lambda state: left.append(state.clock.remaining()))
+
+    def late(state):
+        left.append(state.clock.remaining())
+        now[0] = 300.0
+        cut(state)
+
+    monkeypatch.setattr(search, "_cut", late)
+    result = ppi.run_iauc(net := fleet(1), mip_gap=1e-7, time_limit_s=1000, pricing="mp")
+    assert left == approx([1000, 250], rel=0.05)
+    assert result.status == "time_limit" and len(net.res_iauc_lmp)
 
 
 def test_what_branch_and_bound_found_is_kept_when_the_time_is_up(monkeypatch):

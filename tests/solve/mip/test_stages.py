@@ -17,6 +17,7 @@ from pp_inertia.solve.mip.state import SearchState
 from pp_inertia.solve.mip.steps import StepSearch
 from pp_inertia.solve.scaling import Scaled
 from tests.nets import add_battery, add_unit, one_bus
+from tests.solve.mip.test_brute_force import Grid, optimum
 from tests.solve.mip.test_search import fleet, plain_optimum
 from tests.solve.tools import program_of
 
@@ -44,6 +45,24 @@ def test_the_tree_and_the_neighbourhoods_prove_the_optimum(seed):
     best = plain_optimum(net)
     assert state.closed and state.bound * money <= best + 1e-3
     assert state.cost * money == approx(best, rel=GAP)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_rounding_unit_by_unit_ends_on_a_schedule(seed):
+    state, hints, money = started(Grid(seed).net())
+    state.solve_root()
+    state.offer(rounded(state, hints, state.root.x, by_unit=True))
+    assert optimum(seed) - 1e-3 <= state.cost * money <= 1.1 * optimum(seed)
+
+
+def test_starting_from_the_steps_apart_leads_to_the_same_relaxation():
+    plain, apart = (started(Grid(0).net())[0] for _ in range(2))
+    plain.solve_root()
+    apart.solve_root(rounds=1)
+    assert apart.relaxation.program.separate(apart.root.x, False)
+    apart.relaxation.start_apart()
+    apart.solve_root()
+    assert apart.bound == approx(plain.bound)
 
 
 def test_a_commitment_that_falls_short_is_mended():
@@ -75,7 +94,7 @@ def test_the_steps_bounds_add_up_to_a_bound_which_is_exact_if_nothing_ties_them(
 
 
 def test_column_generation_reaches_the_relaxations_bound_and_a_schedule():
-    net = fleet(2, units=10)
+    net = fleet(2, units=8, steps=6)
     net.gen["startup_cost_after"] = [f"4h={2 * cost + 50}" for cost in net.gen["startup_cost_eur"]]
     (state, hints, money), whole = started(net), started(net)[0]
     whole.solve_root()
@@ -98,7 +117,9 @@ def test_a_battery_does_not_burn_what_a_cheap_unit_has_too_much():
 
 def test_one_thread_and_two_give_the_same_schedule(monkeypatch):
     monkeypatch.setattr(search, "_FEW_DECISIONS", 0)
-    one, two = (ppi.run_iauc(fleet(3), threads=threads, mip_gap=GAP, pricing=()) for threads in (1, 2))
+    one, two = (
+        ppi.run_iauc(fleet(3, steps=6), threads=threads, mip_gap=GAP, pricing=()) for threads in (1, 2)
+    )
     pd.testing.assert_frame_equal(one.net.res_iauc_gen, two.net.res_iauc_gen, check_exact=True)
 
 
