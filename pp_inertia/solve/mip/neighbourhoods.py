@@ -22,6 +22,7 @@ _PLUNGE = 4
 _FADING, _CURIOSITY = 0.95, 0.3  # of past gains; the worth that a width has without any
 _IDLE = 0.7  # the share of the units without a free status that are held where they are at a limit
 _WORK = 1e8  # beyond which a dive cares ever less about the cost
+_MOST_LOSS = 0.015  # as a share of the cost, by rounding several steps of a unit at once
 _MOST_JUMP = 20  # in gaps: less than any slack costs
 
 
@@ -146,29 +147,36 @@ def _by_unit(sub: Subproblem, hints: SearchHints, point: Point | None, gap: floa
 
     Behind congested lines, rounding many units up at once leads into overloads that nothing can mend.
     """
-    lp, place = sub.lp, np.full(len(sub.space.free) + 1, -1)
+    place = np.full(len(sub.space.free) + 1, -1)
     place[sub.space.cols] = np.arange(len(sub.space.cols))
     status = place[hints.on]
     while point is not None and (open_ := np.isin(status, fractional(point.x, sub.integers))).any():
         unit = np.argmax((open_ * np.minimum(point.x[status] % 1, -point.x[status] % 1)).sum(axis=0))
-        cols, bounds, basis = status[open_[:, unit], unit], (lp.lower.copy(), lp.upper.copy()), lp.basis()
-        ways = {(way := 1.0 * (point.x[cols] > least)).tobytes(): way for least in (0.5, 0.0, 1.0)}
-        best, cutoff = None, point.value + max(3 * gap, 0.015 * abs(point.value))
-        for way in ways.values():
-            lp.bound(cols, way, way)
-            if found := sub.solve(gap / 3, cutoff=cutoff):
-                best, cutoff = (found, way, lp.basis()), found.value
-            if cutoff < point.value + 0.05 * gap:
-                break
-            lp.restore(basis)
-        if best is None:
-            lp.reset_bounds(*bounds)
-            point = _either_way(sub, point, cols[:1], gap / 3, gap / 4)
-        else:
-            point = best[0]
-            lp.bound(cols, best[1], best[1])
-            lp.restore(best[2])
+        cols, cutoff = status[open_[:, unit], unit], point.value + _MOST_LOSS * abs(point.value)
+        found = _cheapest_way(sub, point, cols, gap, cutoff)
+        point = found or _cheapest_way(sub, point, cols[:1], gap, math.inf)
     return point
+
+
+def _cheapest_way(sub: Subproblem, point: Point, cols: Ints, gap: float, cutoff: float) -> Point | None:
+    """Round these statuses to the nearest, all up or all down. The bounds stay only if that succeeds."""
+    lp, best = sub.lp, None
+    bounds, basis = (lp.lower.copy(), lp.upper.copy()), lp.basis()
+    ways = [1.0 * (point.x[cols] > least) for least in (0.5, 0.0, 1.0)]
+    for way in {way.tobytes(): way for way in ways}.values():
+        lp.bound(cols, way, way)
+        if found := sub.solve(gap / 3, cutoff=cutoff):
+            if found.value < point.value + 0.05 * gap:
+                return found
+            if found.value < cutoff:
+                best, cutoff = (found, way, lp.basis()), found.value
+        lp.restore(basis)
+    if best is None:
+        lp.reset_bounds(*bounds)
+        return None
+    lp.bound(cols, best[1], best[1])
+    lp.restore(best[2])
+    return best[0]
 
 
 def dive(sub: Subproblem, point: Point | None, gap: float, most_jump: float = _MOST_JUMP) -> Point | None:
