@@ -8,6 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "tutorials"
+DATA = {"KPG_DATA": "kpg193", "RTS_DATA": "rts-gmlc", "PYPSA_DATA": "pypsa"}
 every_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
 
 
@@ -24,8 +25,11 @@ def pictures(notebook):
 def test_it_runs_without_warnings_and_draws_its_pictures(path, request, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     stored = pictures(notebook)
-    if any("KPG_DATA" in cell.source for cell in notebook.cells):
-        monkeypatch.setenv("KPG_DATA", str(request.getfixturevalue("shared_data") / "kpg193"))
+    for name, folder in DATA.items():
+        if any(name in cell.source for cell in notebook.cells):
+            monkeypatch.setenv(name, str(request.getfixturevalue("shared_data") / folder))
+    for name in ("RTS_HOURS", "GERMANY_HOURS"):  # these notebooks are too long to run in full
+        monkeypatch.setenv(name, "2")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     NotebookClient(notebook, timeout=1800, resources={"metadata": {"path": tmp_path}}).execute()

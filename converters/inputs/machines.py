@@ -122,18 +122,15 @@ def typical_h_s(kind: str) -> float:
 
 def with_fault_levels(reading: Reading, sources: Record) -> Record:
     """Units, renewables, storage or injections with their `fault_mva`."""
-    fault_mva, (rating, machine) = np.zeros(len(sources)), _ratings(sources)
+    fault_mva, (rating, machine) = np.zeros((1, len(sources))), _ratings(sources)
     for et in np.unique(sources.et).tolist():
         here = sources.et == et
         rows = Rows(reading, et, reading.net[et].index.get_indexer(sources.element[here]))
-        fault_mva[here] = _fault_mva(rows, rating[here], machine[here])
-        if isinstance(sources, Injections):
-            at_times = ~rows.in_service().all(axis=0)
-            rows.note(
-                at_times & (fault_mva[here] > 0), "held, and out of service at times, so no fault level"
-            )
-            fault_mva[here] *= ~at_times
-    return dataclasses.replace(sources, fault_mva=fault_mva)
+        given = np.where(rows.in_service(), _fault_mva(rows, rating[here], machine[here]), 0.0)
+        fault_mva = np.array(np.broadcast_to(fault_mva, (len(given), len(sources))))
+        fault_mva[:, here] = given
+    steady = (fault_mva == fault_mva[0]).all()
+    return dataclasses.replace(sources, fault_mva=fault_mva[0] if steady else fault_mva)
 
 
 def _ratings(sources: Elements) -> tuple[Floats, Bools]:

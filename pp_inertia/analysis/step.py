@@ -154,7 +154,8 @@ class Steps:
                 rows["bus"].to_numpy(),
                 numbers_in(rows, "vm_pu"),
                 fault_mva=np.fmax(
-                    who.fault_mva[here[holds]], numbers_in(rows, "sn_mva") / numbers_in(rows, "xdss_pu")
+                    np.atleast_2d(who.fault_mva).max(axis=0)[here[holds]],
+                    numbers_in(rows, "sn_mva") / numbers_in(rows, "xdss_pu"),
                 ),
                 name=[f"voltage of {et} {element}, added by apply_step" for element in rows.index],
                 **dict(zip(limits, (-high, -low) if et == "storage" else (low, high), strict=True)),

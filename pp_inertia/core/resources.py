@@ -53,7 +53,7 @@ class Resource:
     droop: Floats = optional(0.0)  # 0 for no governor
     deadband_hz: Floats = optional(0.0)
     response_block: Bools = optional(False)  # its response is armed whole or not at all
-    fault_mva: Floats = optional(0.0)  # the fault level that it gives at its own bus while it turns
+    fault_mva: MayVary = optional(0.0)  # the fault level that it gives at its own bus while it turns
 
     def __post_init__(self) -> None:
         fill_neutral(self, len(self))

@@ -73,7 +73,8 @@ def test_the_default_is_the_worst_of_all_islands(net):
 
 def test_with_no_unit_producing_nothing_happens():
     net = one_bus(10.0)
-    add_unit(net, 0, 100, 20, h_s=4, must_run=True)
+    for _ in range(2):  # either may trip, and leave the other's inertia
+        add_unit(net, 0, 100, 20, h_s=4, must_run=True)
     pp.create_sgen(net, 0, 10.0)
     ppi.run_iauc(net, pricing=())
     response = ppi.frequency_response(net, 0)

@@ -193,6 +193,9 @@ class ErrorFlows(Constraint):
                 - intercept[step, branch]
                 - sign * (network.shift_flow[branch] - spread.mean[step, branch])
             )
+            if self._kept is not None:  # it may miss a row by rounding
+                over = on_power @ self._kept[0].ravel() + on_alpha @ self._kept[1].ravel() - room
+                room += over.clip(0) * (over < ROUNDING * np.maximum(self._limit[step, branch], case.base_mw))
             matrix = (
                 on_power @ self._matrices[0]
                 + on_alpha @ self._matrices[1]
@@ -205,15 +208,14 @@ class ErrorFlows(Constraint):
         return found
 
     def start_from(self, schedule: Schedule) -> None:
+        # The sum bounds each factor already. A second bound would leave the price open where one covers all.
+        factors = self._parts[1].col
+        self.program.upper[factors[self.program.upper[factors] == 1]] = 2.0
         self._margin, self._kept = (
             0.0,
             (node_injections(self.case, schedule), _alpha_at_nodes(self.case, schedule)),
         )
         self.program.rows += self._rows(*self._kept, -0.02 * np.nan_to_num(self._limit, posinf=0))
-
-    def perturbations(self) -> list[tuple[Rows, float]]:
-        """Where one provider covers all errors, the price is the saving from a little less."""
-        return [(rows, -0.1) for rows in self.program.families["participation"]]
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
         case = self.case

@@ -51,8 +51,7 @@ class FaultLevels:
         self.nodes = np.flatnonzero(needs)
         self.least_mva = case.by_step(given)[:, needs]
         self.place = np.where(needs, needs.cumsum() - 1, -1)[who.node]  # of each provider among the nodes
-        out = case.flat(renewables=case.renewables.base_mw <= 0, storage=~case.storage.available)
-        self.source = np.minimum(who.fault_mva, _STIFF * case.base_mw) * (1 - out)
+        self.source = case.by_step(np.minimum(who.fault_mva, _STIFF * case.base_mw))
         self._solve = lru_cache(4 * case.n_steps)(self._solved)
 
     def needed(self, power: Floats) -> Floats:

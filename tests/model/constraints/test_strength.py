@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -42,6 +43,15 @@ def test_a_least_level_and_a_ratio_are_two_rules_that_the_same_level_meets():
     net.bus["min_fault_level_mva"] = [np.nan, 550.0]
     assert priced(net) == approx(50 * 40)
     assert net.res_iauc_strength.required_mva[0] == approx(600)
+
+
+def test_a_plant_that_forms_the_grid_counts_while_it_is_in_service_even_with_no_power():
+    net = radial()
+    plant = add_plant(net, [50, 0, 50], bus=1, sn_mva=50.0, xdss_pu=0.5)
+    ppi.set_profile(net, "sgen", "in_service", pd.DataFrame({plant: [True, True, False]}))
+    net.bus["min_fault_level_mva"] = [np.nan, 100.0]
+    ppi.run_iauc(net)
+    assert net.res_iauc_strength.fault_level_mva.tolist() == approx([700, 700, 600])
 
 
 def test_a_condenser_gives_fault_level_and_the_hull_price_pays_for_it():

@@ -86,7 +86,7 @@ def test_an_external_grid_holds_the_frequency_unless_it_can_trip():
 @pytest.mark.parametrize("limit", BOTH)
 def test_an_island_with_load_needs_some_inertia(limit):
     net = one_bus(50.0)
-    add_unit(net, 0, 100, 30, c=100, h_s=5), add_plant(net, 80, trip_share=0.0)
+    add_unit(net, 0, 100, 30, c=100, h_s=5, trip_share=0.0), add_plant(net, 80, trip_share=0.0)
     assert not run(net, ()).secure and first(net).collapse
     result = run(net, (limit,))
     assert result.secure and result.cost_eur == pytest.approx(100)
