@@ -137,8 +137,7 @@ def _add_strength(model, t):
             "s_sc_min_mva", source.get("sn_mva", 0) / reactance
         )
         if turns is None:
-            powered = "h_base_mva" in source or model.series(source, "p_mw", 1)[t] > 0
-            network += added * model.series(source, "in_service", 1)[t] * powered
+            network += added * model.series(source, "in_service", 1)[t]
         else:
             machines.append((turns, added))
     for state in itertools.product((0, 1), repeat=len(machines)):

@@ -74,7 +74,7 @@ class Errors:
         np.add.at(alpha.T, totals.flat("node")[0], totals.flat("alpha").T)
         for topology in grid.topologies:
             for step in topology.steps:
-                for island in np.flatnonzero(totals.uncertain[step]):
+                for island in np.flatnonzero(totals.uncertain[step]).tolist():
                     cover = alpha[step] * (topology.island == island)
                     for places, centre, covariance in self._parts(step, island):
                         moved = topology.shares(

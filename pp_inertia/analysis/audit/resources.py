@@ -112,7 +112,7 @@ def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
     given = np.where(rows.in_service, rows.set_point, 0.0)
     totals.found.equal("set_point", rows, p, given, "MW", "a fixed injection is off its set-point")
     held: dict[str, Any] = {"converter_mw" if sign > 0 else "storage_mw": sign * p}
-    held["fault_mva"] = fault_mva(rows, np.abs(given)) * rows.in_service.all(axis=0)
+    held["fault_mva"] = fault_mva(rows, np.abs(given))
     totals.add(rows, sign * p, table_mw=p, trips=0.0, **held)
 
 
@@ -155,7 +155,7 @@ def check_plants(totals: Totals) -> Errors:
         "gain": droop_gain(rows, base),
         "up_mw": top - p - held,
         "down_mw": p,
-        "fault_mva": fault_mva(rows, available) * (base > 0),  # like inertia, none while it has no base
+        "fault_mva": fault_mva(rows, available),
         "needs_mva": rows.number("min_scr", 0.0) * p,
     }
     totals.add(rows, p, table_mw=p, converter_mw=p, inertia_mws=fixed + chosen, alpha=alpha, **answers)
@@ -320,7 +320,11 @@ def _check_power(
         found.at_most("storage_power", rows, needed, most, "MW", f"{verb} too much, with what it holds back")
     turbine = governor(rows, _ratings(rows)[1], machines.inertia_mws) | {"down_mw": -p - least_out}
     turbine["gain"] = turbine["gain"] * machines.working * ~pumps
-    converter = {"gain": droop_gain(rows, most_out), "prompt": 1.0, "down_mw": most_in - p - held}
+    converter: dict[str, Any] = {
+        "gain": droop_gain(rows, most_out),
+        "prompt": 1.0,
+        "down_mw": most_in - p - held,
+    }
     answers = {name: np.where(machines.chosen, x, converter.get(name, 0.0)) for name, x in turbine.items()}
     return answers | {"up_mw": most_out + p - held - response}
 
@@ -411,6 +415,11 @@ def check_links(totals: Totals) -> None:
         gain = apart * droop_gain(rows, np.maximum(high, -low).clip(0, UNLIMITED))
         rooms = {"up_mw": free[0] - response, "down_mw": free[1]}
         flow = -power * (end == "from_bus")
-        held: dict[str, Any] = {"link_mw": power, "table_mw": flow, "other_island": other, "can_trip": apart}
-        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **held)  # type: ignore[arg-type]
+        terminal: dict[str, Any] = {
+            "link_mw": power,
+            "table_mw": flow,
+            "other_island": other,
+            "can_trip": apart,
+        }
+        totals.add(rows, power, end, response_mw=response, gain=gain, **rooms, **terminal)  # type: ignore[arg-type]
     totals.add_cost(rows, cost, leeway)

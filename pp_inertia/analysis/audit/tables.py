@@ -287,7 +287,7 @@ def read_grid(run: Run) -> Grid:
     incidence, occupied = unit[ends[0]] - unit[ends[1]], _occupied(run, node, model.n_nodes)
     component = _components(sparse.diags_array(closed.max(axis=0)) @ incidence)
     used = np.isin(component, component[occupied.any(axis=0)])
-    node, kept = node[used[node]], used[ends].any(axis=0)
+    node, kept = node[used[node]], used[ends[0]] | used[ends[1]]
     physics = model.radian_per_mw[kept], model.shift_radian[kept], np.r_[node, np.flatnonzero(used)]
     states, state = np.unique(closed[:, kept], axis=0, return_inverse=True)
     topologies = [
