@@ -161,10 +161,12 @@ def coarsened(case: Case, stride: int) -> Case:
     """Means over stretches of steps. A large case also loses what ties a unit's steps together."""
     units, storage, n_steps = case.units, case.storage, case.n_steps
     if n_steps * _sources(case) > _CELLS:
-        free = dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), np.full(len(units), np.inf))
+        free: dict[str, Any] = dict.fromkeys(
+            ("ramp_up_mw_per_h", "ramp_down_mw_per_h"), np.full(len(units), np.inf)
+        )
         free |= dict.fromkeys(("startup_ramp_mw", "shutdown_ramp_mw"), np.full(len(units), np.nan))
         free |= dict.fromkeys(("min_up_h", "min_down_h", "startup_eur", "shutdown_eur"), np.zeros(len(units)))
-        units = dataclasses.replace(units, startup_after=((),) * len(units), **free)  # type: ignore[arg-type]
+        units = dataclasses.replace(units, startup_after=((),) * len(units), **free)
         case = dataclasses.replace(case, units=units)
     if stride == 1 or case.grid.island_by_step is not None:  # islands have no mean
         return case

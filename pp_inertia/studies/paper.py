@@ -43,4 +43,5 @@ def run_paper(
     nets = {f"IEEE 118, {100 * share:g}%": networks.ieee118(share) for share in ieee118_shares}
     for share in () if kpg_path is None else kpg_shares:
         nets[f"KPG 193, {100 * share:g}%"] = networks.kpg193(kpg_path, kpg_day, res_share=share)
-    return run_study(nets, VARIANTS, **{"contingencies": "units", "curtailed_reserve": False} | arguments)
+    arguments = {"contingencies": "units", "curtailed_reserve": False, **arguments}
+    return run_study(nets, VARIANTS, **arguments)

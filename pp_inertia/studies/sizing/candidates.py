@@ -32,7 +32,9 @@ def find_candidates(net: Any, profiles: Profiles) -> pd.DataFrame:
         frames = [profiles[et, name] for name in columns if (et, name) in profiles]
         timed = [frame.astype(float).abs().max().reindex(table.index) for frame in frames]
         given = np.fmax.reduce([np.abs(numbers_in(table, name)) for name in columns])
-        return np.where(given > 0, given, np.fmax.reduce([np.zeros(len(table)), *timed]))
+        return np.asarray(
+            np.where(given > 0, given, np.fmax.reduce([np.zeros(len(table)), *timed])), dtype=float
+        )
 
     found = []
     for et in TABLES:

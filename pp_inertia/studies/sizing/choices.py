@@ -171,7 +171,7 @@ class Choices:
         cases, first_mwh = joint.divided(x)
         cases = [case.with_options(inertia=problem.settings.inertia) for case in cases]
         choice = Choice(
-            shares, math.inf, problem.capital @ shares + joint.weight * bound, (), cases, first_mwh
+            shares, math.inf, float(problem.capital @ shares) + joint.weight * bound, (), cases, first_mwh
         )
         return self._costed(choice, list(self._commit(cases, dict(enumerate(gaps)), time_share / 2).values()))
 

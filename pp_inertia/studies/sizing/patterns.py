@@ -81,8 +81,8 @@ def solve_by_patterns(program: Program, case: Case, shared: Ints, prove: bool = 
             point, dives = patterns[0].dive(relaxation, root, 0.1 * gap), dives + 1
         else:
             add_round(patterns, program, scaled, relaxation, root.x)
-    dived = scaled.outcome(Outcome(point.x, root.value, False, "highs"))
-    if not prove or relative_gap(point.value, root.value) <= gap:
+    dived = scaled.outcome(Outcome(point.x, bounds[-1], False, "highs"))
+    if not prove or relative_gap(point.value, bounds[-1]) <= gap:
         return dived
     try:
         proven = solve(program, options, clock)
@@ -238,5 +238,5 @@ class Patterns:
             lp.bound(place[self._statuses[exists]], fixed, fixed)
             found.append(lp.solve_lp())
         points, of_column = np.array(found), np.r_[self._of_copy, np.arange(n_steps)]
-        values = np.array([np.bincount(of_column, cost * point) for point in points])
+        values = np.array([np.bincount(of_column, cost * point) for point in points], dtype=float)
         return values.T, points, points[:, count:].T < 1e-6

@@ -68,7 +68,7 @@ def failing_days(choices: Choices) -> dict[int, str]:
     case = with_first_levels(case, case.storage.e_initial if best.first_mwh is None else best.first_mwh)
     case = dataclasses.replace(case, limits=tuple(limit for limit in case.limits if not limit.over_horizon))
     screen = partial(_screen, choices, with_free_start(case), days)
-    found = _worst(screen(priced=False), days, case, problem.chained(case).any())
+    found = _worst(screen(priced=False), days, case, bool(problem.chained(case).any()))
     penalties = [value for name, value in vars(case.options).items() if name.startswith("penalty_")]
     if found or not (any(penalties) or np.isfinite(case.grid.overload_eur_per_mwh).any()):
         return found
@@ -83,7 +83,7 @@ def failing_days(choices: Choices) -> dict[int, str]:
 def _worst(short: Shortfalls, days: Days, case: Case, chained: bool) -> dict[int, str]:
     """For each stage, the two days that miss it most."""
     numbers, noise = np.arange(len(days.stand_in)), _NOISE * case.base_mw
-    found, is_period = {}, days.stand_in == numbers
+    found, is_period = dict[int, str](), days.stand_in == numbers
     for stage, missing in short.items():
         # A period that the choice only just serves can miss a simulated limit by a rounding error.
         beyond = missing if stage == "energy" else missing - missing[days.stand_in]
@@ -237,6 +237,6 @@ def _solve(model: Model, chained: Bools, whole_numbers: bool, clock: Clock) -> t
         x = solve(program, case.options, clock).x
     steps = program.step.clip(0, case.n_steps - 1)
     return {
-        stage: np.bincount(steps[cols], worth[cols] * x[cols], case.n_steps)
+        stage: np.bincount(steps[cols], worth[cols] * x[cols], case.n_steps).astype(float)
         for stage, cols in columns.items()
     }, level
