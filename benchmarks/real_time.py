@@ -20,7 +20,7 @@ from prescient.simulator import Prescient
 data, date, out, solver = sys.argv[1:]
 Prescient().simulate(
     data_path=data, input_format="rts-gmlc", start_date=date, num_days=1, output_directory=out,
-    sced_frequency_minutes=5, sced_horizon=13, ruc_horizon=24, ruc_mipgap=0.01, price_threshold=10000,
+    sced_frequency_minutes=5, sced_horizon=13, ruc_horizon=36, ruc_mipgap=0.01, price_threshold=10000,
     deterministic_ruc_solver=solver, sced_solver=solver, disable_stackgraphs=True,
 )
 """
