@@ -174,7 +174,7 @@ def _real_options(ahead: Case, given: dict[str, Any]) -> tuple[dict[str, Any], b
         )
     inherited = tuple(scheme for scheme in ahead.options.pricing if scheme != "chp")
     defaults = {"pricing": inherited, "step_h": None, "lost_opportunity": False, "progress": None}
-    chosen = override(vars(ahead.options) | defaults, given) | _RELEASED
+    chosen: dict[str, Any] = override(vars(ahead.options) | defaults, given) | _RELEASED
     check_schemes(chosen["pricing"])
     shed = chosen["penalty_load_eur_per_mwh"] or max(_LOAD_EUR_PER_MWH, _LOAD_OFFERS * dearest_offer(ahead))
     outages = "n-1" in chosen["secure"]

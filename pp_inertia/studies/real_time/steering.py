@@ -104,7 +104,7 @@ def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, fi
         dict(zip(("on", "pumping", "condensing"), storage_modes(case, schedule), strict=True)),
         run_steps=np.where(until(~on) < until(~case.units.available), until(~on), np.inf),
         wait_steps=until(on),
-        later_steps=1.0 * step[::-1],
+        later_steps=step[::-1].astype(np.float64),
         low_mw=np.fmax(following - up, -np.inf).repeat(parts, axis=0),
         high_mw=np.fmin(following + down, np.inf).repeat(parts, axis=0),
         later_use=case.step_h * (use.sum(axis=0) - use.cumsum(axis=0)),
