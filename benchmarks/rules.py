@@ -56,9 +56,10 @@ def germany(data: Path) -> Problem:
     commitment = {carrier: dict(zip(names, row, strict=True)) for carrier, row in GERMAN_UNITS.items()}
     net = ppi.converters.from_pypsa(data / "pypsa" / "scigrid-de.nc", commitment=commitment)
     net.sgen.loc[net.sgen.type.str.contains("Wind"), "scaling"] = 1.5
-    net.sgen["trip_share"] = 0.1
+    net.sgen["trip_share"], net.gen["trip_share"] = 0.1, (1000 / net.gen.max_p_mw).clip(upper=1)
+    net.gen["initial_status_h"] = net.gen["initial_p_mw"] = float("nan")  # the first hour is free
     latitude = net.bus.geo.map(lambda point: json.loads(point)["coordinates"][1])
-    ppi.create_split(net, "south", net.bus.index[latitude < 50.5], rocof_max_hz_per_s=1.0)
+    ppi.create_split(net, "south", net.bus.index[latitude < 50.5], rocof_max_hz_per_s=1.0, nadir_max_hz=2.5)
     return net, {"secure": "rocof", "inertia": "none", "mip_gap": 0.01, "pricing": "achp"}
 
 
