@@ -18,7 +18,7 @@ from pp_inertia.plotting.grid_charts import weakest_steps
 from pp_inertia.plotting.subjects import runs_of
 from pp_inertia.reporting.parts import MOST_ROWS, Answer, Chart, Part, Table, amount, chart, count, number
 from pp_inertia.results import verdict
-from pp_inertia.results.security_summary import worst_row
+from pp_inertia.results.summary import worst_row
 
 QUESTION = "Is it secure?"
 _FREQUENCY = ("rocof", "nadir", "zenith", "settling")
