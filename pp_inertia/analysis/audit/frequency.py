@@ -104,7 +104,7 @@ def _screen(
     """Judge what needs no simulation. Returns the rest."""
     options, losses, check = totals.run.options, trial.losses, trial.check
     limit, size = losses.limits[check] / totals.run.net.f_hz, np.abs(losses.size_mw)
-    real = size > totals.found.allowed("MW")
+    real = size > totals.found.trace_mw
     real &= {"nadir": losses.size_mw > 0, "zenith": losses.size_mw < 0}.get(check, True)
     chosen = np.flatnonzero(real)
     if check == "rocof" and not options.rocof_window_s:
@@ -210,7 +210,7 @@ def _trips(totals: Totals, step: int, now: dict[str, np.ndarray]) -> _Losses:
     size = np.r_[size, np.bincount(pair, now["response_mw"][ends]), now["reference_mw"]]
     kept, named = (island == where[:, None]) * (1 - np.vstack([lost, itself, none])), np.r_[first, leading]
     et, index = np.r_[now["et"][named], ["island"] * len(none)], np.r_[now["element"][named], totals.index]
-    credible = np.abs(size) > totals.found.allowed("MW")
+    credible = np.abs(size) > totals.found.trace_mw
     credible[: len(first)] |= lost @ now["live"] > 0
     real = credible & ~now["stiff"][where]
     who, where = Subjects(et[real], index[real].astype(np.int64)), where[real]

@@ -306,7 +306,7 @@ def _check_power(
     found.at_most("storage_inertia", rows, inertia, most, "MW·s", "more inertia than h_max_s allows")
     held = held_for_inertia(rows, inertia)
     least_in, least_out = (rows.number(f"min_{way}_mw", 0.0) for way in ("charge", "discharge"))
-    pumps = p > np.minimum(found.allowed("MW"), np.where(most_in > 0, 5e-4 * most_in, np.inf))
+    pumps = p > np.minimum(found.trace_mw, np.where(most_in > 0, 5e-4 * most_in, np.inf))
     edges = np.where(pumps, -least_in, most_out), np.where(pumps, most_in, -least_out)
     margins = totals.at(totals.margin_up_mw, rows), totals.at(totals.margin_down_mw, rows)
     for verb, power, margin, called, most, edge in (

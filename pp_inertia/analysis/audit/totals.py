@@ -45,6 +45,7 @@ class Findings:
 
     def __init__(self, tolerance: float, mw: float = 1.0, price: float = 1.0) -> None:
         self.tolerance = tolerance
+        self.trace_mw = 1e-5 * mw  # less than this is no power, whatever the tolerance
         self.sizes = {"MW": mw, "MWh": mw, "t": mw, "MW·s": 10 * mw, "MVA": 10 * mw, "€": mw * price}
         self._parts: list[pd.DataFrame] = []
 
