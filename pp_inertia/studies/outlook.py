@@ -185,7 +185,7 @@ def coarsened(case: Case, stride: int) -> Case:
             return np.stack([weights @ piece for piece in values])
         return (weights @ values.astype(float)).astype(values.dtype)
 
-    online = {
+    online: dict[str, Any] = {
         name: np.where(units.available, getattr(units, name), 0.0)
         for name in ("p_min", "p_max", "inertia_mws")
     }

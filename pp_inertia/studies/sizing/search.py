@@ -337,9 +337,11 @@ def _bound(choices: Choices, node: Node, elsewhere: float) -> Floats:
         shares = shares if proposed is None else proposed
         for margin in () if proposed is None else _MARGINS:
             larger = np.where(problem.divisible, np.minimum(shares * (1 + margin), 1), shares)
-            if choices.closes(node.bound) or (
-                choices.evaluate(larger, node.bound).cost_eur < math.inf and not exact
-            ):
+            if choices.closes(node.bound):
+                break
+            choice = choices.evaluate(larger, node.bound)
+            out_of_time = (choice.cost_eur, choice.bound_eur) == (math.inf, -math.inf) and not problem.linked
+            if out_of_time or (choice.cost_eur < math.inf and not exact):
                 break
         if choices.closes(node.bound):
             break
