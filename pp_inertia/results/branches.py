@@ -10,7 +10,6 @@ from pp_inertia.core.case import Case, Grid
 from pp_inertia.core.long_tables import long_table
 from pp_inertia.core.schedule import Schedule
 from pp_inertia.model.accounts import provider_mw
-from pp_inertia.model.constraints.branches import schedule_flows  # noqa: F401
 from pp_inertia.model.outages import BranchFlows
 from pp_inertia.model.products import services
 from pp_inertia.results.layout import from_end

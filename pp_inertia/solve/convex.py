@@ -19,6 +19,7 @@ from pp_inertia.solve.scaling import Scaled
 logger = logging.getLogger(__name__)
 
 _PERTURBATION = 1e-4  # far above the solver's tolerance, far below any quantity that matters
+_DENSE, _MANY_DENSE, _FAR = 50, 500, 20.0  # entries; rows; a fifth of a typical source
 _PRECISION = {"eps_rel": 1e-11, "eps_duality_gap_abs": 1e-10, "max_iter": 120}
 # Degenerate programmes can stall PIQP, but seldom under each of these. The number is the typical cost.
 _CAREFUL = {"iterative_refinement_always_enabled": True, "reg_lower_limit": 1e-13}
@@ -43,9 +44,9 @@ def optimum(program: Program, clock: Clock, like: Floats | None = None) -> Float
 
 
 def _optimum(program: Program, clock: Clock, like: Floats | None) -> Floats:
-    upper = program.upper.copy()
+    upper, near = program.upper.copy(), [] if like is None else [like[: program.n_cols]]
     while True:
-        x = _interior_point(program, upper, clock) if program.squares else None
+        x = _interior_point(program, upper, clock, near) if program.squares else None
         if x is None:
             x = _by_simplex(program, upper, clock)
         pairs = clashes(program, x)
@@ -64,8 +65,22 @@ def _by_simplex(program: Program, upper: Floats, clock: Clock) -> Floats:
     return point.x[: program.n_cols].clip(program.lower, upper)
 
 
-def _interior_point(program: Program, upper: Floats, clock: Clock) -> Floats | None:
-    everything = stack([*program.rows, *program.pool], program.n_cols)
+def _interior_point(program: Program, upper: Floats, clock: Clock, near: list[Floats]) -> Floats | None:
+    """Many dense rows make each step slow. Those far from their limit at the points `near` wait until a
+    solution breaks them, which then joins these points."""
+    rows = stack([*program.rows, *program.pool], program.n_cols)
+    dense = np.diff(rows.matrix.indptr) > _DENSE
+    while near and dense.sum() > _MANY_DENSE:
+        waiting = dense & np.all([rows.excess(point) < -_FAR for point in near], axis=0)
+        if (x := _piqp(program, rows.pick(~waiting), upper, clock)) is None:
+            return None
+        near.append(x)
+        if rows.excess(x).max() <= TOLERANCE:
+            return x
+    return _piqp(program, rows, upper, clock)
+
+
+def _piqp(program: Program, everything: Rows, upper: Floats, clock: Clock) -> Floats | None:
     lower, upper = tightened(everything, program.lower, upper)
     space = FreeColumns(lower, upper)
     rows, free, x = space.rows(space.needed(everything)), space.cols, space.fixed.copy()

@@ -83,6 +83,10 @@ class Highs:
         """Exact edge weights pay in a long solve, but cost too much to set up for each short one."""
         self.set(simplex_dual_edge_weight_strategy=1)
 
+    def forget_basis(self) -> None:
+        """The next solve then begins with presolve, which pays if many columns have been fixed."""
+        self._solver.clearSolver()
+
     def set(self, **options: object) -> None:
         for name, value in options.items():
             self._solver.setOptionValue(name, value)
@@ -185,7 +189,7 @@ class Highs:
         far, zero = np.full(len(rows), np.inf), np.zeros(len(rows))
         entries = sparse.csc_array((zero + 1, rows, np.arange(len(rows) + 1)), (len(prices), len(rows)))
         cols = self._add_to_solver(entries, prices[rows], -far, far)
-        self._solver.clearSolver()
+        self.forget_basis()
         self.expect_short_solves()
         self.set(presolve="off", objective_bound=math.inf)
         try:

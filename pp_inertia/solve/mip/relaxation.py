@@ -73,7 +73,7 @@ class Relaxation:
         self.dormant = np.pad(dormant_columns(program), (0, extra + len(none)))
         cost = np.append(self.tangents.cost, none)
         self.lp = Highs(self.lower, self.upper, cost, self.offset, clock, self.dormant)
-        self._taken = 0
+        self._taken, self._congested = 0, False
         self._take_new_rows()
         if extra:
             self._add(self.tangents.lowest())
@@ -147,6 +147,7 @@ class Relaxation:
         self._pool = stack([self._pool, rows.pick(~tight)], len(x))
         self._waiting = np.append(self._waiting, np.ones((~tight).sum(), dtype=bool))
         self.lp.start_from_prices(prices)
+        self._congested = True
 
     def release(self) -> None:
         """Give every column its own bounds again."""
@@ -222,6 +223,8 @@ class Relaxation:
         self.release()
         fixed = like[self.integers].round()
         self.lp.bound(self.integers, fixed, fixed)
+        if self._congested:
+            self.lp.forget_basis()
         if hopeless < math.inf and len(self.slack):
             self.lp.bound(self.slack, 0.0, np.inf)
             self.lp.set_cost(self.slack, self.cost[self.slack])

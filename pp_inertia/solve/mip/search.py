@@ -6,6 +6,7 @@ comes last. Every limit on the work is a count and not a time, so the same input
 """
 
 import contextlib
+import math
 from collections.abc import Generator, Iterator
 from functools import partial
 
@@ -79,6 +80,13 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
         yield "rounding"
         state.offer(rounded(state, hints, state.root.x, by_unit=congested))
         rounds.mend()
+    if congested:
+        yield "solving the relaxation"
+        state.return_to_root()
+        state.solve_root()
+        if rounds and rounded_first:
+            rounds.near = state.root.x
+            rounds.improve(patience=2)
     yield "cutting"
     if surrogate is not None and surrogate.trusted and len(relaxation.integers) > _FEW_DECISIONS:
         side = state.clock.branch()
@@ -106,7 +114,8 @@ def _stages(state: SearchState) -> Generator[str, None, None]:
 
 def _solve_root(state: SearchState) -> bool:
     """Returns whether the first lazy rows outweigh the listed ones. Simplex can then take minutes to find
-    that they cannot all hold, which single steps mostly show within a second."""
+    that they cannot all hold, which single steps mostly show within a second. The root is then left
+    unfinished, so that a first schedule comes sooner."""
     relaxation, program, congested = state.relaxation, state.relaxation.program, False
     relaxation.release()
     if program.separators and program.hints is not None and program.hints.memory > 1:
@@ -115,7 +124,7 @@ def _solve_root(state: SearchState) -> bool:
         lazy = sum(rows.matrix.nnz for rows in program.separate(state.root.x, False))
         if congested := lazy > listed + _FEW_ENTRIES:
             relaxation.start_apart()
-    state.solve_root()
+    state.solve_root(rounds=2 if congested else math.inf)
     return congested
 
 
