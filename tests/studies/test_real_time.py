@@ -195,6 +195,13 @@ def test_storage_ends_empty_sooner_than_load_is_shed(columns):
     assert day.unserved_mwh == approx(30 - min(20, 0.9 * first))
 
 
+def test_storage_is_not_drained_before_a_planned_outage():
+    net = windy(2)
+    add_battery(net, 20, 40, efficiency=0.9)
+    ppi.set_profile(net, "storage", "in_service", pd.DataFrame({0: [True, False]}))
+    assert output(operate(solved(net), {}), 0, "e_mwh", "storage") == approx([20, 20])
+
+
 def test_a_least_level_is_reached_at_the_end_of_its_hour():
     net = windy(2)
     add_battery(net, 10, 40, soc_percent=0)

@@ -187,8 +187,8 @@ def _add_aims(steered: Steered, plan: Plan, ends: Bools, stop_mw: Floats) -> Non
         program.within(value - missed, -np.inf, bound, where, name=AIM)
         program.add_cost(price * missed)
 
-    at_most(-store.energy, -level, case.storage.available, plan.aim_eur_per_mwh)
-    at_most(store.energy, level, case.storage.available & goes_on, plan.aim_eur_per_mwh)
+    at_most(-store.energy, -level, ends, plan.aim_eur_per_mwh)
+    at_most(store.energy, level, goes_on, plan.aim_eur_per_mwh)
     power, high = beside([unit.p, store.p, steered.links.sent]), plan.high_mw.copy()
     high[:, : len(units)] = np.minimum(high[:, : len(units)], np.where(units.fast_start, stop_mw, np.inf))
     running = np.hstack([program.least(unit.on) > 0, case.storage.available, case.links.available])
