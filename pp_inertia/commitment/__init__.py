@@ -102,7 +102,7 @@ def _finishing_s(model: Model, build_s: float) -> float:
     The time that the programme took to build says how fast the machine is just now.
     """
     program, schemes = model.program, model.case.options.pricing
-    solves = len(schemes) + 3 * ("chp" in schemes)
+    solves = len(schemes) + 3.0 * ("chp" in schemes)
     solves = 0.5 + (2 * (solves + 1) if program.squares else solves)
     return _SOLVE_PER_BUILD * solves * build_s / (sum(rows.matrix.nnz for rows in program.rows) + 10_000)
 

@@ -71,7 +71,8 @@ def fingerprint(*arrays: Any) -> bytes:
 def _network(grid: Grid) -> "Network":
     ends = grid.island, grid.bus_node, grid.et, grid.element, grid.from_node, grid.to_node
     key = fingerprint(*ends, grid.susceptance, grid.shift_mw, grid.circuits, grid.trips, grid.trip_group)
-    network = _recent[key] = _recent.pop(key, None) or Network(grid)
+    known = _recent.pop(key, None)
+    network = _recent[key] = known or Network(grid)
     for old in list(_recent)[:-_REMEMBERED]:
         _recent.pop(old, None)
     return network
@@ -142,7 +143,8 @@ class Network:
         for branch in in_service[grid.trips[in_service]].tolist():
             group = str(grid.trip_group[branch])
             members[bool(group), group or f"{grid.et[branch]} {grid.element[branch]}"].append(branch)
-        whole, splitting = [], []
+        whole: list[Outage] = []
+        splitting: list[int] = []
         for (grouped, name), branches in members.items():
             share = 1.0 if grouped else 1 / grid.circuits[branches[0]]
             opened: list[int] | None

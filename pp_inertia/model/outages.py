@@ -57,8 +57,8 @@ class Worst:
         return np.where(self.outage >= 0, (np.abs(self.flow) - limit) * self.left, -np.inf)
 
     def unless(self, worse: Bools, other: "Worst") -> "Worst":
-        pairs = (other.outage, self.outage), (other.flow, self.flow), (other.left, self.left)
-        return Worst(*(np.where(worse, *pair) for pair in pairs))
+        outage, flow = np.where(worse, other.outage, self.outage), np.where(worse, other.flow, self.flow)
+        return Worst(outage, flow, np.where(worse, other.left, self.left))
 
 
 def screen(case: Case, network: Network) -> "Screen":
@@ -152,7 +152,7 @@ class Screen:
         """For each pair, the flow after the outage in terms of `width` flows before it; −1 is no outage."""
         pair, (row, col) = np.flatnonzero(outages >= 0), self._columns(outages[outages >= 0])
         distinct, place = np.unique(branches[pair[row]], return_inverse=True)
-        factors = self.factors(distinct)[place, col] if len(pair) else []
+        factors = self.factors(distinct)[place, col] if len(pair) else np.zeros(0)
         where = np.r_[np.arange(len(branches)), pair[row]], np.r_[branches, self.opened[col]]
         return sparse.csr_array((np.r_[np.ones(len(branches)), factors], where), (len(branches), width))
 

@@ -152,7 +152,8 @@ class Highs:
             ray = self._solver.getDualRay()[2]
             gain = self._earned(ray / np.abs(ray).max()) - 1e-9
         else:
-            gain, most = np.bincount(self._dormant_entries().indices, minlength=len(asleep)), len(asleep)
+            entries = np.bincount(self._dormant_entries().indices, minlength=len(asleep))
+            gain, most = entries.astype(np.float64), len(asleep)
         useful = np.flatnonzero(asleep & (gain > 0))
         self._wake(useful[np.argsort(-gain[useful], kind="stable")[:most]])
         return bool(len(useful))

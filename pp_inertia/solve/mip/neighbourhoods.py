@@ -162,7 +162,7 @@ def _cheapest_way(sub: Subproblem, point: Point, cols: Ints, gap: float, cutoff:
     """Round these statuses to the nearest, all up or all down. The bounds stay only if that succeeds."""
     lp, best = sub.lp, None
     bounds, basis = (lp.lower.copy(), lp.upper.copy()), lp.basis()
-    ways = [1.0 * (point.x[cols] > least) for least in (0.5, 0.0, 1.0)]
+    ways = [(point.x[cols] > least).astype(np.float64) for least in (0.5, 0.0, 1.0)]
     for way in {way.tobytes(): way for way in ways}.values():
         lp.bound(cols, way, way)
         if found := sub.solve(gap / 3, cutoff=cutoff):
