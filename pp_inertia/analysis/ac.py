@@ -228,6 +228,7 @@ class _PowerFlows:
         net = self._net
         one_island = (net.gen["slack"] & net.gen["in_service"]).sum() == 1
         distributed = one_island and weight.sum() > 0 and self._options.get("algorithm", "nr") == "nr"
+        distributed &= self.steps.case.grid.n_nodes > 1  # or there is no equation to add it to
         if distributed:
             net.gen["slack_weight"], net.xward["slack_weight"] = weight.clip(0) / weight.sum(), 0.0
         try:

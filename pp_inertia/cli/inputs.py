@@ -126,13 +126,14 @@ _SYSTEMS = {
     "rts_gmlc": ("data", "date", "days", "storage", "emissions", "reserve_zones"),
 }
 SYSTEM_FLAGS = tuple(dict.fromkeys(name for names in _SYSTEMS.values() for name in names))
-FILE_FLAGS = ("f_hz", "ramps")
+FILE_FLAGS = ("f_hz", "ramps", "commitment")
 _CASES = [name for name in vars(pandapower_cases) if re.match(r"case_?(\d|ieee|illinois)", name)]
 _KEYWORDS = {"data": "path", "data_version": "version"}
 
 
 def input_paths(arguments: Namespace) -> list[str]:
-    return [*filter(_is_path, arguments.nets), *data_paths(arguments)]
+    commitment = filter(None, [getattr(arguments, "commitment", None)])
+    return [*filter(_is_path, arguments.nets), *commitment, *data_paths(arguments)]
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> list[str]:

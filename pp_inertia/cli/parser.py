@@ -196,8 +196,14 @@ def _resume_flag(group: Any, piece: str) -> None:
 def add_input_flags(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     """`several` lets ``--res-share`` take a list."""
     add = parser.add_argument_group("case files").add_argument
-    add("--f-hz", type=number, metavar="X", help="The frequency, for formats that lack it (default: 60)")
+    add(
+        "--f-hz",
+        type=number,
+        metavar="X",
+        help="The frequency, if the format lacks it (default: 60; PyPSA 50)",
+    )
     add("--ramps", metavar="COLUMN", help="MATPOWER's column to trust: ramp_agc, ramp_10, ramp_30 or none")
+    add("--commitment", metavar="CSV", help="Commitment data by carrier, for a PyPSA network")
 
     add = parser.add_argument_group("built-in systems").add_argument
     add(

@@ -11,7 +11,7 @@ from pandapower.toolbox import nets_equal
 import pp_inertia as ppi
 from pp_inertia.analysis.ac import ac_sentence, check_ac
 from pp_inertia.studies.real_time.run import run_real_time
-from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus
+from tests.nets import add_battery, add_line, add_load, add_plant, add_unit, one_bus, two_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
 
@@ -211,3 +211,10 @@ def test_a_day_in_real_time_is_checked_at_its_own_steps_with_its_outages():
     table = check_ac(run_real_time(solved(net), actuals).net)
     assert table["uncovered_mw"].tolist() == pytest.approx([0.0002 * 50**2, 0.0002 * 100**2], rel=0.1)
     assert table["vm_min_pu"][0] == pytest.approx(1) and table["vm_min_pu"][1] < 0.98
+
+
+def test_a_single_bus_has_nothing_uncovered():
+    net = two_units()
+    ppi.run_iauc(net, pricing=())
+    row = ppi.check_ac(net).iloc[0]
+    assert (row.converged, row.uncovered_mw, row.vm_min_pu) == (True, pytest.approx(0, abs=1e-6), 1)

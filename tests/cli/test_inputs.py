@@ -103,3 +103,14 @@ def test_a_split_for_each_value_of_a_column(cli):
 def test_a_folder_does_not_hide_the_case_that_it_is_named_after(cli):
     Path("case9").mkdir()
     assert "Demand:  315 MW" in cli("check case9").out
+
+
+def test_commitment_data_reach_a_pypsa_network(tmp_path, cli):
+    """The gas plant must run for its inertia, at its least 40 MW for 60."""
+    (folder := tmp_path / "town").mkdir()
+    (folder / "buses.csv").write_text("name,v_nom\nA,110")
+    (folder / "loads.csv").write_text("name,bus,p_set\nTown,A,100")
+    plants = "name,bus,carrier,p_nom,marginal_cost\nCCGT,A,gas,100,60\nPark,A,onwind,120,0"
+    (folder / "generators.csv").write_text(plants)
+    (data := tmp_path / "commitment.csv").write_text("carrier,p_min_pu,h_s\ngas,0.4,5")
+    assert "2,400.00" in cli("run town --commitment", str(data)).out

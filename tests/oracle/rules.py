@@ -27,7 +27,9 @@ def _add_requirements(model, key):
     lp, system, options, errors = model.lp, model.system, model.options, model.errors[key]
     t, inside = key[0], np.equal(model.island[key[0]], key[1])
     if any(errors):
-        lp.equal(model.total["alpha", *key] + model.shortfall("reserve_eur_per_mwh", 1, max(errors[2:])), ONE)
+        lp.equal(
+            model.total["alpha", *key] + model.shortfall("reserve_eur_per_mwh", 1, abs(max(errors[2:]))), ONE
+        )
     for name in {"reserve_mw", "reserve_down_mw"} & set(options):
         held = model.total[name, *key] + model.shortfall("reserve_eur_per_mwh")
         lp.at_most(model.series(options, name)[t] * ONE, held)

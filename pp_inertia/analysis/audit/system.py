@@ -25,10 +25,9 @@ def check_system(totals: Totals) -> float:
     found.equal(
         "reserve", totals, totals.sum("alpha") + alpha_short, totals.uncertain, "", "alpha adds up wrongly"
     )
-    margin = np.maximum(totals.margin_up_mw, totals.margin_down_mw)
+    margin = np.abs(np.maximum(totals.margin_up_mw, totals.margin_down_mw))
     totals.watch("reserve", alpha_short * margin, 0.0, "MW")
-    sign = np.sign(margin)  # the paper's one margin is negative where the mean outweighs the deviation
-    penalty = _penalty(totals, "reserve_eur_per_mwh", alpha_short * np.abs(margin), "MW", sign)
+    penalty = _penalty(totals, "reserve_eur_per_mwh", alpha_short * margin, "MW")
     for check, name in (("spinning_reserve", "reserve"), ("reserve_down", "reserve_down")):
         short, least = totals.stored(f"{name}_short_mw", 0.0), run.per_step(getattr(options, f"{name}_mw"))
         found.at_least(check, totals, totals.sum(f"{name}_mw") + short, least * energised, "MW", "too little")
@@ -113,12 +112,12 @@ def _add_at_buses(totals: Totals, name: str, sign: int) -> Floats:
     return totals.by_island(mw, grid.island)
 
 
-def _penalty(totals: Totals, name: str, short: Floats, unit: str, sign: Floats | int = 1) -> float:
+def _penalty(totals: Totals, name: str, short: Floats, unit: str) -> float:
     price = getattr(totals.run.options, f"penalty_{name}")
     totals.found.at_least("shortfall", totals, short, 0.0, unit, "a negative shortfall")
     if price is None:
         totals.found.at_most("shortfall", totals, short, 0.0, unit, f"not allowed without penalty_{name}")
-    return float((price or 0.0) * totals.run.step_h * (sign * short).sum())
+    return float((price or 0.0) * totals.run.step_h * short.sum())
 
 
 def check_totals(totals: Totals, penalty: float) -> None:

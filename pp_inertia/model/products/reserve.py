@@ -48,7 +48,8 @@ class Participation(Reserve):
         return 1.0 * ((case.requirements.error_mean_mw != 0) | (case.requirements.error_std_mw != 0))
 
     def worth(self, case: Case) -> Floats:
-        return np.maximum(case.requirements.margin_up_mw, case.requirements.margin_down_mw)
+        """The paper's one margin is negative where the mean outweighs the deviation."""
+        return np.abs(np.maximum(case.requirements.margin_up_mw, case.requirements.margin_down_mw))
 
     def size(self, case: Case) -> float:
         return 1.0

@@ -60,8 +60,8 @@ TURNING = {"on": True, "inertia_mws": 60.0}
         (SPARE, {"condenser_mw": 2}, {"condensing": True, "p_mw": -0.5, "inertia_mws": 400}, "p_max", [1.5]),
         (SPARE, {"condenser_mw": 2}, {"condensing": True, "p_mw": -2}, "reported", [400]),
         (SPARE, {"condenser_mw": 0}, {"condensing": True, "reserve_mw": 3}, "spinning_reserve", [3]),
-        (STORE, PUMPED, {"inertia_mws": 60}, "storage_inertia", [60]),
-        (STORE, PUMPED, {"p_mw": 9}, "storage_power", [9]),
+        (STORE, PUMPED, {"on": False, "inertia_mws": 60}, "storage_inertia", [60]),
+        (STORE, PUMPED, {"on": False, "p_mw": 9}, "storage_power", [9]),
         (STORE, PUMPED, TURNING | {"p_mw": 6}, "storage_power", [2]),
         (STORE, PUMPED, TURNING | {"p_mw": -1}, "storage_power", [4]),
         (
