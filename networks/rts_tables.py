@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_inertia.converters.formats.assemble import add_elements
 from pp_inertia.converters.formats.curves import later_starts
-from pp_inertia.converters.formats.network import Network
+from pp_inertia.converters.formats.network import GridData
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
@@ -30,7 +30,7 @@ _HEAT_POINTS = 5
 _NEVER_H = 9999
 
 
-def rts_network(tables: dict[str, Records]) -> Network:
+def rts_network(tables: dict[str, Records]) -> GridData:
     bus, branch, link, gen = (tables[name] for name in ("bus", "branch", "dc_branch", "gen"))
     bus = bus.indexed(bus.whole("Bus ID"), "Bus ID")
     loads = bus.where(bus.nonzero("MW Load", "MVAR Load"))
@@ -56,7 +56,7 @@ def rts_network(tables: dict[str, Records]) -> Network:
     }
     held = converted["gen"].cells.groupby("gen_bus")["vg"].first()
     voltages = {f"v{end[0]}": held.reindex(link.number(column)).to_numpy() for end, column in ends.items()}
-    return Network(100.0, 60.0, converted | {"dcline": converted["dcline"].assign(**voltages)})
+    return GridData(100.0, 60.0, converted | {"dcline": converted["dcline"].assign(**voltages)})
 
 
 def _with(rows: Records, **columns: str) -> Records:
@@ -126,7 +126,7 @@ def _storage(rows: Records, reservoirs: Records) -> Records:
     )
 
 
-def plant_frame(rows: Records, network: Network) -> pd.DataFrame:
+def plant_frame(rows: Records, network: GridData) -> pd.DataFrame:
     """The data fix the output of hydro and rooftop PV, by giving the same series for their minimum."""
     hydro, (base, reactance) = np.isin(rows.text("Unit Type"), _HYDRO), reactances(rows)
     columns = {

@@ -26,12 +26,12 @@ def _names(net: pandapowerNet, et: str) -> list[str]:
     """A cost goes by the name of its element."""
     table = net[et]
     if et == "poly_cost":
-        owners = Elements(net, set(table["et"]) & set(ELEMENT_TABLES)).names
+        owners = ElementNames(net, set(table["et"]) & set(ELEMENT_TABLES)).names
         return [owners.get(owner, "") for owner in zip(table["et"], table["element"], strict=True)]
     return as_texts(table["name"]).tolist() if "name" in table else [""] * len(table)
 
 
-class Elements:
+class ElementNames:
     """The rows of some tables. ``index=3`` and ``name=3`` say which of the two a number is."""
 
     def __init__(self, net: pandapowerNet, tables: Iterable[str], may_be_garbled: bool = False) -> None:

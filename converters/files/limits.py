@@ -26,7 +26,7 @@ from pp_inertia.converters.files.cells import (
     to_value,
     unit_fault,
 )
-from pp_inertia.converters.files.elements import Elements, NoMatch
+from pp_inertia.converters.files.elements import ElementNames, NoMatch
 from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
 from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table, is_total
 from pp_inertia.converters.files.text import FilePath
@@ -62,7 +62,7 @@ _SWITCHES = {"active": "in_service", "enabled": "in_service"}
 
 
 @dataclass
-class Rule:
+class LimitRule:
     """What the rows of one limit or split have said so far."""
 
     row: Row
@@ -99,8 +99,8 @@ class RuleSheet(ABC):
         self.reading = reading
         self.table = table = find_table(sheet, lambda label: self._heading(label) in self.headings, is_total)
         self.columns = {h: c for c in table.columns if (h := self._heading(table.label(c))) in self.headings}
-        self._within = {et: Elements(reading.net, [et], sheet.may_be_garbled) for et in self.tables}
-        self._within[""] = Elements(reading.net, self.tables, sheet.may_be_garbled)
+        self._within = {et: ElementNames(reading.net, [et], sheet.may_be_garbled) for et in self.tables}
+        self._within[""] = ElementNames(reading.net, self.tables, sheet.may_be_garbled)
 
     @abstractmethod
     def _present(self) -> list[Any]:
@@ -110,10 +110,10 @@ class RuleSheet(ABC):
     def _create(self, arguments: dict[str, Any]) -> None: ...
 
     @abstractmethod
-    def _arguments(self, rule: Rule) -> dict[str, Any]: ...
+    def _arguments(self, rule: LimitRule) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _add(self, rule: Rule, cells: dict[str, Any]) -> None: ...
+    def _add(self, rule: LimitRule, cells: dict[str, Any]) -> None: ...
 
     @abstractmethod
     def _unit_fault(self, heading: str, unit: str) -> str | None: ...
@@ -146,10 +146,10 @@ class RuleSheet(ABC):
         word = fold(split_unit(label)[0]).replace(" ", "_")
         return {self.kind: "name", **_SWITCHES, **self.synonyms}.get(word, word)
 
-    def _read(self, decimal: str | None, known: Collection[str]) -> dict[str, Rule]:
+    def _read(self, decimal: str | None, known: Collection[str]) -> dict[str, LimitRule]:
         """Names that differ only in letter case or the like are one, unless they are `known` apart."""
         spellings = {fold(name).rstrip("."): name for name in known}
-        table, rules, name = self.table.checked(), dict[str, Rule](), ""
+        table, rules, name = self.table.checked(), dict[str, LimitRule](), ""
         self._check_headings()
         decimal = find_decimal(table, [c for h, c in self.columns.items() if h in self.numbers], decimal)
         for row in table.rows:
@@ -164,7 +164,7 @@ class RuleSheet(ABC):
                 if not (name := cells.get("name", name)):
                     raise BadValue(f"the first {self.kind} has no name")
                 name = name if name in known else spellings.setdefault(fold(name).rstrip("."), name)
-                self._add(rule := rules.setdefault(name, Rule(row)), cells)
+                self._add(rule := rules.setdefault(name, LimitRule(row)), cells)
                 if "in_service" in cells:
                     rule.say("in_service", cells["in_service"])
             except (BadValue, NoMatch) as fault:
@@ -214,7 +214,7 @@ class LimitSheet(RuleSheet):
     def _create(self, arguments: dict[str, Any]) -> None:
         create_limit(self.reading.draft, **arguments)
 
-    def _arguments(self, rule: Rule) -> dict[str, Any]:
+    def _arguments(self, rule: LimitRule) -> dict[str, Any]:
         quantity, over = rule.said.get(("quantity", None), ""), rule.said.get(("over", None), "step")
         arguments = {"quantity": quantity or None, "elements": rule.elements, "over": over}
         unit = ("MW" if over == "step" else "MWh") * quantity.endswith("_mw")
@@ -230,7 +230,7 @@ class LimitSheet(RuleSheet):
         other = heading in ("low", "high") and all(unit_fault(unit, like) for like in ("p_mw", "e_mwh"))
         return f"the values are in {unit}; convert them to MW" if other else None
 
-    def _add(self, rule: Rule, cells: dict[str, Any]) -> None:
+    def _add(self, rule: LimitRule, cells: dict[str, Any]) -> None:
         cells |= {
             key: fold(cells[key]).replace(" ", "_") for key in cells.keys() & {"quantity", "over", "et"}
         }
@@ -258,7 +258,7 @@ class SplitSheet(RuleSheet):
     def _create(self, arguments: dict[str, Any]) -> None:
         splits.create_split(self.reading.draft, **arguments)
 
-    def _arguments(self, rule: Rule) -> dict[str, Any]:
+    def _arguments(self, rule: LimitRule) -> dict[str, Any]:
         limits = {name: rule.said.get((name, None)) for name in self.numbers}
         return {"buses": sorted(rule.elements.get("bus", ())), **limits}
 
@@ -270,7 +270,7 @@ class SplitSheet(RuleSheet):
         cells = (as_text(row.at(self.columns["buses"])) for row in self.table.rows)
         return self._within["bus"].numbering(label for cell in cells for label in self._labels(cell, "bus"))
 
-    def _add(self, rule: Rule, cells: dict[str, Any]) -> None:
+    def _add(self, rule: LimitRule, cells: dict[str, Any]) -> None:
         for heading in cells.keys() & set(self.numbers):
             rule.say(heading, cells[heading])
         for label in self._labels(cells.get("buses", ""), "bus"):
@@ -306,7 +306,7 @@ def read_limits(
         `"."` or `","`, if the numbers do not show it.
     """
     with reading_into(net) as reading:
-        names = Elements(net, TABLES).names.values()
+        names = ElementNames(net, TABLES).names.values()
         sheets = open_sheets(
             path,
             sheet=sheet,

@@ -25,7 +25,7 @@ from pp_inertia.converters.files.cells import (
     unit_fault,
 )
 from pp_inertia.converters.files.columns import COST_NAMES, FILE_KEYS, cost_rows, file_columns, profile_key
-from pp_inertia.converters.files.elements import Elements, NoMatch
+from pp_inertia.converters.files.elements import ElementNames, NoMatch
 from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
 from pp_inertia.converters.files.spacing import find_zone
 from pp_inertia.converters.files.table import Sheet, find_decimal, find_table, is_total
@@ -49,7 +49,7 @@ def is_general(label: str, key: Key) -> bool:
     return bool(_GENERAL.fullmatch(word)) or word in (*key, ".".join(key))
 
 
-def meant(elements: Elements, sheet: Sheet, given: Any) -> list[int]:
+def meant(elements: ElementNames, sheet: Sheet, given: Any) -> list[int]:
     """Those `given`, else the element after which the sheet or file is named, else the only one."""
     every = [index for _, index in elements.names]
     if given is None:
@@ -97,7 +97,7 @@ class Spelling:
 class ProfileTable:
     def __init__(self, reading: FileReading, sheet: Sheet, key: Key) -> None:
         self.reading, self.key = reading, key
-        self.elements = elements = Elements(reading.net, [key[0]], sheet.may_be_garbled)
+        self.elements = elements = ElementNames(reading.net, [key[0]], sheet.may_be_garbled)
         self.table = find_table(
             sheet, lambda label: elements.knows(label) or bool(time_role(label)), elements.is_name
         )
@@ -318,7 +318,7 @@ def read_profile(
         return key if key and et in (None, key[0]) and variable in (None, key[1]) else None
 
     with reading_into(net) as reading:
-        names = Elements(net, [et] if et else TABLES).names.values()
+        names = ElementNames(net, [et] if et else TABLES).names.values()
         sheets = open_sheets(path, sheet=sheet, prefer=wanted, encoding=encoding, names=names)
         tables = [ProfileTable(reading, each, key) for each in sheets if (key := wanted(each.title))]
         if not tables:
@@ -347,7 +347,7 @@ def read_frame(
     """
     spelling, names = (
         Spelling(decimal, dayfirst, find_zone(timezone), gaps=True),
-        Elements(net, [key[0]]).names,
+        ElementNames(net, [key[0]]).names,
     )
     with reading_into(copy.copy(net)) as reading:
         sheets = open_sheets(

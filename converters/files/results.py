@@ -10,9 +10,9 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_inertia.converters.files.atomic import write_bytes
-from pp_inertia.converters.files.elements import Elements
+from pp_inertia.converters.files.elements import ElementNames
 from pp_inertia.converters.files.text import FilePath
-from pp_inertia.converters.files.writing import MAX_PAGE_ROWS, Page, Value, flattened, workbook_bytes
+from pp_inertia.converters.files.writing import MAX_PAGE_ROWS, Value, Worksheet, flattened, workbook_bytes
 from pp_inertia.converters.inputs.record import require_result
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.threads import in_turn
@@ -64,7 +64,7 @@ def with_names(net: Any, title: str, table: pd.DataFrame) -> pd.DataFrame:
     if key and "name" not in table:
         kind = "bus" if key == "bus" else title.removeprefix("res_iauc_")
         kinds = table["et"] if "et" in table else [kind] * len(table)
-        names = Elements(net, [et for et in set(kinds) if et in net]).names
+        names = ElementNames(net, [et for et in set(kinds) if et in net]).names
         found = [names.get(element, "") for element in zip(kinds, table[key], strict=True)]
         table.insert(table.columns.get_loc(key) + 1, "name", pd.Series(found, table.index, object))
     return table
@@ -79,10 +79,12 @@ def results_workbook(tables: Mapping[str, pd.DataFrame], summary: str, left_out:
         titles = [f"{title} ({part})" if part > 1 else title for part in range(1, len(starts) + 1)]
         for title, start in zip(titles, starts, strict=True):
             part = table.iloc[start : start + MAX_PAGE_ROWS - 1]
-            pages.append(Page(title, {str(h): _cells(str(h), cells) for h, cells in part.items()}, frozen=1))
+            pages.append(
+                Worksheet(title, {str(h): _cells(str(h), cells) for h, cells in part.items()}, frozen=1)
+            )
         contents.append([name, len(table), "none: too long" if name in left_out else ", ".join(titles)])
     columns = {heading: [row[k] for row in contents] for k, heading in enumerate(("Table", "Rows", "Sheet"))}
-    return workbook_bytes([Page("summary", columns, above=tuple(summary.splitlines())), *pages])
+    return workbook_bytes([Worksheet("summary", columns, above=tuple(summary.splitlines())), *pages])
 
 
 def _cells(heading: str, column: pd.Series) -> list[Value]:

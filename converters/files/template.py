@@ -22,7 +22,7 @@ from pp_inertia.converters.files.columns import (
     title_of,
     with_costs,
 )
-from pp_inertia.converters.files.elements import Element, Elements, NoMatch
+from pp_inertia.converters.files.elements import Element, ElementNames, NoMatch
 from pp_inertia.converters.files.limits import LimitSheet, RuleSheet, SplitSheet, rule_sheet
 from pp_inertia.converters.files.profiles import ProfileTable, Spelling, store_profiles
 from pp_inertia.converters.files.reading import open_sheets, reading_into
@@ -31,7 +31,7 @@ from pp_inertia.converters.files.table import check_table_size
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.files.timeline import time_role
 from pp_inertia.converters.files.units import UnitTable, is_taken, store_unit_data, table_named
-from pp_inertia.converters.files.writing import Page, Value, check_page_size, workbook_bytes
+from pp_inertia.converters.files.writing import Value, Worksheet, check_page_size, workbook_bytes
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts
 from pp_inertia.converters.inputs.frames import Profiles
 from pp_inertia.converters.inputs.limits import stored_limits
@@ -83,7 +83,7 @@ _INTRODUCTION = (
 )
 
 
-def unit_pages(net: pandapowerNet) -> list[Page]:
+def unit_pages(net: pandapowerNet) -> list[Worksheet]:
     pages = []
     for et in (et for et in (*COST_TABLES, *GRID_TABLES) if len(net[et]) and et != "switch"):
         table, specs = with_costs(net, et), study_columns(et)
@@ -91,17 +91,17 @@ def unit_pages(net: pandapowerNet) -> list[Page]:
         shown = [specs[name] for name in order if name in specs and name not in _LEFT_OUT]
         columns: dict[str, list[Value]] = {
             "index": [int(index) for index in table.index],
-            "name": list(Elements(net, [et]).names.values()),
+            "name": list(ElementNames(net, [et]).names.values()),
             **{spec.name: _cells(table.get(spec.name), spec) for spec in shown},
         }
         hints = {
             spec.name: f"{_plain(spec.meaning)}{f' [{spec.unit}]' if spec.unit else ''}" for spec in shown
         }
-        pages.append(Page(et, columns, frozen=2, hints=hints))
+        pages.append(Worksheet(et, columns, frozen=2, hints=hints))
     return pages
 
 
-def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str) -> list[Page]:
+def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str) -> list[Worksheet]:
     keys = [
         key
         for key in dict.fromkeys([*_ALWAYS_SHOWN, *FILE_KEYS])
@@ -116,14 +116,14 @@ def profile_pages(net: pandapowerNet, profiles: Profiles, steps: int, path: str)
     pages = []
     for (et, variable), indices in shown.items():
         frame = profiles.get((et, variable), pd.DataFrame(index=timed[0] if timed else range(steps)))
-        elements, spec = Elements(net, [et]), file_columns(et)[variable]
+        elements, spec = ElementNames(net, [et]), file_columns(et)[variable]
         columns = _time_column(frame.index, elements)
         columns |= {_heading(elements, (et, int(index))): _cells(frame.get(index), spec) for index in indices}
-        pages.append(Page(title_of((et, variable)), columns, frozen=1))
+        pages.append(Worksheet(title_of((et, variable)), columns, frozen=1))
     return pages
 
 
-def limits_page(net: pandapowerNet) -> Page:
+def limits_page(net: pandapowerNet) -> Worksheet:
     rows: list[dict[str, Value]] = []
     for limit in stored_limits(net):
         bounds = {"low": limit.low, "high": limit.high}
@@ -131,7 +131,7 @@ def limits_page(net: pandapowerNet) -> Page:
         fixed = {side: bound for side, bound in bounds.items() if isinstance(bound, float)}
         members: list[dict[str, Value]] = []
         for et, weights in limit.elements.items():
-            elements = Elements(net, [et])
+            elements = ElementNames(net, [et])
             members += [
                 {"et": et, "element": _heading(elements, (et, k)), "weight": w} for k, w in weights.items()
             ]
@@ -144,8 +144,8 @@ def limits_page(net: pandapowerNet) -> Page:
     return _rule_page(LimitSheet, rows)
 
 
-def splits_page(net: pandapowerNet) -> Page:
-    rows, buses = list[dict[str, Value]](), Elements(net, ["bus"])
+def splits_page(net: pandapowerNet) -> Worksheet:
+    rows, buses = list[dict[str, Value]](), ElementNames(net, ["bus"])
     for split in stored_splits(net):
         members: list[dict[str, Value]] = [{"buses": _heading(buses, ("bus", bus))} for bus in split.buses]
         members[0] |= {name: limit for name in SplitSheet.numbers if (limit := getattr(split, name))}
@@ -153,12 +153,12 @@ def splits_page(net: pandapowerNet) -> Page:
     return _rule_page(SplitSheet, rows)
 
 
-def _rule_page(sheet: type[RuleSheet], rows: list[dict[str, Value]]) -> Page:
+def _rule_page(sheet: type[RuleSheet], rows: list[dict[str, Value]]) -> Worksheet:
     columns = {heading: [row.get(heading, "") for row in rows] for heading in sheet.headings}
-    return Page(f"{sheet.kind}s", columns, frozen=1, hints=sheet.headings)
+    return Worksheet(f"{sheet.kind}s", columns, frozen=1, hints=sheet.headings)
 
 
-def guide_page(unit_sheets: list[Page]) -> Page:
+def guide_page(unit_sheets: list[Worksheet]) -> Worksheet:
     sheets: dict[Column, list[str]] = {}
     for page in unit_sheets:
         specs = file_columns(page.title)
@@ -173,7 +173,7 @@ def guide_page(unit_sheets: list[Page]) -> Page:
         "If the net has none": [_default(spec) for spec in sheets],
         "May be a profile": ["yes" if spec.profile else "" for spec in sheets],
     }
-    return Page(GUIDE, columns, above=_INTRODUCTION)
+    return Worksheet(GUIDE, columns, above=_INTRODUCTION)
 
 
 def _plain(markdown: str) -> str:
@@ -204,7 +204,7 @@ def _cells(cells: pd.Series | None, spec: Column) -> list[Value]:
     return shown
 
 
-def _time_column(index: pd.Index, elements: Elements) -> dict[str, list[Value]]:
+def _time_column(index: pd.Index, elements: ElementNames) -> dict[str, list[Value]]:
     heading = "time" if isinstance(index, pd.DatetimeIndex) else "step"
     if elements.is_name(heading):
         heading = {"time": "timestamp", "step": "time step"}[heading]
@@ -215,7 +215,7 @@ def _time_column(index: pd.Index, elements: Elements) -> dict[str, list[Value]]:
     return {heading: [stamp.isoformat(" ") for stamp in index]}  # a cell of Excel's has no time zone
 
 
-def _heading(elements: Elements, element: Element) -> str:
+def _heading(elements: ElementNames, element: Element) -> str:
     """The name, where it reads back as this element and nothing else."""
     name = elements.names[element]
     try:

@@ -153,7 +153,7 @@ def read_timeline(
     if gaps:
         with suppress(InputError):
             return read_timeline(table, roles, dayfirst, zone)
-    reader = _Reader(table, roles, zone, gaps)
+    reader = _TimeReader(table, roles, zone, gaps)
     try:
         if dayfirst is None:
             cells = {as_text(row.at(c)): (row, c) for c in reader.stamped for row in reversed(table.rows)}
@@ -167,7 +167,7 @@ def read_timeline(
         raise InputError(f"{table.sheet.where(row)}: {shown!r} {fault}") from None
 
 
-def _either_order(reader: "_Reader", doubtful: str) -> Timeline:
+def _either_order(reader: "_TimeReader", doubtful: str) -> Timeline:
     """Take the order that leaves no gaps. Steps of a day could be steps of a month in the other."""
     found, faults = [], []
     for dayfirst in (True, False):
@@ -193,7 +193,7 @@ def _step_length(timeline: Timeline) -> dt.timedelta:
     return steps[1] - steps[0] if isinstance(steps, pd.DatetimeIndex) and len(steps) > 1 else _ZERO
 
 
-class _Reader:
+class _TimeReader:
     def __init__(self, table: Table, roles: dict[int, str], zone: dt.tzinfo | None, gaps: bool) -> None:
         self.table, self.zone, self.gaps = table, zone, gaps
         self.stamped = [column for column, role in roles.items() if holds_stamps(table, column, role)]

@@ -30,7 +30,7 @@ from pp_inertia.converters.files.columns import (
     study_columns,
     with_costs,
 )
-from pp_inertia.converters.files.elements import Element, Elements, NoMatch
+from pp_inertia.converters.files.elements import Element, ElementNames, NoMatch
 from pp_inertia.converters.files.limits import rule_sheet
 from pp_inertia.converters.files.reading import FileReading, only_one, open_sheets, reading_into
 from pp_inertia.converters.files.table import Row, Sheet, find_decimal, find_table
@@ -74,8 +74,8 @@ class UnitTable:
 
     def _find(self, sheet: Sheet, et: str | None, tables: list[str]) -> None:
         reading = self.reading
-        self.elements = Elements(reading.net, [et] if et else COST_TABLES[:-1], sheet.may_be_garbled)
-        self.within = {name: Elements(reading.net, [name], sheet.may_be_garbled) for name in tables}
+        self.elements = ElementNames(reading.net, [et] if et else COST_TABLES[:-1], sheet.may_be_garbled)
+        self.within = {name: ElementNames(reading.net, [name], sheet.may_be_garbled) for name in tables}
         self.specs = {name: file_columns(name) for name in tables}
         self.known = {name: spec for specs in self.specs.values() for name, spec in specs.items()}
         self.table = table = find_table(sheet, self._is_heading, self.elements.is_name)
@@ -257,7 +257,7 @@ def read_unit_data(
         return table if et in (None, table) else None
 
     with reading_into(net) as reading:
-        names = Elements(net, known).names.values()
+        names = ElementNames(net, known).names.values()
         sheets = open_sheets(path, sheet=sheet, prefer=wanted, encoding=encoding, names=names)
         tables = [UnitTable(reading, each, wanted(each.title)) for each in sheets if wanted(each.title)]
         if tables and et is None and sheet is None:

@@ -61,7 +61,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class Page:
+class Worksheet:
     title: str
     columns: dict[str, list[Value]]  # by heading; "" is an empty cell
     frozen: int = 0  # columns that stay in view
@@ -77,7 +77,7 @@ def check_page_size(rows: int, columns: int, path: str) -> None:
         )
 
 
-def workbook_bytes(pages: list[Page]) -> bytes:
+def workbook_bytes(pages: list[Worksheet]) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         styles = {name: book.add_format(style) for name, style in _STYLES.items()}
@@ -86,7 +86,7 @@ def workbook_bytes(pages: list[Page]) -> bytes:
     return buffer.getvalue()
 
 
-def _write_page(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
+def _write_page(sheet: Any, page: Worksheet, styles: dict[str, Any]) -> None:
     for row, line in enumerate(page.above):
         _write_text(sheet, row, 0, line, None)
     top = len(page.above) + bool(page.above)

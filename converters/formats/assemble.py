@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_inertia.converters.formats.curves import Cost, as_pandapowers
-from pp_inertia.converters.formats.network import WEIGHTS, Frames, Network, is_carried
+from pp_inertia.converters.formats.network import WEIGHTS, Frames, GridData, is_carried
 from pp_inertia.converters.inputs.columns import set_column
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.profiles import set_profile
@@ -54,7 +54,7 @@ def empty_net(name: str, f_hz: float, sn_mva: float) -> pp.pandapowerNet:
     return net
 
 
-def assemble(frames: Frames, network: Network, name: str) -> pp.pandapowerNet:
+def assemble(frames: Frames, network: GridData, name: str) -> pp.pandapowerNet:
     net = empty_net(name, network.f_hz, network.base_mva)
     for et in (*_CREATE_MANY, *_CREATE_ONE):
         if et in frames:

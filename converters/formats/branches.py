@@ -12,7 +12,7 @@ from pp_inertia.converters.formats.network import (
     TABLE,
     WIDEST_ANGLE,
     Frames,
-    Network,
+    GridData,
     frame_of,
     in_service,
 )
@@ -25,7 +25,7 @@ UNRATED_MVA = 1e6  # an impedance is always limited to its sn_mva
 LEAST_X_PU = 1e-6  # stands in for no reactance
 
 
-def branch_frames(network: Network) -> Frames:
+def branch_frames(network: GridData) -> Frames:
     """A branch with a ratio or a shift is a trafo, one that is symmetric at one voltage a line, and any
     other an impedance. "charging" holds the shunts that stand in for the trafos' line charging.
     """
@@ -108,7 +108,7 @@ def _circuits(rows: Records) -> Ints:
     return rows.whole("parallel", 1.0).clip(1)
 
 
-def _lines(rows: Records, network: Network) -> pd.DataFrame:
+def _lines(rows: Records, network: GridData) -> pd.DataFrame:
     kv, rate, circuits = rows.number("kv_from"), rows.number("rate_a"), _circuits(rows)
     ohm = kv**2 / network.base_mva * circuits
     return frame_of(

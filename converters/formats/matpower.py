@@ -11,7 +11,7 @@ from pp_inertia.converters.files.text import FilePath, decode, read_bytes
 from pp_inertia.converters.formats.assemble import assemble
 from pp_inertia.converters.formats.curves import ROUNDING, start_columns
 from pp_inertia.converters.formats.matlab import Matrix, is_mat_file, parse_case, parse_mat
-from pp_inertia.converters.formats.network import Network, frequency, note_unknown, positive
+from pp_inertia.converters.formats.network import GridData, frequency, note_unknown, positive
 from pp_inertia.converters.formats.records import Records, Source, gunzip, within_memory
 from pp_inertia.converters.formats.tables import element_frames
 from pp_inertia.converters.inputs.options import set_options
@@ -167,7 +167,7 @@ def matpower_net(
         "switch": case.table("switch"),
     }
     base_mva = positive(case.scalar("baseMVA"), "baseMVA", source)
-    network = Network(
+    network = GridData(
         base_mva,
         frequency(f_hz, case.scalar("f_hz"), source),
         tables,

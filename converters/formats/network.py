@@ -57,7 +57,7 @@ KINDS = tuple(_POWERS)
 
 
 @dataclass(frozen=True)
-class Network:
+class GridData:
     """PowerModels' tables and field names. Power is in MW, angles in degrees, impedances per unit."""
 
     base_mva: float

@@ -12,7 +12,7 @@ from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs, Curve
 from pp_inertia.converters.inputs.demand import drawn_mw, is_bid, read_bids
 from pp_inertia.converters.inputs.plants import is_pv_or_wind, read_renewables, sort_sgens
-from pp_inertia.converters.inputs.rows import Reading, Rows
+from pp_inertia.converters.inputs.rows import Reading, TableRows
 from pp_inertia.converters.inputs.storage import read_storage, sort_storage
 from pp_inertia.converters.inputs.units import read_units
 from pp_inertia.core.arrays import Floats, Ints
@@ -30,7 +30,7 @@ _IN_STANDARD_FIELDS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Component:
     """Rows of one table as components of one kind. A field is one value, one per row, or (steps, rows)."""
 
     kind: str
@@ -41,11 +41,11 @@ class Part:
     limited_as: str | None = ""  # its table in limits, if that is not `et`; None if it is in none
 
 
-def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str]) -> Iterator[Part]:
+def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str]) -> Iterator[Component]:
     """`buses` holds the number of each row of ``net.bus``; `cost_mw` is the unit of power in cost curves."""
 
-    def every(et: str) -> Rows:
-        return Rows(reading, et, np.arange(len(reading.net[et])))
+    def every(et: str) -> TableRows:
+        return TableRows(reading, et, np.arange(len(reading.net[et])))
 
     costs = Costs(reading)
     sgen_units, plants, fixed_sgens = sort_sgens(every("sgen"), costs)
@@ -62,12 +62,12 @@ def element_parts(reading: Reading, buses: Ints, cost_mw: float, notes: list[str
     yield _links(every("dcline"), costs, buses, cost_mw)
 
 
-def _raw(rows: Rows, column: str, default: Floats | float) -> Floats:
+def _raw(rows: TableRows, column: str, default: Floats | float) -> Floats:
     values = numbers_in(rows.table, column)[rows.positions]
     return np.where(np.isnan(values), default, values)
 
 
-def as_given(rows: Rows, name: str, kind: str = "number") -> np.ndarray:
+def as_given(rows: TableRows, name: str, kind: str = "number") -> np.ndarray:
     """Empty where the cell is, so that the default holds again on the way back."""
     values = rows.timed(name)
     if kind == "flag":
@@ -75,16 +75,16 @@ def as_given(rows: Rows, name: str, kind: str = "number") -> np.ndarray:
     return np.where(rows.given(name), values, np.nan)
 
 
-def _part(kind: str, rows: Rows, status: str, **fields: Any) -> Part:
+def _part(kind: str, rows: TableRows, status: str, **fields: Any) -> Component:
     ours: dict[str, Any] = {"name": rows.text("name"), status: rows.in_service().astype(int)}
     for name, column in columns_of(rows.et).items():
         carried = column.group == "security" if kind == "load" else is_carried(column) or name == "sn_mva"
         if carried and name not in _IN_STANDARD_FIELDS:
             ours[name] = rows.text(name) if column.kind == "text" else as_given(rows, name, column.kind)
-    return Part(kind, rows.et, rows.index, ours | fields)
+    return Component(kind, rows.et, rows.index, ours | fields)
 
 
-def _demand(rows: Rows, buses: Ints, notes: list[str]) -> Part:
+def _demand(rows: TableRows, buses: Ints, notes: list[str]) -> Component:
     bus = buses[rows.bus()]
     if rows.et == "shunt":
         kv = numbers_in(rows.reading.net.bus, "vn_kv")[rows.bus()]
@@ -100,7 +100,7 @@ def _demand(rows: Rows, buses: Ints, notes: list[str]) -> Part:
     return replace(part, et="sgen", limited_as="storage") if rows.et == "storage" else part
 
 
-def _gens(rows: Rows, buses: Ints, **fields: Any) -> Part:
+def _gens(rows: TableRows, buses: Ints, **fields: Any) -> Component:
     q_mvar = _raw(rows, "q_mvar", 0)
     held = rows.et == "sgen"
     common = {
@@ -115,7 +115,7 @@ def _gens(rows: Rows, buses: Ints, **fields: Any) -> Part:
     return _part("gen", rows, "gen_status", **common | fields)
 
 
-def _units(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+def _units(rows: TableRows, costs: Costs, buses: Ints, cost_mw: float) -> Component:
     units = read_units(rows, costs)
     fields = cost_fields(vars(units), units.p_min, units.p_max, cost_mw)
     fields |= {"startup": units.startup_eur, "shutdown": units.shutdown_eur}
@@ -124,7 +124,7 @@ def _units(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=units.p_min, pmax=units.p_max, **fields)
 
 
-def _bids(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+def _bids(rows: TableRows, costs: Costs, buses: Ints, cost_mw: float) -> Component:
     """As MATPOWER's dispatchable loads: gens with negative limits."""
     bids, q_mvar = read_bids(rows, costs), -_raw(rows, "q_mvar", 0)
     fields = cost_fields(vars(bids), bids.p_min, bids.p_max, cost_mw)
@@ -132,7 +132,7 @@ def _bids(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=bids.p_min, pmax=bids.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
-def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+def _renewables(rows: TableRows, costs: Costs, buses: Ints, cost_mw: float) -> Component:
     plants, kept = read_renewables(rows, costs), 1 - rows.number("deload")
     implied = (kept > 0) & np.isclose(plants.p_max, kept * plants.available_mw, rtol=1e-12, atol=0).all(
         axis=0
@@ -145,7 +145,7 @@ def _renewables(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
     return _gens(rows, buses, pmin=plants.p_min, pmax=plants.p_max, startup=0.0, shutdown=0.0, **fields)
 
 
-def _storage(rows: Rows, costs: Costs, buses: Ints, cost_mw: float, notes: list[str]) -> Part:
+def _storage(rows: TableRows, costs: Costs, buses: Ints, cost_mw: float, notes: list[str]) -> Component:
     """Read back, the first and the last level are shares of the first step's rating."""
     stores, charge = read_storage(rows, costs), rows.timed("max_p_mw")
     discharge = np.abs(rows.timed("min_p_mw"))
@@ -177,7 +177,7 @@ def _storage(rows: Rows, costs: Costs, buses: Ints, cost_mw: float, notes: list[
     return _part("storage", rows, "status", **fields, **dict.fromkeys(("r", "x", "p_loss", "q_loss"), 0.0))
 
 
-def _links(rows: Rows, costs: Costs, buses: Ints, cost_mw: float) -> Part:
+def _links(rows: TableRows, costs: Costs, buses: Ints, cost_mw: float) -> Component:
     free, sent = rows.given("max_p_mw"), rows.timed("p_mw")
     most = np.where(free, rows.timed("max_p_mw"), sent)
     least = np.where(free, np.where(rows.given("min_p_mw"), rows.timed("min_p_mw"), -most), sent)

@@ -23,7 +23,7 @@ from pp_inertia.converters.formats.network import (
     TABLE,
     WEIGHTS,
     Frames,
-    Network,
+    GridData,
     frequency,
     note_unknown,
     per_unit_bases,
@@ -162,7 +162,7 @@ def _overlaid(base: Any, series: Any, step: int, n_steps: int, place: Source) ->
 
 def read_step(
     data: Data, source: Source, f_hz: float, ramps: str | None, emergency_rating: str | None
-) -> tuple[Network, Frames]:
+) -> tuple[GridData, Frames]:
     if missing := [key for key in ("bus", "baseMVA") if key not in data]:
         raise source.error("", f"there is no {missing[0]!r}; this is not PowerModels network data")
     if (per_unit := data.get("per_unit", False)) not in (True, False):
@@ -176,7 +176,7 @@ def read_step(
     tables = {kind: _records(data, kind, source, base_mva if per_unit else None) for kind in KINDS}
     tables["dcline"] = _limited_at_both_ends(tables["dcline"])
     network = _renumbered(
-        Network(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps, emergency_rating)
+        GridData(base_mva, f_hz, tables, base_mva if per_unit else 1.0, ramps, emergency_rating)
     )
     gens, loads = network["gen"], network["load"]
     home, is_sgen = gens.text(TABLE), loads.text(TABLE) == "sgen"
@@ -230,7 +230,7 @@ def _reindexed(frame: pd.DataFrame, former: pd.Series) -> pd.DataFrame:
     return frame.set_axis(index.astype(np.int64))
 
 
-def _renumbered(network: Network) -> Network:
+def _renumbered(network: GridData) -> GridData:
     bus = network["bus"]
     index = pd.Series(_reindexed(bus.cells, _former(bus, "bus")).index, index=bus.index)
     tables = {
@@ -240,7 +240,7 @@ def _renumbered(network: Network) -> Network:
     return replace(network, tables=tables | {"bus": bus.indexed(index.to_numpy(), INDEX)})
 
 
-def _sgens(gens: Records, loads: Records, network: Network) -> pd.DataFrame:
+def _sgens(gens: Records, loads: Records, network: GridData) -> pd.DataFrame:
     """A gen is a unit if it is `committable`, else a renewable whose `pmax` is what deloading leaves."""
     frame = unit_frame(gens, network, "sgen").drop(columns="vm_pu")
     unit, kept = gens.number("committable", 0.0) == 1, 1 - gens.number("deload", 0.0)

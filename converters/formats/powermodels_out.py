@@ -31,7 +31,7 @@ from pp_inertia.converters.formats.network import (
     WIDEST_ANGLE,
     per_unit_bases,
 )
-from pp_inertia.converters.formats.powermodels_elements import Part, as_given, element_parts
+from pp_inertia.converters.formats.powermodels_elements import Component, as_given, element_parts
 from pp_inertia.converters.formats.records import Source
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.columns import as_numbers, as_texts, numbers_in
@@ -42,7 +42,7 @@ from pp_inertia.converters.inputs.limits import StoredLimit, stored_limits
 from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import stored_options
 from pp_inertia.converters.inputs.profiles import ProfileSet, gather
-from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
+from pp_inertia.converters.inputs.rows import Reading, TableRows, terminals
 from pp_inertia.converters.inputs.splits import stored_splits
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, UNLIMITED
@@ -116,7 +116,7 @@ def to_powermodels(
     return data
 
 
-def _numbers(parts: list[Part]) -> list[Ints]:
+def _numbers(parts: list[Component]) -> list[Ints]:
     """The indices, raised by 1 if there is a 0. Where two tables share an index, one follows the other."""
     every = np.concatenate([part.index for part in parts]).astype(np.int64)
     distinct, numbers, last = len(np.unique(every)) == len(every), [], 0
@@ -127,7 +127,7 @@ def _numbers(parts: list[Part]) -> list[Ints]:
     return numbers
 
 
-def _add(steps: list[dict[str, Any]], part: Part, numbers: Ints, bases: dict[str, float]) -> None:
+def _add(steps: list[dict[str, Any]], part: Component, numbers: Ints, bases: dict[str, float]) -> None:
     fields = {"index": numbers, TABLE: part.et, INDEX: part.index, **part.fields}
     shape = (len(steps), len(numbers))
     columns = {
@@ -163,13 +163,13 @@ def bus_numbers(net: pp.pandapowerNet) -> Ints:
     return index + max(1 - index.min(), 0)
 
 
-def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Part]:
+def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Component]:
     """A three-winding transformer becomes a bus at its star point and three branches."""
     net = reading.net
     bare, stars = _all_connected(net), buses.max() + 1 + np.arange(len(net.trafo3w))
     yield _buses(reading, buses)
     star = {"bus_i": stars, "bus_type": 1, "base_kv": numbers_in(bare.bus, "vn_kv")[bare.trafo3w["hv_bus"]]}
-    yield Part("bus", "trafo3w", net.trafo3w.index.to_numpy(), _BUS | star, stars, limited_as=None)
+    yield Component("bus", "trafo3w", net.trafo3w.index.to_numpy(), _BUS | star, stars, limited_as=None)
     ratings = {key: frame for key, frame in reading.profiles.items() if key[1] in (LOADING, EMERGENCY)}
     rated = Reading(bare, ratings, reading.n_steps, Problems())
     grid, _ = build_grid(rated, read_branches(rated), np.arange(len(buses)))
@@ -200,7 +200,7 @@ def grid_parts(reading: Reading, buses: Ints, notes: list[str]) -> Iterator[Part
                 "transformer": et.startswith("trafo"),
                 "name": as_texts(table["name"]),
             }
-            yield Part("branch", et, table.index.to_numpy(), fields, limited_as=None if leg else "")
+            yield Component("branch", et, table.index.to_numpy(), fields, limited_as=None if leg else "")
             start += len(table)
     yield _switches(net, net.switch[net.switch["et"] == "b"].drop(bare.switch.index), buses)
 
@@ -209,7 +209,7 @@ def _ends(et: str) -> tuple[str, ...]:
     return ("bus", "element") if et == "switch" else terminals(et)
 
 
-def _buses(reading: Reading, buses: Ints) -> Part:
+def _buses(reading: Reading, buses: Ints) -> Component:
     """PowerModels numbers its areas, so one that has a name gets a field of ours."""
     net = reading.net
     bus, gens, grids = (
@@ -234,8 +234,10 @@ def _buses(reading: Reading, buses: Ints) -> Part:
     number = as_numbers(label)[0]
     fields["area"] = np.where(number % 1 == 0, number, _BUS["area"]).astype(int)
     fields[AREA] = np.where(number % 1 == 0, "", label)
-    fields["min_fault_level_mva"] = as_given(Rows(reading, "bus", np.arange(len(bus))), "min_fault_level_mva")
-    return Part("bus", "bus", bus.index.to_numpy(), _BUS | fields, buses)
+    fields["min_fault_level_mva"] = as_given(
+        TableRows(reading, "bus", np.arange(len(bus))), "min_fault_level_mva"
+    )
+    return Component("bus", "bus", bus.index.to_numpy(), _BUS | fields, buses)
 
 
 def _all_connected(net: pp.pandapowerNet) -> pp.pandapowerNet:
@@ -284,23 +286,25 @@ def _carries(reading: Reading, et: str, table: pd.DataFrame, end: str | None) ->
     opened = net.switch[(net.switch["et"].map(SWITCHED) == et) & (numbers_in(net.switch, "closed") == 0)]
     if end is not None:
         opened = opened[opened["bus"].to_numpy() == table[end].reindex(opened["element"]).to_numpy()]
-    return Rows(reading, et, np.arange(len(table))).in_service() & ~table.index.isin(opened["element"])
+    return TableRows(reading, et, np.arange(len(table))).in_service() & ~table.index.isin(opened["element"])
 
 
-def _switches(net: pp.pandapowerNet, table: pd.DataFrame, buses: Ints) -> Part:
+def _switches(net: pp.pandapowerNet, table: pd.DataFrame, buses: Ints) -> Component:
     ends = {
         name: buses[net.bus.index.get_indexer(table[c])]
         for name, c in (("f_bus", "bus"), ("t_bus", "element"))
     }
     fields = {"state": numbers_in(table, "closed").astype(int), "status": 1, "psw": 0.0, "qsw": 0.0}
-    return Part("switch", "switch", table.index.to_numpy(), ends | fields | {"name": as_texts(table["name"])})
+    return Component(
+        "switch", "switch", table.index.to_numpy(), ends | fields | {"name": as_texts(table["name"])}
+    )
 
 
 def rule_fields(limit: StoredLimit) -> dict[str, Any]:
     return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(limit).items() if name in RULE}
 
 
-def with_weights(part: Part, limits: list[StoredLimit]) -> Part:
+def with_weights(part: Component, limits: list[StoredLimit]) -> Component:
     """Storage that becomes an sgen counts its power the other way."""
     if not limits or part.limited_as is None:
         return part

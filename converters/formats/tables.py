@@ -1,11 +1,11 @@
-"""Buses, demand, units, storage and links of a `Network`, in pandapower's columns and ours."""
+"""Buses, demand, units, storage and links of a `GridData`, in pandapower's columns and ours."""
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.formats.branches import branch_frames
 from pp_inertia.converters.formats.curves import ROUNDING, piecewise, read_costs
-from pp_inertia.converters.formats.network import AREA, Frames, Network, frame_of, in_service
+from pp_inertia.converters.formats.network import AREA, Frames, GridData, frame_of, in_service
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.columns import UNLIMITED
@@ -17,7 +17,7 @@ _PER_HOUR = {"ramp_agc": 60, "ramp_10": 6, "ramp_30": 2}  # unless one is chosen
 _AT_ODDS = 1.5  # the ratio from which two columns describe different units
 
 
-def element_frames(network: Network) -> Frames:
+def element_frames(network: GridData) -> Frames:
     frames = branch_frames(network)
     readers = {
         "bus": _buses,
@@ -44,7 +44,7 @@ def _limit(rows: Records, name: str, default: float | None = np.nan) -> Floats:
     return rows.number(name, default, limit=True).clip(-UNLIMITED, UNLIMITED)
 
 
-def _buses(rows: Records, network: Network) -> pd.DataFrame:
+def _buses(rows: Records, network: GridData) -> pd.DataFrame:
     if not len(rows):
         raise rows.source.error("", "there are no buses")
     area = rows.number("area", np.nan)
@@ -60,12 +60,12 @@ def _buses(rows: Records, network: Network) -> pd.DataFrame:
     )
 
 
-def load_frame(rows: Records, network: Network) -> pd.DataFrame:
+def load_frame(rows: Records, network: GridData) -> pd.DataFrame:
     power = {"p_mw": rows.number("pd"), "q_mvar": rows.number("qd", 0.0)}
     return frame_of(rows, "load", bus=network.bus_of(rows, "load_bus"), **power, in_service=in_service(rows))
 
 
-def bid_frame(gens: Records, network: Network) -> pd.DataFrame:
+def bid_frame(gens: Records, network: GridData) -> pd.DataFrame:
     """Loads that were written as gens with negative limits."""
     return frame_of(
         gens,
@@ -81,19 +81,19 @@ def bid_frame(gens: Records, network: Network) -> pd.DataFrame:
     )
 
 
-def _on_drawn_power(rows: Records, network: Network) -> pd.Series:
+def _on_drawn_power(rows: Records, network: GridData) -> pd.Series:
     costs = read_costs(rows, network.cost_mw)
     return pd.Series([cost and cost.mirrored() for cost in costs], rows.index, dtype=object)
 
 
-def _shunts(rows: Records, network: Network) -> pd.DataFrame:
+def _shunts(rows: Records, network: GridData) -> pd.DataFrame:
     power = {"p_mw": rows.number("gs", 0.0), "q_mvar": -rows.number("bs", 0.0)}
     return frame_of(
         rows, "shunt", bus=network.bus_of(rows, "shunt_bus"), **power, in_service=in_service(rows)
     )
 
 
-def unit_frame(rows: Records, network: Network, et: str = "gen") -> pd.DataFrame:
+def unit_frame(rows: Records, network: GridData, et: str = "gen") -> pd.DataFrame:
     rows.note(rows.nonzero("pc1", "pc2"), "PQ capability curves are not modelled")
     ramp, least, most = (
         hourly_ramp(rows, network.ramps),
@@ -136,7 +136,7 @@ def _without_concave(rows: Records, costs: np.ndarray, least: Floats, most: Floa
     return costs
 
 
-def _storage(rows: Records, network: Network) -> pd.DataFrame:
+def _storage(rows: Records, network: GridData) -> pd.DataFrame:
     ways = {way: rows.number(f"{way}_efficiency", 1.0) for way in ("charge", "discharge")}
     into, out_of = ways.values()
     for way, share in ways.items():
@@ -170,7 +170,7 @@ def _storage(rows: Records, network: Network) -> pd.DataFrame:
     )
 
 
-def _dclines(rows: Records, network: Network) -> pd.DataFrame:
+def _dclines(rows: Records, network: GridData) -> pd.DataFrame:
     least, share, fixed = _limit(rows, "pminf", None), rows.number("loss1", 0.0), rows.number("loss0", 0.0)
     most = _limit(rows, "pmaxf", None)
     rows.refuse(
@@ -202,7 +202,7 @@ def _dclines(rows: Records, network: Network) -> pd.DataFrame:
     )
 
 
-def _switches(rows: Records, network: Network) -> pd.DataFrame:
+def _switches(rows: Records, network: GridData) -> pd.DataFrame:
     closed = in_service(rows) & in_service(rows, "state")
     rows.note(
         closed & rows.nonzero("thermal_rating", "current_rating"),

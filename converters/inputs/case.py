@@ -29,7 +29,7 @@ from pp_inertia.converters.inputs.memory import without_step
 from pp_inertia.converters.inputs.options import TABLE, read_options
 from pp_inertia.converters.inputs.plants import read_injections, read_renewables, sort_sgens
 from pp_inertia.converters.inputs.profiles import ProfileSet
-from pp_inertia.converters.inputs.rows import Reading, Rows, terminals
+from pp_inertia.converters.inputs.rows import Reading, TableRows, terminals
 from pp_inertia.converters.inputs.screening import (
     check_horizon,
     check_scheduled,
@@ -126,7 +126,7 @@ def _assemble(reading: Reading, options: Options, whole: ProfileSet, check_size:
     drawn_mw = (parts["storage"].charge_max.sum(axis=1) - parts["loads"].p_min.sum(axis=1)).max()
     links = read_links(dclines, costs, plenty_mw=2 * total_mw + drawn_mw)
     branches = read_branches(reading)
-    needed_mva = Rows(reading, "bus", np.arange(len(reading.net.bus))).varying("min_fault_level_mva")
+    needed_mva = TableRows(reading, "bus", np.arange(len(reading.net.bus))).varying("min_fault_level_mva")
     if needed_mva.any() or parts["renewables"].min_scr.any():
         parts |= {name: with_fault_levels(reading, parts[name]) for name in parts if name != "loads"}
     reading.problems.raise_any()
@@ -156,7 +156,7 @@ def _assemble(reading: Reading, options: Options, whole: ProfileSet, check_size:
     )
 
 
-def _present(elements: list[Rows]) -> Bools:
+def _present(elements: list[TableRows]) -> Bools:
     """By step and row of ``net.bus``, whether an element is in service there. A shunt does not count."""
     reading = elements[0].reading
     present = np.zeros((reading.n_steps, len(reading.net.bus)), dtype=bool)

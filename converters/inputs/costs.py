@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.converters.inputs.columns import as_texts, numbers_in
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever
+from pp_inertia.converters.inputs.rows import Reading, TableRows, ever
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import ELEMENT_TABLES, POLY_COLUMNS, columns_of
 from pp_inertia.core.option_checks import LARGEST
@@ -97,14 +97,14 @@ class Costs:
         if orphans := [f"{et} {element:g}" for et, element in self._rows if element not in known[et]]:
             reading.notes.append(f"costs of elements that do not exist are ignored: {listing(orphans)}")
 
-    def given(self, rows: Rows) -> Bools:
+    def given(self, rows: TableRows) -> Bools:
         return np.array([(rows.et, element) in self._rows for element in rows.index.tolist()], dtype=bool)
 
-    def curves(self, rows: Rows) -> list[Curve]:
+    def curves(self, rows: TableRows) -> list[Curve]:
         """On the element's own ``p_mw``, without profiles. Zero where there is no cost, or a faulty one."""
         return [self._curve(rows, element) for element in rows.index.tolist()]
 
-    def fields(self, rows: Rows, p_min: Floats, p_max: Floats, *, units: bool = False) -> dict[str, Any]:
+    def fields(self, rows: TableRows, p_min: Floats, p_max: Floats, *, units: bool = False) -> dict[str, Any]:
         """The cost fields of a `Resource`, whose power lies between these limits."""
         curves = self.curves(rows)
         mirror = rows.et in ("load", "storage")
@@ -123,7 +123,7 @@ class Costs:
             c = c * rows.in_service()
         return {"cost_a": a, "cost_b": b, "cost_c": c, "kinks": tuple(curve.kinks for curve in curves)}
 
-    def _by_step(self, rows: Rows, column: str, values: Floats) -> Floats:
+    def _by_step(self, rows: TableRows, column: str, values: Floats) -> Floats:
         """`values` with the column's profiles laid over them, if any of the rows has one."""
         frame, labels = self._reading.profiles.get(("poly_cost", column)), self._reading.net.poly_cost.index
         if frame is None:
@@ -150,7 +150,7 @@ class Costs:
         value = table[column].iloc[row] if column in table else None
         self._reading.problems.add(name, table.index[row], column, value, f"{expected} for {et} {element}")
 
-    def _curve(self, rows: Rows, element: int) -> Curve:
+    def _curve(self, rows: TableRows, element: int) -> Curve:
         found = self._rows.get((rows.et, element))
         if not found:
             return Curve()
@@ -166,7 +166,7 @@ class Costs:
             self._refuse(rows.et, element, "points", str(fault))
             return Curve()
 
-    def _polynomial(self, rows: Rows, element: int, row: int) -> Curve:
+    def _polynomial(self, rows: TableRows, element: int, row: int) -> Curve:
         terms, label = self._poly[row].tolist(), self._reading.net.poly_cost.index[row]
         for place, column in enumerate(POLY_COLUMNS):
             if label in self._reading.profiles.get(("poly_cost", column), ()):
@@ -189,7 +189,7 @@ class Costs:
         return Curve(max(a, 0.0), b, c)
 
 
-def _piecewise(rows: Rows, element: int, points: Any) -> Curve:
+def _piecewise(rows: TableRows, element: int, points: Any) -> Curve:
     """Where power is drawn, rundcopp's reading holds if it is convex. Else rundcopp has no sound answer."""
     if rows.et not in _DRAWING:
         return piecewise(points)

@@ -13,7 +13,7 @@ from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, SHIFT, T_BUS, TAP
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.rows import Rows, terminals
+from pp_inertia.converters.inputs.rows import TableRows, terminals
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import BRANCH_TABLES, ELEMENT_TABLES
 
@@ -34,7 +34,7 @@ class DcModel:
     resistance: Floats  # a flow f loses resistance·f², in MW; as given, so it may be negative or NaN
 
 
-def build_dc_model(net: pandapowerNet, branches: dict[str, Rows]) -> DcModel:
+def build_dc_model(net: pandapowerNet, branches: dict[str, TableRows]) -> DcModel:
     """The model of the given rows, with the defaults of ``rundcpp``. It needs no slack."""
     bare = _stripped(net, branches)
     _add_ppc_options(
@@ -71,7 +71,7 @@ def build_dc_model(net: pandapowerNet, branches: dict[str, Rows]) -> DcModel:
     )
 
 
-def _stripped(net: pandapowerNet, branches: dict[str, Rows]) -> pandapowerNet:
+def _stripped(net: pandapowerNet, branches: dict[str, TableRows]) -> pandapowerNet:
     """Only buses and branches, numbered from 0, since pandapower sizes its lookups by the highest index."""
     bare = copy.copy(net)
     bare.update(_options={}, _pd2ppc_lookups={})

@@ -8,7 +8,7 @@ from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.frames import Key
 from pp_inertia.converters.inputs.profiles import ProfileSet
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever, exceeds
+from pp_inertia.converters.inputs.rows import Reading, TableRows, ever, exceeds
 from pp_inertia.converters.inputs.security import security_fields
 from pp_inertia.converters.inputs.units import is_held, power_limits
 from pp_inertia.core.arrays import Bools, Floats, Ints, sum_by
@@ -17,11 +17,11 @@ from pp_inertia.core.columns import DEMAND_TABLES
 from pp_inertia.core.problems import Problems
 from pp_inertia.core.resources import Loads, Units
 
-Term = tuple[Rows, Floats, tuple[str, ...]]  # rows, their demand at profiles of 1, and the factors on it
+Term = tuple[TableRows, Floats, tuple[str, ...]]  # rows, their demand at profiles of 1, and the factors on it
 _POWER = ("p_mw", "scaling", "in_service")
 
 
-def demand_rows(reading: Reading, costs: Costs) -> tuple[list[Rows], Rows]:
+def demand_rows(reading: Reading, costs: Costs) -> tuple[list[TableRows], TableRows]:
     """The rows of each table whose demand is fixed, and the loads that bid."""
     loads = reading.elements("load")
     controllable, priced = loads.flag("controllable"), costs.given(loads)
@@ -36,18 +36,18 @@ def demand_rows(reading: Reading, costs: Costs) -> tuple[list[Rows], Rows]:
     return [loads.where(~bids), *others], loads.where(bids)
 
 
-def is_bid(loads: Rows, costs: Costs) -> Bools:
+def is_bid(loads: TableRows, costs: Costs) -> Bools:
     bids = loads.flag("controllable") & costs.given(loads)
     bids[bids] = np.isfinite(loads.where(bids).timed("max_p_mw")).all(axis=0)
     return bids
 
 
-def demand_by_bus(fixed: list[Rows]) -> Floats:
+def demand_by_bus(fixed: list[TableRows]) -> Floats:
     """(steps, rows of ``net.bus``)."""
     return np.sum([sum_by(drawn_mw(rows), rows.bus(), len(rows.reading.net.bus)) for rows in fixed], axis=0)
 
 
-def read_bids(rows: Rows, costs: Costs) -> Loads:
+def read_bids(rows: TableRows, costs: Costs) -> Loads:
     available = rows.in_service()
     least, most = np.nan_to_num(rows.timed("min_p_mw"), neginf=0), rows.timed("max_p_mw")
     rows.refuse(exceeds(least, most) & available, "min_p_mw", least, "at most max_p_mw ({})", most)
@@ -64,7 +64,7 @@ def read_bids(rows: Rows, costs: Costs) -> Loads:
     )
 
 
-def read_fixed_loads(rows: Rows) -> Loads:
+def read_fixed_loads(rows: TableRows) -> Loads:
     """Those that respond or trip."""
     fields = security_fields(rows)
     responds = np.atleast_2d(fields["response_max_mw"]).any(axis=0) | (fields["droop"] > 0)
@@ -74,7 +74,7 @@ def read_fixed_loads(rows: Rows) -> Loads:
     return Loads(**rows.identity(), **security_fields(rows), fixed_mw=drawn, p_min=none, p_max=none)
 
 
-def drawn_mw(rows: Rows) -> Floats:
+def drawn_mw(rows: TableRows) -> Floats:
     """(steps, rows), at nominal voltage."""
     if rows.et == "load":
         return rows.power()
@@ -91,7 +91,7 @@ def drawn_mw(rows: Rows) -> Floats:
     return power * rows.in_service()
 
 
-def _shunt(rows: Rows) -> Floats:
+def _shunt(rows: TableRows) -> Floats:
     net = rows.reading.net
     bus_kv, rated_kv = numbers_in(net.bus, "vn_kv")[rows.bus()], rows.number("vn_kv")
     step, tabled = rows.number("step"), numbers_in(rows.table, "step_dependency_table")[rows.positions] == 1

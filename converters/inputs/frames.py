@@ -43,7 +43,7 @@ def may_vary(et: Any, variable: Any, problems: Problems) -> bool:
 
 
 @dataclass(frozen=True)
-class Block:
+class ProfileBlock:
     """Profiles of some elements. Values are made only for the steps that are needed, and not yet checked."""
 
     key: Key
@@ -55,7 +55,7 @@ class Block:
         return self.make(steps)
 
 
-def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -> Iterator[Block]:
+def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -> Iterator[ProfileBlock]:
     """The sound columns of a frame, if it has any."""
     et, variable = key
     if not may_vary(et, variable, problems):
@@ -68,7 +68,9 @@ def frame_blocks(net: pandapowerNet, key: Key, given: Any, problems: Problems) -
     elements = pd.Index([_element(label) for label in frame.columns], dtype=object, tupleize_cols=False)
     columns = np.flatnonzero(sound_elements(net, key, elements, problems))
     if len(columns):
-        yield Block(key, elements[columns].astype(np.int64), step_index(frame.index), Cells(frame, columns))
+        yield ProfileBlock(
+            key, elements[columns].astype(np.int64), step_index(frame.index), Cells(frame, columns)
+        )
 
 
 def sound_elements(net: pandapowerNet, key: Key, elements: pd.Index, problems: Problems) -> Bools:
@@ -135,7 +137,7 @@ def check_values(key: Key, frame: pd.DataFrame, problems: Problems, first_step: 
         problems.add(et, frame.columns[position], variable, value, expected)
 
 
-def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
+def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[ProfileBlock]:
     """Factors on an element's own power, named in its ``profile`` column; or values under "load.p_mw"."""
     library = net.get("profiles")
     if not isinstance(library, dict):
@@ -160,7 +162,7 @@ def simbench_blocks(net: pandapowerNet, problems: Problems) -> Iterator[Block]:
                 codes, unique = pd.factorize(names[here])
                 cells = Cells(tables[kind], tables[kind].columns.get_indexer_for(unique))
                 make = partial(_scaled, cells, None, codes, base)
-                yield Block((et, variable), names.index[here], steps[kind], make)
+                yield ProfileBlock((et, variable), names.index[here], steps[kind], make)
             names = names[~here]
         for element, name in names.items() if variable == "p_mw" else ():
             problems.add(et, element, "profile", name, f"a column of net.profiles[{kinds[0]!r}]")
@@ -181,7 +183,7 @@ def _matters(et: str, variable: str) -> bool:
     return variable in columns_of(et) or (et in BRANCH_TABLES and not variable.startswith("object"))
 
 
-def controller_blocks(net: pandapowerNet, problems: Problems, notes: list[str]) -> Iterator[Block]:
+def controller_blocks(net: pandapowerNet, problems: Problems, notes: list[str]) -> Iterator[ProfileBlock]:
     """Where two controllers write one cell, the one that pandapower runs later comes later."""
     from pandapower.control import ConstControl
 
@@ -250,7 +252,7 @@ def _controlled(
     *,
     problems: Problems,
     notes: list[str],
-) -> Iterator[Block]:
+) -> Iterator[ProfileBlock]:
     source, key = control.data_source.df, (control.element, control.variable)
     elements, names = pd.Index(_listed(control.element_index)), _listed(control.profile_name)
     names = names * len(elements) if len(names) == 1 else names
@@ -268,7 +270,7 @@ def _controlled(
     )
     if kept.any():
         make = partial(_scaled, Cells(source, columns[kept]), rows, np.arange(kept.sum()), factor)
-        yield Block(key, elements[kept].astype(np.int64), steps, make)
+        yield ProfileBlock(key, elements[kept].astype(np.int64), steps, make)
 
 
 def _listed(value: Any) -> list[Any]:

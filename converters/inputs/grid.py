@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.dc_model import SWITCHED, DcModel, build_dc_model
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever, exceeds, terminals, unless_varying
+from pp_inertia.converters.inputs.rows import Reading, TableRows, ever, exceeds, terminals, unless_varying
 from pp_inertia.converters.inputs.security import security_fields, trip_fields
 from pp_inertia.core.arrays import Bools, Floats, Ints, side_by_side
 from pp_inertia.core.case import Grid
@@ -28,10 +28,10 @@ _NOT_ZERO = {
 _ZERO_REACTANCE = "a reactance other than zero (join buses with a closed switch instead)"
 
 
-def read_branches(reading: Reading) -> dict[str, Rows]:
+def read_branches(reading: Reading) -> dict[str, TableRows]:
     """The checked rows of each branch table, with the switches that matter."""
     branches = {et: reading.rows(et) for et in BRANCH_TABLES}
-    Rows(reading, "bus", np.arange(len(reading.net.bus))).number("vn_kv")
+    TableRows(reading, "bus", np.arange(len(reading.net.bus))).number("vn_kv")
     reading.rows("bus")
     for et, rows in branches.items():
         values = {name: rows.number(name) for name, spec in columns_of(et).items() if spec.kind != "text"}
@@ -44,7 +44,7 @@ def read_branches(reading: Reading) -> dict[str, Rows]:
     return {**branches, "switch": _switches(branches)}
 
 
-def _switches(branches: dict[str, Rows]) -> Rows:
+def _switches(branches: dict[str, TableRows]) -> TableRows:
     """Closed ones between live buses, and open ones at the end of a branch in service."""
     rows = branches["switch"]
     net, codes, closed = rows.reading.net, rows.text("et"), rows.flag("closed")
@@ -67,7 +67,7 @@ def _switches(branches: dict[str, Rows]) -> Rows:
 
 
 def build_grid(
-    reading: Reading, branches: dict[str, Rows], occupied: Ints, *, losses: bool = False
+    reading: Reading, branches: dict[str, TableRows], occupied: Ints, *, losses: bool = False
 ) -> tuple[Grid, Ints]:
     """The grid of the islands with an `occupied` bus, and the node of each row of ``net.bus`` (or −1)."""
     net = reading.net
@@ -111,7 +111,7 @@ def build_grid(
     return grid, bus_node
 
 
-def _branch_fields(rows: Rows, model: DcModel, losses: bool) -> dict[str, Any]:
+def _branch_fields(rows: TableRows, model: DcModel, losses: bool) -> dict[str, Any]:
     """The fields of a `Grid` for one table, and each branch's place in the model.
 
     The windings of a trafo3w stand side by side.
@@ -149,7 +149,7 @@ def _branch_fields(rows: Rows, model: DcModel, losses: bool) -> dict[str, Any]:
     }
 
 
-def _limit(rows: Rows, rating: Floats, column: str, otherwise: float) -> Floats:
+def _limit(rows: TableRows, rating: Floats, column: str, otherwise: float) -> Floats:
     """(steps, branches) in MW, and NaN where none is set. `otherwise` is for a table without the column."""
     percent = np.full((rows.reading.n_steps, len(rows)), otherwise)
     if column in columns_of(rows.et):
@@ -164,7 +164,7 @@ def _limit(rows: Rows, rating: Floats, column: str, otherwise: float) -> Floats:
     return np.where(limit > 0, limit, np.nan)
 
 
-def _resistance(rows: Rows, model: DcModel, place: Ints) -> Floats:
+def _resistance(rows: TableRows, model: DcModel, place: Ints) -> Floats:
     """(windings, rows). Iron losses alone leave a transformer's series branch a trace of a negative one."""
     resistance = model.resistance[place]
     noise = 1e-4 * np.abs(model.radian_per_mw[place]) * rows.et.startswith("trafo")
@@ -173,7 +173,7 @@ def _resistance(rows: Rows, model: DcModel, place: Ints) -> Floats:
     return np.fmax(resistance, 0)
 
 
-def _rating(rows: Rows) -> Floats:
+def _rating(rows: TableRows) -> Floats:
     """(windings, rows)."""
     if rows.et == "trafo3w":
         return np.array([rows.number(f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
@@ -211,7 +211,7 @@ def islands_by_step(island: Ints, ends: Ints, bus_node: Ints, in_service: Bools)
     return None if (found == island).all() else found[state_of.ravel()]
 
 
-def read_links(rows: Rows, costs: Costs, plenty_mw: float) -> Links:
+def read_links(rows: TableRows, costs: Costs, plenty_mw: float) -> Links:
     """`plenty_mw` stands in for a limit that is infinite."""
     available, p_min, p_max = rows.in_service(), rows.timed("min_p_mw"), rows.timed("max_p_mw")
     held = ~rows.given("max_p_mw")

@@ -12,7 +12,7 @@ from pandapower import pandapowerNet
 from pp_inertia.converters.inputs import profiles
 from pp_inertia.converters.inputs.clocks import is_undated
 from pp_inertia.converters.inputs.frames import check_values, frame_blocks
-from pp_inertia.converters.inputs.rows import Reading, Rows
+from pp_inertia.converters.inputs.rows import Reading, TableRows
 from pp_inertia.converters.inputs.stored import require_net
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.errors import InputError, warn_user
@@ -176,7 +176,7 @@ def _aligned(
 
 
 def read_history(
-    reading: Reading, options: Options, plants: Renewables, given: list[Rows], node: Ints
+    reading: Reading, options: Options, plants: Renewables, given: list[TableRows], node: Ints
 ) -> History | None:
     """`given` are the sgens and loads whose power is given. `node` is that of each row of ``net.bus``."""
     stored, problems = _aligned(reading.net, reading.problems, reading.notes), reading.problems
@@ -213,7 +213,7 @@ def read_history(
 
 
 def _fields(
-    every: Rows, now_mw: Floats, forecast: pd.DataFrame, actual: pd.DataFrame, node: Ints
+    every: TableRows, now_mw: Floats, forecast: pd.DataFrame, actual: pd.DataFrame, node: Ints
 ) -> dict[str, Any]:
     """Those of a `History`, for the rows that have one."""
     chosen = np.isin(every.index, forecast.columns)

@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.rows import Reading, Rows, ever
+from pp_inertia.converters.inputs.rows import Reading, TableRows, ever
 from pp_inertia.core.arrays import Bools, Floats, Ints, Record
 from pp_inertia.core.case import Case
 from pp_inertia.core.resources import Elements, Injections, Renewables, Storage, Units
@@ -33,7 +33,7 @@ TYPICAL_XDSS_PU = 0.2
 TYPICAL_GRID_KA = 10.0
 
 
-def read_dynamics(rows: Rows, p_max: Floats) -> dict[str, Floats]:
+def read_dynamics(rows: TableRows, p_max: Floats) -> dict[str, Floats]:
     h_s, base, droop = rows.number("h_s"), rows.number("h_base_mva"), rows.number("droop")
     spare = base if rows.et == "ext_grid" else np.where(np.isnan(base), rows.number("sn_mva"), base)
     rating = np.where(np.isinf(p_max), spare, np.maximum(p_max, 0))
@@ -78,7 +78,9 @@ def note_placeholder_ratings(reading: Reading, case: Case) -> None:
         )
 
 
-def read_governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Floats) -> dict[str, Floats]:
+def read_governors(
+    rows: TableRows, droop: Floats, inertia_mws: Floats, rating_mw: Floats
+) -> dict[str, Floats]:
     """Hydro gets the transient droop and reset time of Kundur, Power System Stability and Control, 9.1.3."""
     fields = {name: rows.number(name) for name in GOVERNOR}
     water = fields["t_water_s"]
@@ -96,7 +98,7 @@ def read_governors(rows: Rows, droop: Floats, inertia_mws: Floats, rating_mw: Fl
     return {**fields, "droop": droop, "f_hp": share, "t_reheat_s": reheat}
 
 
-def _typical_h(rows: Rows, missing: Bools, baseless: Bools) -> Floats:
+def _typical_h(rows: TableRows, missing: Bools, baseless: Bools) -> Floats:
     typical = h_by_type(rows)
     for value in np.unique(typical):
         rows.note(missing & ~baseless & (typical == value), f"no h_s, assumed {value:g} s")
@@ -104,7 +106,7 @@ def _typical_h(rows: Rows, missing: Bools, baseless: Bools) -> Floats:
     return typical
 
 
-def h_by_type(rows: Rows) -> Floats:
+def h_by_type(rows: TableRows) -> Floats:
     """By each row's ``type``; 0 for a converter."""
     kinds, which = np.unique(rows.text("type"), return_inverse=True)
     return np.array([typical_h_s(kind) for kind in kinds])[which]
@@ -125,7 +127,7 @@ def with_fault_levels(reading: Reading, sources: Record) -> Record:
     fault_mva, (rating, machine) = np.zeros((1, len(sources))), _ratings(sources)
     for et in np.unique(sources.et).tolist():
         here = sources.et == et
-        rows = Rows(reading, et, reading.net[et].index.get_indexer(sources.element[here]))
+        rows = TableRows(reading, et, reading.net[et].index.get_indexer(sources.element[here]))
         given = np.where(rows.in_service(), _fault_mva(rows, rating[here], machine[here]), 0.0)
         fault_mva = np.array(np.broadcast_to(fault_mva, (len(given), len(sources))))
         fault_mva[:, here] = given
@@ -147,7 +149,7 @@ def _ratings(sources: Elements) -> tuple[Floats, Bools]:
     return np.abs(sources.p_mw).max(axis=0), converters
 
 
-def _fault_mva(rows: Rows, rating_mw: Floats, machine: Bools) -> Floats:
+def _fault_mva(rows: TableRows, rating_mw: Floats, machine: Bools) -> Floats:
     h_base = rows.number("h_base_mva")
     base = np.where(h_base > 0, h_base, rating_mw)
     if rows.et == "ext_grid":
@@ -171,7 +173,7 @@ def _fault_mva(rows: Rows, rating_mw: Floats, machine: Bools) -> Floats:
 
 def least_fault_levels(reading: Reading, needed_mva: Floats, node: Ints, n_nodes: int) -> Floats | None:
     """From what the rows of ``net.bus`` need to what their nodes do; None if none needs any."""
-    buses = Rows(reading, "bus", np.arange(len(node)))
+    buses = TableRows(reading, "bus", np.arange(len(node)))
     needy = ever(np.atleast_2d(needed_mva) > 0)
     buses.note(needy & (node < 0), "not energised, so its min_fault_level_mva is left out")
     if not (needy := needy & (node >= 0)).any():

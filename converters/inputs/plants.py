@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.costs import Costs
-from pp_inertia.converters.inputs.rows import Rows, ever
+from pp_inertia.converters.inputs.rows import TableRows, ever
 from pp_inertia.converters.inputs.security import security_fields, trip_fields
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import columns_of
@@ -28,12 +28,12 @@ def names_pv_or_wind(kind: str) -> bool:
     return bool(_PV_OR_WIND.search(kind.lower()))
 
 
-def is_pv_or_wind(rows: Rows) -> Bools:
+def is_pv_or_wind(rows: TableRows) -> Bools:
     kinds, which = np.unique(rows.text("type"), return_inverse=True)
     return np.array([names_pv_or_wind(kind) for kind in kinds], dtype=bool)[which]
 
 
-def sort_sgens(rows: Rows, costs: Costs) -> tuple[Rows, Rows, Rows]:
+def sort_sgens(rows: TableRows, costs: Costs) -> tuple[TableRows, TableRows, TableRows]:
     """The units, the renewables and the fixed ones."""
     weather, controllable = is_pv_or_wind(rows), rows.flag("controllable")
     columns = (*_RENEWABLE, *_INERTIA)
@@ -52,7 +52,7 @@ def sort_sgens(rows: Rows, costs: Costs) -> tuple[Rows, Rows, Rows]:
     return rows.where(unit), rows.where(renewable), rows.where(fixed)
 
 
-def read_renewables(rows: Rows, costs: Costs) -> Renewables:
+def read_renewables(rows: TableRows, costs: Costs) -> Renewables:
     controllable, chooses = rows.flag("controllable"), rows.number("h_max_s") > 0
     curtailable = _curtailable(rows, costs, chooses)
     ceiling, floor = rows.timed("max_p_mw"), rows.timed("min_p_mw")
@@ -90,7 +90,7 @@ def read_renewables(rows: Rows, costs: Costs) -> Renewables:
     )
 
 
-def _curtailable(rows: Rows, costs: Costs, chooses: Bools) -> Bools:
+def _curtailable(rows: TableRows, costs: Costs, chooses: Bools) -> Bools:
     curtailable, controllable = (
         rows.flag("curtailable", is_pv_or_wind(rows) | chooses),
         rows.flag("controllable"),
@@ -106,7 +106,7 @@ def _curtailable(rows: Rows, costs: Costs, chooses: Bools) -> Bools:
     return curtailable
 
 
-def _available(rows: Rows, by_limit: Bools) -> Floats:
+def _available(rows: TableRows, by_limit: Bools) -> Floats:
     """As in rundcopp, a controllable plant with no forecast can give its ``max_p_mw``."""
     power = np.where(rows.in_service(), rows.timed("max_p_mw"), 0)
     power[:, ~by_limit] = rows.where(~by_limit).power()
@@ -119,7 +119,7 @@ def _available(rows: Rows, by_limit: Bools) -> Floats:
     return np.maximum(power, 0)
 
 
-def read_injections(rows: Rows) -> Injections:
+def read_injections(rows: TableRows) -> Injections:
     """Storage counts charging as positive."""
     sign = -1 if rows.et == "storage" else 1
     rows.note(rows.in_use("response_max_mw", "droop"), "held at p_mw·scaling, so it has no response or droop")

@@ -12,8 +12,8 @@ from pp_inertia.converters.inputs.clocks import is_undated
 from pp_inertia.converters.inputs.columns import as_texts
 from pp_inertia.converters.inputs.frames import (
     KEYS,
-    Block,
     Key,
+    ProfileBlock,
     Profiles,
     check_values,
     controller_blocks,
@@ -149,14 +149,14 @@ class ProfileSet:
             *given_blocks(net, given, problems),
         ]
         taken: dict[Key, set[int]] = {}
-        chosen: list[tuple[Block, Bools]] = []
+        chosen: list[tuple[ProfileBlock, Bools]] = []
         for block in reversed(blocks):
             seen = taken.setdefault(block.key, set())
             fresh = np.array([element not in seen for element in block.elements], dtype=bool)
             seen.update(block.elements)
             if fresh.any():
                 chosen.append((block, fresh))
-        self._parts: dict[Key, list[tuple[Block, Bools]]] = {}
+        self._parts: dict[Key, list[tuple[ProfileBlock, Bools]]] = {}
         for pair in sorted(_of_one_length(chosen, problems), key=lambda pair: KEYS.index(pair[0].key)):
             self._parts.setdefault(pair[0].key, []).append(pair)
         self.keys = list(self._parts)
@@ -187,7 +187,9 @@ class ProfileSet:
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def _of_one_length(chosen: list[tuple[Block, Bools]], problems: Problems) -> list[tuple[Block, Bools]]:
+def _of_one_length(
+    chosen: list[tuple[ProfileBlock, Bools]], problems: Problems
+) -> list[tuple[ProfileBlock, Bools]]:
     n_steps = Counter(len(block.steps) for block, _ in chosen).most_common(1)[0][0] if chosen else 0
     fitting = [pair for pair in chosen if len(pair[0].steps) == n_steps]
     for block, fresh in (pair for pair in chosen if len(pair[0].steps) != n_steps):
@@ -204,7 +206,9 @@ def _best_labels(labels: list[pd.Index]) -> pd.Index:
     return next(iter(timed or labels), pd.RangeIndex(0))
 
 
-def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: Problems) -> Iterator[Block]:
+def given_blocks(
+    net: pandapowerNet, given: Mapping[Key, Any] | None, problems: Problems
+) -> Iterator[ProfileBlock]:
     """The profiles passed to one call."""
     if given is not None and not isinstance(given, Mapping):
         problems.add("profiles", None, None, type(given).__name__, "a dict {(et, variable): frame}")
@@ -216,7 +220,9 @@ def given_blocks(net: pandapowerNet, given: Mapping[Key, Any] | None, problems: 
             problems.add("profiles", None, None, key, "a key such as ('load', 'p_mw')")
 
 
-def stored_blocks(net: pandapowerNet, table: str, keys: list[Key], problems: Problems) -> Iterator[Block]:
+def stored_blocks(
+    net: pandapowerNet, table: str, keys: list[Key], problems: Problems
+) -> Iterator[ProfileBlock]:
     """What `store_series` put into this table."""
     if not (keys := [key for key in keys if _name_column(key[1]) in net[key[0]]]):
         if table in net:
@@ -232,4 +238,4 @@ def stored_blocks(net: pandapowerNet, table: str, keys: list[Key], problems: Pro
             expected = f"a series in net.{table} (select_subnet needs keep_everything_else=True to copy it)"
             problems.add(et, element, _name_column(variable), name, expected)
         for steps, alike in library.frames(names[known]):
-            yield Block((et, variable), alike.index, steps, library.reader(alike))
+            yield ProfileBlock((et, variable), alike.index, steps, library.reader(alike))

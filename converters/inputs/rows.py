@@ -38,11 +38,11 @@ class Reading:
     problems: Problems
     notes: list[str] = field(default_factory=list)
     groups: dict[str, str] = field(default_factory=dict)  # the first spelling of each trip group
-    buses: dict[tuple[str, str], Ints] = field(default_factory=dict)  # `Rows.bus` of whole tables
+    buses: dict[tuple[str, str], Ints] = field(default_factory=dict)  # `TableRows.bus` of whole tables
 
-    def rows(self, et: str) -> "Rows":
+    def rows(self, et: str) -> "TableRows":
         """The rows that are in service in some step, and whose buses exist."""
-        rows = Rows(self, et, np.arange(len(self.net[et])))
+        rows = TableRows(self, et, np.arange(len(self.net[et])))
         if "in_service" in columns_of(et):
             rows = rows.where(ever(rows.in_service()))
         for column in terminals(et):
@@ -51,13 +51,13 @@ class Reading:
             rows = rows.where(~missing)
         return rows
 
-    def elements(self, et: str) -> "Rows":
+    def elements(self, et: str) -> "TableRows":
         """As `rows`, without those at a bus that is out of service."""
         rows, live = self.rows(et), numbers_in(self.net.bus, "in_service") == 1
         return rows.where(np.all([live[rows.bus(column)] for column in terminals(et)], axis=0))
 
 
-class Rows:
+class TableRows:
     """Some rows of one table. Reading a column checks it; a faulty cell then reads as empty."""
 
     def __init__(self, reading: Reading, et: str, positions: Ints) -> None:
@@ -68,8 +68,8 @@ class Rows:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def where(self, mask: Bools) -> "Rows":
-        return Rows(self.reading, self.et, self.positions[mask])
+    def where(self, mask: Bools) -> "TableRows":
+        return TableRows(self.reading, self.et, self.positions[mask])
 
     def cells(self, column: str) -> np.ndarray:
         if column not in self.table:

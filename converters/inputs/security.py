@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.converters.inputs.rows import Reading, Rows
+from pp_inertia.converters.inputs.rows import Reading, TableRows
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.case import Case
 from pp_inertia.core.problems import listing
@@ -12,14 +12,14 @@ from pp_inertia.core.problems import listing
 _SHAPE = ("response_delay_s", "response_trigger_hz", "response_duration_s")
 
 
-def trip_fields(rows: Rows) -> dict[str, Any]:
+def trip_fields(rows: TableRows) -> dict[str, Any]:
     """A group is the same in any letter case, and whether its column holds 1 or 1.0."""
     names = [name.removesuffix(".0") for name in rows.text("trip_group").tolist()]
     groups = [rows.reading.groups.setdefault(" ".join(name.casefold().split()), name) for name in names]
     return {"trip_share": rows.number("trip_share"), "trip_group": np.array(groups, dtype=str)}
 
 
-def security_fields(rows: Rows, ramp_s: float = 1.0) -> dict[str, Any]:
+def security_fields(rows: TableRows, ramp_s: float = 1.0) -> dict[str, Any]:
     """The fields of a `Resource` that concern losses. `ramp_s` is the default of ``response_ramp_s``."""
     shaped = rows.in_use(*_SHAPE, "response_ramp_s", "response_cost_eur_per_mw_h", "response_block")
     rows.note(shaped & ~rows.given("response_max_mw"), "no response_max_mw, so it sells no response")

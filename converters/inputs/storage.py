@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.machines import DEFAULT_DROOP, GOVERNOR, read_governors
-from pp_inertia.converters.inputs.rows import Rows, ever, exceeds, unless_varying
+from pp_inertia.converters.inputs.rows import TableRows, ever, exceeds, unless_varying
 from pp_inertia.converters.inputs.security import security_fields
 from pp_inertia.core.arrays import Floats
 from pp_inertia.core.resources import Storage
@@ -14,7 +14,7 @@ from pp_inertia.core.resources import Storage
 _OF_MACHINES = ("min_charge_mw", "min_discharge_mw", "startup_cost_eur")
 
 
-def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
+def sort_storage(rows: TableRows, costs: Costs) -> tuple[TableRows, TableRows]:
     """That which is scheduled, and that whose power is given."""
     limits = np.isfinite(rows.timed("min_p_mw")) & np.isfinite(rows.timed("max_p_mw"))
     complete, free = ~ever(~limits | ~np.isfinite(rows.timed("max_e_mwh"))), rows.flag("controllable")
@@ -31,11 +31,11 @@ def sort_storage(rows: Rows, costs: Costs) -> tuple[Rows, Rows]:
     return rows.where(scheduled), rows.where(~scheduled)
 
 
-def _never_filled(rows: Rows) -> np.ndarray:
+def _never_filled(rows: TableRows) -> np.ndarray:
     return np.asarray((rows.timed("max_p_mw") == 0).all(axis=0) & ~rows.in_use("inflow_mw"))
 
 
-def read_storage(rows: Rows, costs: Costs) -> Storage:
+def read_storage(rows: TableRows, costs: Costs) -> Storage:
     available, p_min, p_max = rows.in_service(), rows.timed("min_p_mw"), rows.timed("max_p_mw")
     rows.refuse(p_min > 0, "min_p_mw", p_min, "a number ≤ 0 (discharging is negative)")
     rows.refuse(p_max < 0, "max_p_mw", p_max, "a number ≥ 0 (charging is positive)")
@@ -67,7 +67,7 @@ def read_storage(rows: Rows, costs: Costs) -> Storage:
     )
 
 
-def _machines(rows: Rows, charge: Floats, discharge: Floats) -> dict[str, Any]:
+def _machines(rows: TableRows, charge: Floats, discharge: Floats) -> dict[str, Any]:
     """The fields of storage that is a synchronous machine. The rest answers at once, as a converter does."""
     h_s, base, chooses = rows.number("h_s"), rows.number("h_base_mva"), rows.number("h_max_s") > 0
     stated = rows.in_use(*_OF_MACHINES, "condenser_mw", *GOVERNOR)
@@ -100,7 +100,7 @@ def _machines(rows: Rows, charge: Floats, discharge: Floats) -> dict[str, Any]:
     }
 
 
-def _levels(rows: Rows) -> dict[str, Any]:
+def _levels(rows: TableRows) -> dict[str, Any]:
     """Percentages are of the table's ``max_e_mwh``, or with none there, of the most in its profile."""
     e_min, e_max, soc = rows.timed("min_e_mwh"), rows.timed("max_e_mwh"), rows.number("soc_percent")
     rows.refuse(e_min > e_max, "min_e_mwh", e_min, "at most max_e_mwh ({})", e_max)

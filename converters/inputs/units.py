@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_inertia.converters.inputs.costs import Costs
 from pp_inertia.converters.inputs.machines import read_dynamics
-from pp_inertia.converters.inputs.rows import Rows, exceeds
+from pp_inertia.converters.inputs.rows import TableRows, exceeds
 from pp_inertia.converters.inputs.security import security_fields
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.resources import Pairs, Units
@@ -22,7 +22,7 @@ _AS_GIVEN = (
 )
 
 
-def read_units(rows: Rows, costs: Costs) -> Units:
+def read_units(rows: TableRows, costs: Costs) -> Units:
     available = rows.in_service()
     held = is_held(rows)
     always_on = held | ~rows.flag("committable", rows.et != "ext_grid")
@@ -52,7 +52,7 @@ def read_units(rows: Rows, costs: Costs) -> Units:
     return Units(available=available, must_run=must_run, p_min=p_min, p_max=p_max, **fields)
 
 
-def _grid_limits(rows: Rows, always_on: Bools) -> tuple[Floats, Floats]:
+def _grid_limits(rows: TableRows, always_on: Bools) -> tuple[Floats, Floats]:
     p_min, p_max = rows.timed("min_p_mw"), rows.timed("max_p_mw")
     expected = "a finite number, as the external grid is committable"
     rows.refuse(~np.isfinite(p_max) & ~always_on, "max_p_mw", p_max, expected)
@@ -60,11 +60,11 @@ def _grid_limits(rows: Rows, always_on: Bools) -> tuple[Floats, Floats]:
     return np.where(np.isnan(p_min), floor, p_min), np.where(np.isnan(p_max), np.inf, p_max)
 
 
-def is_held(rows: Rows) -> Bools:
+def is_held(rows: TableRows) -> Bools:
     return ~rows.flag("controllable") if rows.et == "gen" else np.zeros(len(rows), dtype=bool)
 
 
-def power_limits(rows: Rows) -> tuple[Floats, Floats]:
+def power_limits(rows: TableRows) -> tuple[Floats, Floats]:
     """Of gens or sgens, while online."""
     p_min, p_max, held = rows.timed("min_p_mw"), rows.timed("max_p_mw"), is_held(rows)
     open_ended = ~rows.given("max_p_mw") & ~held
@@ -89,7 +89,7 @@ def power_limits(rows: Rows) -> tuple[Floats, Floats]:
     return np.where(held, power, p_min), np.where(held, power, np.where(open_ended, ceiling, p_max))
 
 
-def _costs(rows: Rows, costs: Costs, p_min: Floats, p_max: Floats) -> dict[str, Any]:
+def _costs(rows: TableRows, costs: Costs, p_min: Floats, p_max: Floats) -> dict[str, Any]:
     fields, missing = costs.fields(rows, p_min, p_max, units=True), ~costs.given(rows)
     assumed = 0.0 if costs.any_given else 1.0
     rows.note(missing, f"no cost, assumed {assumed:g} per MWh")
@@ -105,7 +105,7 @@ def _costs(rows: Rows, costs: Costs, p_min: Floats, p_max: Floats) -> dict[str, 
 
 
 def _initial_state(
-    rows: Rows, p_min: Floats, p_max: Floats, must_run: Bools, available: Bools
+    rows: TableRows, p_min: Floats, p_max: Floats, must_run: Bools, available: Bools
 ) -> dict[str, Floats]:
     status, power = rows.number("initial_status_h"), rows.number("initial_p_mw")
     rows.refuse(status == 0, "initial_status_h", status, "hours online (> 0) or offline (< 0), or no value")
@@ -130,7 +130,7 @@ def _initial_state(
     }
 
 
-def startup_tiers(rows: Rows, first_eur: np.ndarray) -> tuple[Pairs, ...]:
+def startup_tiers(rows: TableRows, first_eur: np.ndarray) -> tuple[Pairs, ...]:
     """Read ``startup_cost_after``, such as "10h=900; 24h=1500"."""
     tiers: list[Pairs] = []
     for element, text, first in zip(

@@ -9,7 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.analysis.step import Steps
+from pp_inertia.analysis.step import StepWriter
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.converters.inputs.memory import WRITTEN_TABLES
 from pp_inertia.core.arrays import Floats, Ints
@@ -97,7 +97,7 @@ def ac_sentence(table: pd.DataFrame) -> str:
 class _Governors:
     """Who makes up a mismatch: governors by their gain within their room, then all that has room left."""
 
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, steps: StepWriter) -> None:
         case, fleet = steps.case, fleet_of(steps.case, steps.schedule)
         sources = case.flat(units=steps.schedule.on, renewables=1, storage=1)  # links keep their power
         sources[:, case.span("storage")] -= case.storage.synchronous & (steps.schedule.discharge_mw <= 0)
@@ -135,7 +135,7 @@ class _PowerFlows:
     """One step after another, on a copy of the net. Each starts from what the last one found."""
 
     def __init__(self, net: pp.pandapowerNet, options: dict[str, Any]) -> None:
-        self.steps = Steps(net, grids_as_gens=True)
+        self.steps = StepWriter(net, grids_as_gens=True)
         self._governors = _Governors(self.steps)
         self._net = copy.copy(net)
         for name in net:

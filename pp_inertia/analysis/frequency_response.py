@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_inertia.converters.files.elements import Elements
+from pp_inertia.converters.files.elements import ElementNames
 from pp_inertia.core.arguments import whole_number
 from pp_inertia.core.arrays import Bools, Ints
 from pp_inertia.core.case import Case
@@ -141,7 +141,7 @@ def _positions(net: pandapowerNet, case: Case, unit: Any) -> Ints:
     """Where an element is among the providers. A link is there twice."""
     keys = list(zip(case.providers.et.tolist(), case.providers.element.tolist(), strict=True))
     if isinstance(unit, str):
-        names = Elements(net, {et for et, _ in keys}).names
+        names = ElementNames(net, {et for et, _ in keys}).names
         found = [key for key in dict.fromkeys(keys) if unit and names[key] == unit]
         found = [key for key in found if keys.index(key) < len(case.units)] or found
     elif isinstance(unit, tuple | list) and len(unit) == 2:

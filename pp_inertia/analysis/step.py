@@ -23,7 +23,7 @@ from pp_inertia.model.accounts import node_injections, provider_mw
 from pp_inertia.results.links import set_points
 from pp_inertia.stored import stored_result
 
-__all__ = ["Steps", "apply_step", "without_step"]
+__all__ = ["StepWriter", "apply_step", "without_step"]
 
 _PROFILED = ("p_mw", "q_mvar", "scaling", "in_service", "min_p_mw", "max_p_mw", "max_loading_percent")
 _SHED = {  # what is scaled down to serve less demand
@@ -58,11 +58,11 @@ def apply_step(net: pandapowerNet, step: int) -> None:
         apply_step(net, 18)
         pandapower.runpp(net, enforce_q_lims=True)
     """
-    steps = Steps(net)
+    steps = StepWriter(net)
     net.update(steps.tables(whole_number("step", step, 0, steps.case.n_steps - 1)))
 
 
-class Steps:
+class StepWriter:
     """The element tables of each step of a stored result.
 
     Only a gen holds a voltage in pandapower, so other sources that do get one beside them. With

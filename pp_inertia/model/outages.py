@@ -45,7 +45,7 @@ def overload_prices(case: Case) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Worst:
+class WorstOutage:
     """(steps, branches): an outage, or −1, and the flow after it, as if all of the branch's circuits were
     loaded like those that are `left`."""
 
@@ -56,9 +56,9 @@ class Worst:
     def excess(self, limit: Floats) -> Floats:
         return np.where(self.outage >= 0, (np.abs(self.flow) - limit) * self.left, -np.inf)
 
-    def unless(self, worse: Bools, other: "Worst") -> "Worst":
+    def unless(self, worse: Bools, other: "WorstOutage") -> "WorstOutage":
         outage, flow = np.where(worse, other.outage, self.outage), np.where(worse, other.flow, self.flow)
-        return Worst(outage, flow, np.where(worse, other.left, self.left))
+        return WorstOutage(outage, flow, np.where(worse, other.left, self.left))
 
 
 def screen(case: Case, network: Network) -> "Screen":
@@ -175,7 +175,7 @@ class Screen:
         peak = peak * self._size.repeat(self._size)
         return (bounds @ peak**4) ** 0.25 + _SMALL * peak.max()
 
-    def worst(self, carried: Floats, above: Floats | None = None) -> tuple[Worst, Worst]:
+    def worst(self, carried: Floats, above: Floats | None = None) -> tuple[WorstOutage, WorstOutage]:
         """Each branch's worst outage of another element, and the outage of one of its own circuits.
 
         `carried` is (steps, branches and links). The first may be missed where it leaves the flow at most
@@ -183,7 +183,7 @@ class Screen:
         """
         flows, lost = carried[:, : self._count], carried[:, self.opened]
         other, circuit = (
-            Worst(np.full(flows.shape, -1), np.zeros(flows.shape), np.broadcast_to(left, flows.shape))
+            WorstOutage(np.full(flows.shape, -1), np.zeros(flows.shape), np.broadcast_to(left, flows.shape))
             for left in (1.0, np.where(self._left > 0, self._left, 1.0))
         )
         room = np.full(flows.shape, -np.inf) if above is None else above - np.abs(flows)

@@ -85,7 +85,7 @@ _REPLACED = "above_minimum"  # these columns give way to p_mw, though they diffe
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class PyomoColumns:
     """The programme's point is ``matrix·variables + const``."""
 
     variables: list[Any]
@@ -165,7 +165,7 @@ class Naming:
         rows = [row for row, _ in rest]
         self.defined[name] = [variable for _, variable in rest], matrix[rows], const[rows]
 
-    def add_families(self, sets: dict[str, list[Label]]) -> Columns:
+    def add_families(self, sets: dict[str, list[Label]]) -> PyomoColumns:
         """Make a variable of every column that is left."""
         program, known = self._program, families()
         left = np.array([variable is None for variable in self._variable], dtype=bool)
@@ -189,7 +189,7 @@ class Naming:
         moved = sparse.csr_array(
             (others[:, 2], tuple(others[:, :2].T.astype(np.int64))), (program.n_cols,) * 2
         )
-        return Columns(
+        return PyomoColumns(
             self._variable, sparse.csr_array(sparse.eye_array(program.n_cols) + moved), self._const
         )
 

@@ -13,7 +13,7 @@ from pp_inertia.model.build import Model
 from pp_inertia.model.extra.rows import EXTRA
 from pp_inertia.model.families import families
 from pp_inertia.model.program import Program, Rows, stack
-from pp_inertia.pyomo_model.columns import Columns, Label, Naming, add_named, element_sets, family_keys
+from pp_inertia.pyomo_model.columns import Label, Naming, PyomoColumns, add_named, element_sets, family_keys
 from pp_inertia.pyomo_model.network import add_network, extremes
 
 _SETS = ("units", "renewables", "storage", "loads", "links", "nodes", "branches", "islands")
@@ -22,7 +22,7 @@ _ROUNDING = 1e-9  # of a typical power: by how much a row without variables may 
 
 def fill(
     view: Any, model: Model, own: list[Any], cost_segments: int | None, settled: Any
-) -> tuple[Columns, Any]:
+) -> tuple[PyomoColumns, Any]:
     """Returns the variables that stand for the columns, and the cost as an expression.
 
     `own` are the Pyomo variables of the model's terms. The user's rows and costs are on `view` already.
@@ -68,7 +68,7 @@ def _add_rows(
     meaning: str,
     parts: list[Rows],
     labels: list[Label],
-    columns: Columns,
+    columns: PyomoColumns,
     program: Program,
 ) -> None:
     places = [((1, len(p)), np.arange(len(p))) if p.cells is None else (p.shape, p.cells) for p in parts]
@@ -102,7 +102,7 @@ def _add(view: Any, name: str, keys: list[Label], rows: Iterable[Any], meaning: 
         )
 
 
-def _cost(program: Program, columns: Columns) -> Any:
+def _cost(program: Program, columns: PyomoColumns) -> Any:
     (linear,), shift = columns.sums(sparse.csr_array(program.cost[None]))
     terms = [program.offset + float(shift[0]), *[linear] * (linear is not None)]
     for square in program.squares:

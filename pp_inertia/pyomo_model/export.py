@@ -23,10 +23,10 @@ from pp_inertia.core.threads import in_turn
 from pp_inertia.model.accounts import node_injections
 from pp_inertia.model.build import build
 from pp_inertia.model.constraints import Losses
-from pp_inertia.model.extra.reading import ADDED, Reading, new_view
+from pp_inertia.model.extra.reading import ADDED, TermReader, new_view
 from pp_inertia.model.network import Networks
 from pp_inertia.pricing.registry import check_schemes, price
-from pp_inertia.pyomo_model.columns import Columns, add_named
+from pp_inertia.pyomo_model.columns import PyomoColumns, add_named
 from pp_inertia.pyomo_model.components import fill
 
 
@@ -77,7 +77,7 @@ class Origin:
 @dataclass(frozen=True, eq=False)
 class Handover:
     origin: Origin
-    columns: Columns
+    columns: PyomoColumns
     ours: list[Any]  # the components that `to_pyomo` added to those of `extra_constraints`
     operating_cost: Any
     operating_expr: Any  # what that component held at first
@@ -117,7 +117,7 @@ def to_pyomo(net: Any, profiles: Any = None, *, cost_segments: int | None = None
     case = case.with_options(extra_constraints=function or _nothing)
     view = new_view(case, kind=CommitmentModel)
     (function or _nothing)(view)
-    reading = Reading(case, view)
+    reading = TermReader(case, view)
     terms = reading.terms()
     model = build(case.with_options(extra_constraints=terms.without_costs()))
     whole = case.with_options(extra_constraints=terms)

@@ -27,7 +27,7 @@ from pp_inertia.core.schedule import Commitment, Schedule
 from pp_inertia.core.threads import in_turn
 from pp_inertia.model.build import build
 from pp_inertia.model.costs import total_cost
-from pp_inertia.model.extra.reading import Reading
+from pp_inertia.model.extra.reading import TermReader
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.pyomo_model.export import ATTRIBUTE, Handover
 from pp_inertia.results.result import Result, make_result
@@ -85,7 +85,7 @@ def from_pyomo(net: Any, model: Any, **options: Any) -> Result:
 
 def _schedule(case: Case, model: Any, handover: Handover, notes: list[str]) -> tuple[Case, Schedule]:
     """The schedule, and the case with the user's terms as they are now."""
-    columns, reading = handover.columns, Reading(case, model)
+    columns, reading = handover.columns, TermReader(case, model)
     with _integers_free(model):
         _read_changes(reading, model, handover, notes)
         terms = reading.finish()
@@ -99,7 +99,7 @@ def _schedule(case: Case, model: Any, handover: Handover, notes: list[str]) -> t
     return case.with_options(extra_constraints=None), schedule
 
 
-def _read_changes(reading: Reading, model: Any, handover: Handover, notes: list[str]) -> None:
+def _read_changes(reading: TermReader, model: Any, handover: Handover, notes: list[str]) -> None:
     """The user's constraints and costs, if they are in the named quantities and the user's variables."""
     ours = {id(component) for component in handover.ours}
     left_out = []

@@ -11,7 +11,7 @@ from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.record import call_profiles, had_extra_constraints
 from pp_inertia.core.option_checks import RULES
 from pp_inertia.core.options import Options
-from pp_inertia.reporting.parts import Table, amount, count, number
+from pp_inertia.reporting.parts import PageTable, amount, count, number
 
 MODEL = (
     "Power flows are those of a DC model: voltages and reactive power are left out, and so are the"
@@ -52,7 +52,7 @@ def assumed(run: Run) -> list[str]:
     return [note.replace("`", "") for note in dict.fromkeys(notes)]
 
 
-def options_tables(runs: Mapping[str, Run]) -> list[Table]:
+def options_tables(runs: Mapping[str, Run]) -> list[PageTable]:
     """The options that all runs share, the weighty and the changed ones first; then those that differ."""
     values = {label: _options(run) for label, run in runs.items()}
     first, defaults = next(iter(values.values())), dataclasses.asdict(Options())
@@ -61,9 +61,9 @@ def options_tables(runs: Mapping[str, Run]) -> list[Table]:
     main = [name for name in shared if name in _ALWAYS_SHOWN or first[name] != defaults[name]]
     main += ["h_min_s"] * ("h_min_s" in shared and "h_min_s" not in main and first["min_inertia_mws"] is None)
 
-    def listed(title: str, names: list[str], folded: bool) -> Table:
+    def listed(title: str, names: list[str], folded: bool) -> PageTable:
         rows = [[name, shown(first[name]), RULES[name].meaning.replace("`", "")] for name in names]
-        return Table(title, ("Option", "Value", "Meaning"), rows, folded=folded)
+        return PageTable(title, ("Option", "Value", "Meaning"), rows, folded=folded)
 
     rest = [name for name in shared if name not in main]
     tables = [listed("Options", main, False), listed("Options left at their defaults", rest, True)]
@@ -72,7 +72,7 @@ def options_tables(runs: Mapping[str, Run]) -> list[Table]:
             [label, "; ".join(f"{name}: {shown(given[name])}" for name in varied)]
             for label, given in values.items()
         ]
-        tables.insert(0, Table("Options that differ between the cases", ("Case", "Options"), rows))
+        tables.insert(0, PageTable("Options that differ between the cases", ("Case", "Options"), rows))
     return tables
 
 
@@ -90,7 +90,7 @@ def shown(value: Any) -> str:
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 
-def solver_table(runs: Mapping[str, Run]) -> Table:
+def solver_table(runs: Mapping[str, Run]) -> PageTable:
     rows = [[label, *_proof(run)] for label, run in runs.items()]
     note = (
         "No schedule can cost less than the bound; the gap is the distance to it. The audit recomputes every"
@@ -103,7 +103,7 @@ def solver_table(runs: Mapping[str, Run]) -> Table:
         note += " With a secured nadir, the bound holds for a linear form of that limit"
         note += ", which errs on the safe side."
     header = ("Schedule", "Solver", "Stopped", "Cost", "Bound", "Gap", "Audit")
-    return Table("Solver and gap", header, rows, (3, 4, 5), note)
+    return PageTable("Solver and gap", header, rows, (3, 4, 5), note)
 
 
 def _proof(run: Run) -> list[str]:
@@ -119,7 +119,7 @@ def _proof(run: Run) -> list[str]:
     return [solver, stopped, amount(outcome["cost_eur"]), amount(outcome["bound_eur"]), gap, audit]
 
 
-def cautions(runs: Mapping[str, Run], solves: Table, assumptions: list[str]) -> list[str]:
+def cautions(runs: Mapping[str, Run], solves: PageTable, assumptions: list[str]) -> list[str]:
     """What a reader must know before trusting the verdict. `solves` is the `solver_table` of `runs`."""
     late = [label for label, run in runs.items() if run.outcome["status"] in ("time_limit", "interrupted")]
     faulty = [row[0] for row in solves.rows if row[-1] != "passed"]

@@ -16,8 +16,8 @@ from pp_inertia.reporting.parts import (
     Answer,
     Chart,
     Page,
+    PageTable,
     Part,
-    Table,
     amount,
     chart,
     figures_table,
@@ -150,13 +150,13 @@ def _cost(comparison: Comparison) -> Answer:
     return Answer("What does the change cost?", headline, [told])
 
 
-def _options(comparison: Comparison) -> Table:
+def _options(comparison: Comparison) -> PageTable:
     rows = [[name, *map(basis.shown, pair)] for name, pair in comparison.changed_options.items()]
-    return Table("The options that differ", ("Option", *_SIDES), rows)
+    return PageTable("The options that differ", ("Option", *_SIDES), rows)
 
 
 def _schedule_part(comparison: Comparison) -> Part:
-    steps, blocks = comparison.steps, list[Table | Chart]()
+    steps, blocks = comparison.steps, list[PageTable | Chart]()
     blocks += unit_charts(comparison, ["energy_mwh", "online_h", "condensing_h"])
     changed = [name for name in _BY_STEP if steps[f"{name}_change"].abs().max() >= LEAST]
     blocks += [_by_step(comparison, _BY_STEP[name], name) for name in changed]
@@ -188,14 +188,14 @@ def _payments_part(comparison: Comparison) -> Part:
     return Part("Payments", answer, [*charts, *books_tables(comparison, _SIDES)])
 
 
-def what_security_changes(premium: Comparison) -> tuple[list[Table | Chart], list[str]]:
+def what_security_changes(premium: Comparison) -> tuple[list[PageTable | Chart], list[str]]:
     """For the page of a run, against the same case without regard to frequency."""
     units = changed_units(premium, "What security changes by resource", folded=True)
     if not units.rows:
         return [], []
     sides = ("Ignoring frequency", "This run")
     caption = "Against the schedule that ignores frequency: more above zero, less below."
-    blocks: list[Table | Chart] = [
+    blocks: list[PageTable | Chart] = [
         chart("What security changes", caption, 3.0, partial(plotting.dispatch, premium)),
         *unit_charts(premium, ["online_h", "condensing_h"]),
         totals_table(premium, sides, "What security changes in all", folded=True),
@@ -271,11 +271,11 @@ def more_or_less(eur: float, currency: str) -> str:
 
 def totals_table(
     comparison: Comparison, sides: Sequence[str], title: str = "In all", folded: bool = False
-) -> Table:
+) -> PageTable:
     return _sides_table(title, comparison.totals, _in(_TOTALS, comparison.after.currency), sides, folded)
 
 
-def books_tables(comparison: Comparison, sides: Sequence[str]) -> list[Table]:
+def books_tables(comparison: Comparison, sides: Sequence[str]) -> list[PageTable]:
     """The books under each scheme, and who gains by kind of resource."""
     currency, units = comparison.after.currency, comparison.units
     tables = [
@@ -304,19 +304,19 @@ def books_tables(comparison: Comparison, sides: Sequence[str]) -> list[Table]:
 
 def _sides_table(
     title: str, table: pd.DataFrame, labels: dict[str, str], sides: Sequence[str], folded: bool
-) -> Table:
+) -> PageTable:
     figures = table.set_index("quantity")[[*SIDES, "change"]].reindex(list(labels)).dropna()
     figures = figures[(figures.abs() >= LEAST).any(axis=1)]
     rows = []
     for name, before, after, change in figures.itertuples():
         digits = _digits(pd.Series([before, after]))
         rows.append([labels[name], number(before, digits), number(after, digits), signed(change, digits)])
-    return Table(title, ("Amount", *sides, "Change"), rows, (1, 2, 3), folded=folded)
+    return PageTable(title, ("Amount", *sides, "Change"), rows, (1, 2, 3), folded=folded)
 
 
 def area_table(
     title: str, table: pd.DataFrame, currency: str, scheme: str | None, changes: bool = False
-) -> Table:
+) -> PageTable:
     note = "Cost is that of the area's resources."
     if scheme is not None:
         note += f" Under {short_name(scheme)}, consumers pay for energy at their buses' prices, and share the"
@@ -324,7 +324,7 @@ def area_table(
     return _by_column(title, "Area", table.rename(index=area_label), _in(_OF_AREAS, currency), note, changes)
 
 
-def changed_areas(comparison: Comparison, title: str = "The change by area") -> list[Table]:
+def changed_areas(comparison: Comparison, title: str = "The change by area") -> list[PageTable]:
     if len(areas := comparison.areas.set_index("area")) < 2:
         return []
     return [area_table(title, _changes(areas, _OF_AREAS), comparison.after.currency, comparison.scheme, True)]
@@ -332,7 +332,7 @@ def changed_areas(comparison: Comparison, title: str = "The change by area") -> 
 
 def changed_units(
     comparison: Comparison, title: str = "The change by resource", folded: bool | None = None
-) -> Table:
+) -> PageTable:
     table = _changes(comparison.units, _OF_UNITS).set_axis(resource_names(comparison.units))
     table = table[(table.abs() >= LEAST).any(axis=1)]
     shown = table.sort_values(["energy_mwh", "cost_eur"], key=abs, ascending=False).head(MOST_ROWS)
@@ -342,7 +342,7 @@ def changed_units(
     return _by_column(title, "Resource", shown, _in(_OF_UNITS, comparison.after.currency), note, True, folded)
 
 
-def changed_steps(comparison: Comparison) -> Table:
+def changed_steps(comparison: Comparison) -> PageTable:
     steps = comparison.steps
     labels = steps["time"].str[:16].str.replace("T", " ") if "time" in steps else steps["step"]
     table = _changes(steps, _OF_STEPS).set_axis(pd.Index(labels))
@@ -377,12 +377,12 @@ def _by_column(
     note: str,
     changes: bool,
     folded: bool | None = None,
-) -> Table:
+) -> PageTable:
     """Each column has its own number of decimals, and one that holds nothing is left out."""
     written = signed if changes else number
     kept = [name for name in headings if name in table and table[name].abs().max() >= LEAST]
     columns = [table[name].map(partial(written, digits=_digits(table[name]))) for name in kept]
     rows = [[str(label), *cells] for label, *cells in zip(table.index, *columns, strict=True)] if kept else []
-    return Table(
+    return PageTable(
         title, [first, *(headings[name] for name in kept)], rows, range(1, 1 + len(kept)), note, folded
     )

@@ -17,7 +17,7 @@ from pp_inertia.core.errors import IaucError
 from pp_inertia.core.options import PRICING_OPTIONS, Options
 from pp_inertia.core.threads import out_of_turn
 from pp_inertia.pricing.registry import price
-from pp_inertia.reporting.parts import LEAST, Answer, Table, amount, money, number
+from pp_inertia.reporting.parts import LEAST, Answer, PageTable, amount, money, number
 from pp_inertia.reporting.payments import short_name
 from pp_inertia.reporting.security import verdict_cells
 from pp_inertia.stored import replace_results, result_tables
@@ -154,7 +154,7 @@ def cost_answer(run: Run, premium: Comparison | str | None, floor: Run | None) -
     return Answer(question([run]), f"{in_short(premium, currency)}{share}.", sentences)
 
 
-def comparison_table(runs: Mapping[str, Run]) -> Table:
+def comparison_table(runs: Mapping[str, Run]) -> PageTable:
     """The first of `runs` is the one that the others are measured against."""
     least = next(iter(runs.values())).outcome["cost_eur"]
     rows = []
@@ -164,7 +164,7 @@ def comparison_table(runs: Mapping[str, Run]) -> Table:
         rows.append([label, amount(cost), share, *verdict_cells(run)])
     header = ("Schedule", "Cost", "Extra cost", "RoCoF, Hz/s", "Nadir, Hz", "Secure")
     note = "RoCoF and nadir are those of the worst loss."
-    return Table(f"The same case under each rule ({run.currency})", header, rows, range(1, 5), note)
+    return PageTable(f"The same case under each rule ({run.currency})", header, rows, range(1, 5), note)
 
 
 def in_short(premium: Comparison, currency: str) -> str:
@@ -177,7 +177,7 @@ def in_short(premium: Comparison, currency: str) -> str:
     return "About " * (not exact) + money(premium.cost_eur, currency)
 
 
-def limit_tables(run: Run) -> list[Table]:
+def limit_tables(run: Run) -> list[PageTable]:
     if not run.case.limits:
         return []
     prices = run.table("limit_price").groupby(["name", "scheme"])["price_eur"].mean()
@@ -194,7 +194,7 @@ def limit_tables(run: Run) -> list[Table]:
     note = (
         f"A price is what one more unit of room would save, in {run.currency}; by step, the mean for an hour."
     )
-    return [Table("Limits", header, rows, range(3, len(header)), note * bool(run.schemes))]
+    return [PageTable("Limits", header, rows, range(3, len(header)), note * bool(run.schemes))]
 
 
 def _price(value: float) -> str:
@@ -217,7 +217,7 @@ def _reached(rows: pd.DataFrame) -> str:
     return f"In {reached.sum()} of {len(rows)} steps"
 
 
-def emission_tables(run: Run) -> list[Table]:
+def emission_tables(run: Run) -> list[PageTable]:
     units, tonnes = run.case.units, run.case.units.co2_t_per_mwh
     if not tonnes.any():
         return []
@@ -231,4 +231,4 @@ def emission_tables(run: Run) -> list[Table]:
     )
     named = [*sums.iterrows(), ("All", sums.sum())]
     rows = [[str(kind), amount(run.case.step_h * row["p_mw"]), amount(row["co2_t"])] for kind, row in named]
-    return [Table("Emissions", ("Type of unit", "Output, MWh", "CO₂, t"), rows, (1, 2))]
+    return [PageTable("Emissions", ("Type of unit", "Output, MWh", "CO₂, t"), rows, (1, 2))]

@@ -11,7 +11,7 @@ from pp_inertia.analysis.comparison import resource_names
 from pp_inertia.analysis.solved import Run
 from pp_inertia.plotting import style
 from pp_inertia.plotting.grid_charts import BUS_PRICES
-from pp_inertia.reporting.parts import LEAST, MOST_ROWS, Chart, Part, Table, amount, chart, count, number
+from pp_inertia.reporting.parts import LEAST, MOST_ROWS, Chart, PageTable, Part, amount, chart, count, number
 
 AC_COLUMNS = (
     *("step", "vm_min_pu", "vm_min_bus", "vm_max_pu", "vm_max_bus"),
@@ -30,7 +30,7 @@ def grid_part(run: Run) -> Part:
         return Part("The grid")
     caption = f"Prices differ between buses where flows are limited. {_WIDEST}"
     caption = caption if run.schemes else "The most congested step."
-    blocks: list[Table | Chart] = [
+    blocks: list[PageTable | Chart] = [
         chart("Prices and congestion", caption, 4.2, partial(plotting.grid_map, run))
     ]
     blocks += _price_maps(run)
@@ -81,7 +81,7 @@ def _branch_remarks(run: Run) -> list[str]:
     return remarks
 
 
-def _branch_table(run: Run) -> Table:
+def _branch_table(run: Run) -> PageTable:
     branches = run.branches.sort_values("overload_mw", ascending=False, kind="stable").head(MOST_ROWS)
     columns = {
         "Branch": resource_names(branches),
@@ -95,7 +95,7 @@ def _branch_table(run: Run) -> Table:
     note = "Loadings are shares of the rating, and the highest of any step."
     note += f" res_iauc_branch has all {len(run.branches):,} branches." * (len(run.branches) > MOST_ROWS)
     rows = list(zip(*columns.values(), strict=True))
-    return Table("Each branch and its worst outage", list(columns), rows, (1, 2, 5), note)
+    return PageTable("Each branch and its worst outage", list(columns), rows, (1, 2, 5), note)
 
 
 def _percent(value: float) -> str:
@@ -137,7 +137,9 @@ def ac_part(run: Run, ac: pd.DataFrame | None) -> Part:
     caption = "The extremes over all buses and branches. A cross marks a step that breaks a limit."
     picture = chart("Voltages and loading in AC", caption, 4.2, partial(_draw_ac, run, ac), rows=2)
     remark = "Each step was run as an AC power flow, with reactive limits. No unit is committed for voltage."
-    return Part("The AC check", None, [picture, Table("Each step in AC", header, rows, (4,), note)], [remark])
+    return Part(
+        "The AC check", None, [picture, PageTable("Each step in AC", header, rows, (4,), note)], [remark]
+    )
 
 
 def _draw_ac(run: Run, ac: pd.DataFrame, panels: Any) -> None:

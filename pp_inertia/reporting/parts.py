@@ -34,7 +34,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """The columns of `figures` are set flush right. A folded table opens on a click and is not printed."""
 
     title: str
@@ -73,7 +73,7 @@ class Part:
 
     title: str
     answer: Answer | None = None
-    blocks: Sequence[Table | Chart] = ()
+    blocks: Sequence[PageTable | Chart] = ()
     remarks: Sequence[str] = ()
 
     @property
@@ -81,7 +81,7 @@ class Part:
         return " ".join([*(self.answer.sentences[1:] if self.answer else ()), *self.remarks])
 
     @property
-    def groups(self) -> list[tuple[bool, list[Table | Chart]]]:
+    def groups(self) -> list[tuple[bool, list[PageTable | Chart]]]:
         """Charts that follow each other stand side by side. A table with no rows is left out."""
         shown = [block for block in self.blocks if isinstance(block, Chart) or block.rows]
         return [(drawn, list(group)) for drawn, group in groupby(shown, lambda one: isinstance(one, Chart))]
@@ -96,7 +96,7 @@ class Page:
     parts: Sequence[Part]
     model: Sequence[str]  # what it assumes
     assumed: Sequence[str] = ()  # of the inputs
-    basis: Sequence[Table] = ()
+    basis: Sequence[PageTable] = ()
 
     @property
     def broad(self) -> Answer | None:
@@ -173,8 +173,8 @@ def figures_table(
     folded: bool | None = None,
     *,
     changes: bool = False,
-) -> Table:
+) -> PageTable:
     """A row for each label of the index, with one number of decimals for the whole table."""
     digits, written = 0 if frame.abs().max(axis=None) >= 1000 else 2, signed if changes else number
     rows = [[str(label), *(written(value, digits) for value in row)] for label, row in frame.iterrows()]
-    return Table(title, [first, *frame.columns], rows, range(1, 1 + frame.shape[1]), note, folded)
+    return PageTable(title, [first, *frame.columns], rows, range(1, 1 + frame.shape[1]), note, folded)

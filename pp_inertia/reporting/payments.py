@@ -10,7 +10,7 @@ from pp_inertia.model.constraints import CONSTRAINTS
 from pp_inertia.model.products import LINES, services
 from pp_inertia.plotting.market_charts import accounts
 from pp_inertia.plotting.style import SCHEME_NAMES
-from pp_inertia.reporting.parts import LEAST, Answer, Table, amount, count, figures_table, money, number
+from pp_inertia.reporting.parts import LEAST, Answer, PageTable, amount, count, figures_table, money, number
 
 QUESTION = "Who pays?"
 UPLIFT = (
@@ -119,7 +119,7 @@ def who_pays(run: Run) -> Answer:
     return Answer(QUESTION, f"{headline}.", sentences)
 
 
-def payment_tables(run: Run) -> list[Table]:
+def payment_tables(run: Run) -> list[PageTable]:
     if not run.schemes:
         return []
     table, scheme = named_accounts(run), run.scheme()
@@ -149,7 +149,7 @@ def payment_tables(run: Run) -> list[Table]:
     ]
 
 
-def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) -> Table:
+def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) -> PageTable:
     """The resources with the most in this column, under each scheme."""
     found = table.pivot(index=["et", "element", "who"], columns="scheme", values=column)[run.schemes].fillna(
         0
@@ -162,7 +162,7 @@ def _largest(run: Run, table: pd.DataFrame, column: str, title: str, note: str) 
     return figures_table(f"{title} ({run.currency})", "Resource", found.rename(columns=short_name), note)
 
 
-def _schemes(run: Run) -> Table:
+def _schemes(run: Run) -> PageTable:
     market = run.table("market")
     if run.case.splits:  # the market's own mean leaves out their part of the price
         by_bus = run.table("lmp").groupby("scheme")["inertia_eur_per_mws_h"].mean()
@@ -185,4 +185,4 @@ def _schemes(run: Run) -> Table:
     if stopped := [short_name(scheme) for scheme in market["scheme"][~market["converged"].astype(bool)]]:
         note += f" {', '.join(stopped)} stopped before its tolerance."
     header = ["Amount", *map(short_name, run.schemes)]
-    return Table(f"The pricing schemes ({run.currency})", header, rows, range(1, len(header)), note)
+    return PageTable(f"The pricing schemes ({run.currency})", header, rows, range(1, len(header)), note)

@@ -36,8 +36,8 @@ from pp_inertia.reporting.parts import (
     Answer,
     Chart,
     Page,
+    PageTable,
     Part,
-    Table,
     amount,
     chart,
     figures_table,
@@ -75,7 +75,10 @@ def real_time_page(day: RealTime, change: Comparison, ac: pd.DataFrame | None) -
     real, runs = change.after, dict(zip(_SIDES, change.runs.values(), strict=True))
     solves, assumed = basis.solver_table(runs), basis.assumed(change.before)
     minutes = [[title_of_rule(rule), _minutes(value)] for rule, value in day.insecure.items()]
-    held = [Table("Insecure minutes by rule", ("Rule", "Minutes"), minutes, (1,)), both_checks_table(runs)]
+    held = [
+        PageTable("Insecure minutes by rule", ("Rule", "Minutes"), minutes, (1,)),
+        both_checks_table(runs),
+    ]
     parts = [
         Part("Security", with_ac(_security(day, real), ac), [*held, *trip_charts(real)]),
         splits_part(real),
@@ -152,7 +155,7 @@ def _cost(day: RealTime, change: Comparison) -> Answer:
     return Answer("What did it really cost?", f"{money(day.cost_eur, currency)}: {against} expected.", [told])
 
 
-def _what_changed(change: Comparison) -> list[Table | Chart]:
+def _what_changed(change: Comparison) -> list[PageTable | Chart]:
     caption = "Against the schedule: what supplied more lies above zero, and what supplied less below."
     charts = [chart("The change in dispatch", caption, 3.0, partial(plotting.dispatch, change))]
     lost: dict[str, Reader] = {
@@ -234,7 +237,7 @@ def _prices(change: Comparison, scheme: str) -> Chart:
     return _both("Both prices", caption, change, readers, spiky=True)
 
 
-def _books(day: RealTime, accounts: pd.DataFrame, scheme: str, currency: str) -> list[Table]:
+def _books(day: RealTime, accounts: pd.DataFrame, scheme: str, currency: str) -> list[PageTable]:
     books = _SETTLED | {"load_pays_eur": "Consumers pay", "revenue_eur": "Suppliers' revenue"}
     books |= {"congestion_rent_eur": "Congestion rent", "limit_rent_eur": "Limits' rent"}
     market = day.market.set_index("scheme")[list(books)].rename(index=short_name, columns=books).T

@@ -25,7 +25,7 @@ from pp_inertia.reporting.cost import (
     limit_tables,
 )
 from pp_inertia.reporting.grid import ac_part, grid_part
-from pp_inertia.reporting.parts import LEAST, Chart, Page, Part, Table, amount, chart, title_of
+from pp_inertia.reporting.parts import LEAST, Chart, Page, PageTable, Part, amount, chart, title_of
 from pp_inertia.reporting.payments import payment_tables, who_pays
 from pp_inertia.reporting.security import (
     checks_table,
@@ -135,7 +135,7 @@ def schedule_part(run: Run) -> Part:
     return Part("The schedule", None, [*charts, *_area_tables(run), *emission_tables(run)], remarks)
 
 
-def _area_tables(run: Run) -> list[Table]:
+def _area_tables(run: Run) -> list[PageTable]:
     if len(run.areas[0]) < 2:
         return []
     scheme = next(iter(run.schemes), None)

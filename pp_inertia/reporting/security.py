@@ -16,7 +16,7 @@ from pp_inertia.model.security.fleet import FALL, RISE, limit_hz, zenith_counts
 from pp_inertia.plotting.frequency_charts import sides_of, worst_by_step
 from pp_inertia.plotting.grid_charts import weakest_steps
 from pp_inertia.plotting.subjects import runs_of
-from pp_inertia.reporting.parts import MOST_ROWS, Answer, Chart, Part, Table, amount, chart, count, number
+from pp_inertia.reporting.parts import MOST_ROWS, Answer, Chart, PageTable, Part, amount, chart, count, number
 from pp_inertia.results import verdict
 from pp_inertia.results.summary import worst_row
 
@@ -175,13 +175,13 @@ def _figure(run: Run, value: float, unit: str) -> str:
     return f"{number(value, 1)}%" if unit == "%" else f"{amount(value)} {unit}".strip()
 
 
-def checks_table(run: Run) -> Table:
+def checks_table(run: Run) -> PageTable:
     rows = [[heading, *cells] for heading, cells in _checks(run).items()]
     note = f"Step 0 starts {run.when(0)}." if run.times else "Steps are counted from 0."
     note += " A collapse is a frequency that no protection would allow." * any(
         "collapse" in row for row in rows
     )
-    return Table(
+    return PageTable(
         "The checks", ("Check", "Limit", "Worst", "Where", "Result"), rows, (1, 2), note, folded=False
     )
 
@@ -193,14 +193,14 @@ def both_verdicts(runs: dict[str, Run]) -> Answer:
     return Answer(QUESTION, f"{words.capitalize()}.", [second, first], security(list(runs.values())[-1]).tone)
 
 
-def both_checks_table(runs: dict[str, Run]) -> Table:
+def both_checks_table(runs: dict[str, Run]) -> PageTable:
     checks, nothing = [_checks(run) for run in runs.values()], ["–"] * 4
     rows = [
         [heading, *(found.get(heading, nothing)[column] for column in (1, 3) for found in checks)]
         for heading in dict.fromkeys([*checks[1], *checks[0]])
     ]
     header = ["Check", *(f"{what}, {side.lower()}" for what in ("Worst", "Result") for side in runs)]
-    return Table("The checks", header, rows, (1, 2), folded=False)
+    return PageTable("The checks", header, rows, (1, 2), folded=False)
 
 
 def with_ac(answer: Answer, ac: pd.DataFrame | None) -> Answer:
@@ -284,7 +284,9 @@ def splits_part(run: Run) -> Part:
         "Zenith, Hz",
     )
     note = "Each figure is the worst of any step. Inside are the split's buses, and outside the others."
-    return Part("Splits", None, [*charts, Table("The sides of each split", header, rows, range(1, 7), note)])
+    return Part(
+        "Splits", None, [*charts, PageTable("The sides of each split", header, rows, range(1, 7), note)]
+    )
 
 
 def strength_part(run: Run) -> Part:
@@ -305,5 +307,5 @@ def strength_part(run: Run) -> Part:
         for row in weakest.astype(object).itertuples()
     ]
     header = ("Bus", "Fault level, MVA", "Needed, MVA", "When")
-    table = Table("Each bus in the step with the least to spare", header, rows, (1, 2))
+    table = PageTable("Each bus in the step with the least to spare", header, rows, (1, 2))
     return Part("System strength", None, [*charts, table])

@@ -21,8 +21,8 @@ from pp_inertia.reporting.parts import (
     Answer,
     Chart,
     Page,
+    PageTable,
     Part,
-    Table,
     amount,
     chart,
     count,
@@ -93,7 +93,7 @@ def _parts(net: Any, found: Tables, currency: str) -> tuple[list[Part], list[Cha
         Part(
             "What to build",
             Answer("What should be built?", headline, [*words.cost(run, worded), words.saving(run, worded)]),
-            [Table("Candidates", ("Candidate", "Built", f"Capital ({currency} a year)"), rows, (1, 2))],
+            [PageTable("Candidates", ("Candidate", "Built", f"Capital ({currency} a year)"), rows, (1, 2))],
         ),
         Part(
             "The year", _year(found, worded), [_periods(found[PERIOD], currency)], words.added(found[PERIOD])
@@ -138,7 +138,7 @@ def _year(found: Tables, worded: words.Money) -> Answer:
     return Answer(question, headline, words.year(row, worded), "bad" if hours else "good")
 
 
-def _periods(periods: pd.DataFrame, currency: str) -> Table:
+def _periods(periods: pd.DataFrame, currency: str) -> PageTable:
     rows = [
         (
             str(row["time"])[:16].replace("T", " ") if "time" in row else f"step {row['start']}",
@@ -151,14 +151,14 @@ def _periods(periods: pd.DataFrame, currency: str) -> Table:
         for _, row in periods.iterrows()
     ]
     header = ("From", "Steps", "Chosen as", "Weight", f"Cost ({currency})", "Secure")
-    return Table("The periods that stand for the year", header, rows, (1, 3, 4))
+    return PageTable("The periods that stand for the year", header, rows, (1, 3, 4))
 
 
-def _accounts(revenue: pd.DataFrame, currency: str) -> list[Table]:
+def _accounts(revenue: pd.DataFrame, currency: str) -> list[PageTable]:
     names = (*_INCOME, "operating", "capital", "profit", "uplift")
     note = "Reserve includes frequency response. Profit is revenue less both costs, and leaves out uplift."
     return [
-        Table(
+        PageTable(
             f"A year at {style.scheme_label(str(scheme))} prices ({currency})",
             ("Candidate", *(name.capitalize() for name in names)),
             [(row["name"], *(amount(row[f"{name}_eur"]) for name in names)) for _, row in rows.iterrows()],

@@ -15,7 +15,7 @@ from pp_inertia.plotting.market_charts import arrange
 from pp_inertia.plotting.subjects import study_labels
 from pp_inertia.reporting import basis, payments
 from pp_inertia.reporting.cost import Baselines, buys_inertia, in_short, premium_range, question
-from pp_inertia.reporting.parts import Answer, Chart, Page, Part, Table, amount, chart, count, money
+from pp_inertia.reporting.parts import Answer, Chart, Page, PageTable, Part, amount, chart, count, money
 from pp_inertia.reporting.run_page import price_chart
 from pp_inertia.reporting.security import QUESTION, failed, reason, trip_charts, verdict_cells
 from pp_inertia.results import verdict
@@ -178,18 +178,20 @@ def _verdict(cases: pd.DataFrame, runs: Mapping[str, Run], premiums: Premiums) -
     paid = [[label, *cells] for label, run in runs.items() for cells in _payment_cells(run)]
     paid_header = ("Case", "Scheme", "Consumers pay", "Uplift", "Paid for inertia", "Most uplift goes to")
     found = [
-        Table(f"The cases{unit}", header, rows, range(1, 6), note),
-        Table(
+        PageTable(f"The cases{unit}", header, rows, range(1, 6), note),
+        PageTable(
             "What was checked",
             ("Case", "Verdict"),
             [[label, verdict.headline(run.table("check"))] for label, run in runs.items()],
         ),
-        Table("Cases without a schedule", ("Case", "Why"), unsolved[["label", "error"]].to_numpy().tolist()),
+        PageTable(
+            "Cases without a schedule", ("Case", "Why"), unsolved[["label", "error"]].to_numpy().tolist()
+        ),
     ]
     secure = Part("Security", _security(cases, runs), [table for table in found if table.rows])
     if not runs:
         return [secure]
-    tables = [Table(f"By case and scheme{unit}", paid_header, paid, range(2, 5), payments.UPLIFT)] * bool(
+    tables = [PageTable(f"By case and scheme{unit}", paid_header, paid, range(2, 5), payments.UPLIFT)] * bool(
         paid
     )
     return [secure, Part("Cost", _cost(runs, premiums)), Part("Payments", _owed(runs), tables)]

@@ -20,7 +20,7 @@ _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolv
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class SquareTerms:
     """A row of `value` and of `on` for each term. Constants are coefficients of a column that is 1."""
 
     weight: Floats
@@ -30,14 +30,14 @@ class Terms:
     high: Floats
 
     @staticmethod
-    def of(program: Program) -> "Terms":
+    def of(program: Program) -> "SquareTerms":
         """The programme's squares. The column that is 1 follows its own."""
 
         def matrix(expr: Expr) -> sparse.csr_array:
             return sparse.hstack([expr.matrix(program.n_cols), expr.const.reshape(-1, 1)], format="csr")
 
         parts = [
-            Terms(s.weight.ravel(), matrix(s.value), matrix(s.on), s.low.ravel(), s.high.ravel())
+            SquareTerms(s.weight.ravel(), matrix(s.value), matrix(s.on), s.low.ravel(), s.high.ravel())
             for s in program.squares
         ]
         terms = join_terms(parts, program.n_cols + 1)
@@ -46,12 +46,14 @@ class Terms:
     def __len__(self) -> int:
         return len(self.weight)
 
-    def pick(self, terms: Ints) -> "Terms":
-        return Terms(self.weight[terms], self.value[terms], self.on[terms], self.low[terms], self.high[terms])
+    def pick(self, terms: Ints) -> "SquareTerms":
+        return SquareTerms(
+            self.weight[terms], self.value[terms], self.on[terms], self.low[terms], self.high[terms]
+        )
 
-    def substitute(self, columns: sparse.csr_array) -> "Terms":
+    def substitute(self, columns: sparse.csr_array) -> "SquareTerms":
         """In new variables y, where x = columns·y. Terms that vanish are left out."""
-        terms = Terms(self.weight, self.value @ columns, self.on @ columns, self.low, self.high)
+        terms = SquareTerms(self.weight, self.value @ columns, self.on @ columns, self.low, self.high)
         return terms.pick(np.flatnonzero(abs(terms.value).sum(axis=1)))
 
     def square(self) -> Square:
@@ -84,17 +86,17 @@ def widened(matrices: list[sparse.csr_array], width: int) -> sparse.csr_array:
     return sparse.vstack([sparse.csr_array((0, width)), *wide], format="csr")
 
 
-def join_terms(parts: list[Terms], width: int) -> Terms:
+def join_terms(parts: list[SquareTerms], width: int) -> SquareTerms:
     weight, low, high = (
         np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in ("weight", "low", "high")
     )
     value, on = (widened([getattr(part, name) for part in parts], width) for name in ("value", "on"))
-    return Terms(weight, value, on, low, high)
+    return SquareTerms(weight, value, on, low, high)
 
 
 class Tangents:
     def __init__(self, program: Program) -> None:
-        self._terms = terms = Terms.of(program)
+        self._terms = terms = SquareTerms.of(program)
         self._width, self.count = program.n_cols, len(terms)
         self._anchor = np.where(terms.low >= 0, terms.high, 0.0)
         self._first = terms.tangents(self._anchor)

@@ -103,29 +103,31 @@ def memory_h(case: Case) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class WindowPart:
     """A window's outcome from the step of `state` on."""
 
     state: State
     commitment: Commitment
     prices: dict[str, Prices]
 
-    def until(self, stop: int) -> "Part":
+    def until(self, stop: int) -> "WindowPart":
         """The steps before `stop`. What was proven of the whole window does not hold for them."""
         count, schedule = stop - self.state.step, self.commitment.schedule
         if count >= len(schedule.on):
             return self
         kept = dataclasses.replace(self.commitment, schedule=_first(schedule, count), bound_eur=math.nan)
-        return Part(self.state, kept, {name: _first(prices, count) for name, prices in self.prices.items()})
+        return WindowPart(
+            self.state, kept, {name: _first(prices, count) for name, prices in self.prices.items()}
+        )
 
 
 class Stitching:
     def __init__(self, case: Case, window: int) -> None:
         self._case, self.window = case, window
-        self._parts: list[Part] = []
+        self._parts: list[WindowPart] = []
         self.n_steps = 0
 
-    def keep(self, part: Part, stop: int) -> None:
+    def keep(self, part: WindowPart, stop: int) -> None:
         """Take a part up to `stop`, in place of whatever was kept for its steps before."""
         while self._parts and self._parts[-1].state.step >= part.state.step:
             self._parts.pop()

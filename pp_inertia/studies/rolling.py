@@ -20,7 +20,7 @@ from pp_inertia.core.threads import in_turn
 from pp_inertia.pricing.registry import check_schemes, price
 from pp_inertia.results.result import Result
 from pp_inertia.stored import publish, result_tables
-from pp_inertia.studies.carry import Part, Stitching
+from pp_inertia.studies.carry import Stitching, WindowPart
 from pp_inertia.studies.keys import priced_key, schedule_key
 from pp_inertia.studies.outlook import Outlook
 from pp_inertia.studies.store import Key, Store
@@ -124,7 +124,7 @@ def _keep(
             for scheme in solved.case.options.pricing
             if scheme not in at_end
         }
-    past.keep(Part(solved.state, solved.commitment, prices), keep)
+    past.keep(WindowPart(solved.state, solved.commitment, prices), keep)
     how = "read from the folder" if solved.stored else "solved"
     logger.info("Steps %d to %d are %s.", solved.state.step, keep - 1, how)
 

@@ -1,11 +1,11 @@
-"""Buses, loads, shunts, machines, branches, switches and DC lines, under the field names of a `Network`."""
+"""Buses, loads, shunts, machines, branches, switches and DC lines, under the field names of a `GridData`."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.converters.formats.network import Network
+from pp_inertia.converters.formats.network import GridData
 from pp_inertia.converters.formats.psse.sections import RawCase
 from pp_inertia.converters.formats.records import Records
 from pp_inertia.core.arrays import Bools, Floats, Ints
@@ -58,7 +58,7 @@ def circuit(rows: Records, *ends: Ints) -> dict[str, list[str]]:
     return {ID: ids(rows, "CKT"), "name": [own or name for own, name in zip(given, names, strict=True)]}
 
 
-def _at_bus(rows: Records, grid: Network, kind: str) -> dict[str, Any]:
+def _at_bus(rows: Records, grid: GridData, kind: str) -> dict[str, Any]:
     buses = grid.bus_of(rows.assign(I=np.abs(rows.number("I"))) if kind == "gen" else rows, "I")
     names = [f"Bus {bus} #{id}" for bus, id in zip(buses, ids(rows), strict=True)]
     return {f"{kind}_bus": buses, ID: ids(rows), "name": names}
@@ -81,7 +81,7 @@ def buses(rows: Records) -> Records:
     )
 
 
-def loads(rows: Records, grid: Network) -> Records:
+def loads(rows: Records, grid: GridData) -> Records:
     """Constant power, current and admittance together, at 1 per unit of voltage."""
     rows.note(rows.nonzero("IP", "IQ", "YP", "YQ"), "constant current and admittance are taken at 1 per unit")
     pl, ql, ip, iq, yp, yq = (rows.number(name, 0.0) for name in ("PL", "QL", "IP", "IQ", "YP", "YQ"))
@@ -89,7 +89,7 @@ def loads(rows: Records, grid: Network) -> Records:
     return renamed(rows, "load", **_at_bus(rows, grid, "load"), pd=pl + ip + yp, qd=ql + iq - yq, status=on)
 
 
-def distributed_generation(rows: Records, grid: Network) -> pd.DataFrame:
+def distributed_generation(rows: Records, grid: GridData) -> pd.DataFrame:
     """What a load's record has of it, as sgens under the load's index."""
     rows = rows.where(rows.nonzero("DGENP", "DGENQ"))
     frame = pd.DataFrame(_at_bus(rows, grid, "sgen"), index=rows.index).rename(columns={"sgen_bus": "bus"})
@@ -97,7 +97,7 @@ def distributed_generation(rows: Records, grid: Network) -> pd.DataFrame:
     return frame.assign(p_mw=rows.number("DGENP", 0.0), q_mvar=rows.number("DGENQ", 0.0), in_service=on)
 
 
-def shunts(fixed: Records, switched: Records, grid: Network) -> Records:
+def shunts(fixed: Records, switched: Records, grid: GridData) -> Records:
     parts = ((fixed, "BL", "STATUS"), (switched, "BINIT", "STAT"))
     return joined(
         *(
@@ -114,7 +114,7 @@ def shunts(fixed: Records, switched: Records, grid: Network) -> Records:
     )
 
 
-def machines(rows: Records, grid: Network) -> Records:
+def machines(rows: Records, grid: GridData) -> Records:
     where = _at_bus(rows, grid, "gen")
     rows.refuse(pd.Index(where["name"]).duplicated(), "ID", "an id that no other machine at the bus has")
     power, base = rows.number("PG", 0.0), rows.number("MBASE", 0.0)
@@ -154,7 +154,7 @@ def machines(rows: Records, grid: Network) -> Records:
     return gens
 
 
-def branches(rows: Records, grid: Network) -> Records:
+def branches(rows: Records, grid: GridData) -> Records:
     rows = rows.assign(J=np.abs(rows.number("J")))  # a minus marks the metered end
     ends, charging = (grid.bus_of(rows, "I"), grid.bus_of(rows, "J")), rows.number("B", 0.0) / 2
     bypassed = (rows.text("BYPASS") == "1") & np.isin(rows.text("MET"), ("1", "2")) & (rows.number("X") < 0)
@@ -176,7 +176,7 @@ def branches(rows: Records, grid: Network) -> Records:
     )
 
 
-def switches(rows: Records, grid: Network) -> Records:
+def switches(rows: Records, grid: GridData) -> Records:
     ends = grid.bus_of(rows, "I"), grid.bus_of(rows, "J")
     return renamed(
         rows,
@@ -189,13 +189,13 @@ def switches(rows: Records, grid: Network) -> Records:
     )
 
 
-def links(case: RawCase, grid: Network) -> Records:
+def links(case: RawCase, grid: GridData) -> Records:
     both = joined(_line_commutated(case, grid), _voltage_source(case, grid))
     both.note(np.ones(len(both), dtype=bool), "held at its schedule; min_p_mw and max_p_mw can free it")
     return both
 
 
-def _line_commutated(case: RawCase, grid: Network) -> Records:
+def _line_commutated(case: RawCase, grid: GridData) -> Records:
     """The scheduled voltage is the inverter's plus RCOMP times the current."""
     rows, *ends = (case[f"two-terminal DC line{line}"] for line in ("", " 2", " 3"))
     mode, demand, kv = code(rows, "MDC", (0, 1, 2), 0), rows.number("SETVL"), rows.number("VSCHD")
@@ -210,7 +210,7 @@ def _line_commutated(case: RawCase, grid: Network) -> Records:
     return _link(rows, grid, buses[0], buses[1], received + line * ka**2, received, mode > 0)
 
 
-def _voltage_source(case: RawCase, grid: Network) -> Records:
+def _voltage_source(case: RawCase, grid: GridData) -> Records:
     """One converter holds the DC voltage. The other sets the power that it feeds to its AC bus."""
     rows, *ends = (case[f"VSC DC line{line}"] for line in ("", " 2", " 3"))
     types = np.array([end.whole("TYPE", 1) for end in ends])
@@ -248,7 +248,7 @@ def _current(mw: Floats, kv: Floats, ohm: Floats) -> Floats:
 
 
 def _link(
-    rows: Records, grid: Network, start: Ints, finish: Ints, sent: Floats, received: Floats, on: Bools
+    rows: Records, grid: GridData, start: Ints, finish: Ints, sent: Floats, received: Floats, on: Bools
 ) -> Records:
     voltage = pd.Series(grid["bus"].number("vm"), grid["bus"].index)
     return renamed(

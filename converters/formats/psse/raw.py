@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_inertia.converters.files.text import FilePath
 from pp_inertia.converters.formats.assemble import assemble
-from pp_inertia.converters.formats.network import Network, frequency
+from pp_inertia.converters.formats.network import GridData, frequency
 from pp_inertia.converters.formats.psse import elements
 from pp_inertia.converters.formats.psse.dyr import apply_dyr
 from pp_inertia.converters.formats.psse.elements import ID, STEP_UP
@@ -57,7 +57,7 @@ def from_psse(
 def _net(case: RawCase, f_hz: float | None, emergency_rating: str | None) -> pp.pandapowerNet:
     base_mva = float(elements.above_zero(case.header, "SBASE", 100.0)[0])
     hz = frequency(f_hz, float(case.header.number("BASFRQ", 0.0)[0]) or None, case.source)
-    grid = Network(base_mva, hz, {"bus": elements.buses(case["bus"])}, emergency_rating=emergency_rating)
+    grid = GridData(base_mva, hz, {"bus": elements.buses(case["bus"])}, emergency_rating=emergency_rating)
     buses, windings = star_connected(case, grid)
     in_buses = case["bus"].where(case["bus"].nonzero("GL", "BL"))  # the fixed shunts before version 31
     tables = {

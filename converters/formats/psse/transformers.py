@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.converters.formats.branches import UNRATED_MVA, some_reactance
-from pp_inertia.converters.formats.network import EMERGENCY, TABLE, Network
+from pp_inertia.converters.formats.network import EMERGENCY, TABLE, GridData
 from pp_inertia.converters.formats.psse.elements import circuit, code, ratings, renamed
 from pp_inertia.converters.formats.psse.sections import RawCase
 from pp_inertia.converters.formats.records import Records
@@ -33,7 +33,7 @@ class _Winding:
     correction: Complexes  # the factor on the impedance at this tap
 
 
-def two_winding(case: RawCase, grid: Network) -> Records:
+def two_winding(case: RawCase, grid: GridData) -> Records:
     """As branches, with the magnetising admittance as `pfe_kw` and `i0_percent` take it."""
     head, data, first, second = _select(case, grid, 2)
     z = _impedance(head, data, "1-2", grid.base_mva) * first.correction * second.ratio**2
@@ -58,7 +58,7 @@ def two_winding(case: RawCase, grid: Network) -> Records:
     )
 
 
-def star_connected(case: RawCase, grid: Network) -> tuple[Records, list[Records]]:
+def star_connected(case: RawCase, grid: GridData) -> tuple[Records, list[Records]]:
     """The buses with a star point for each transformer that a `trafo3w` cannot be, and its windings."""
     if not (negative := _has_negative_pair(case)).any():
         return grid["bus"], []
@@ -101,7 +101,7 @@ def _has_negative_pair(case: RawCase) -> Bools:
     return np.any([data.number(f"X{pair}") < 0 for pair in _PAIRS], axis=0)
 
 
-def three_winding(case: RawCase, grid: Network) -> pd.DataFrame:
+def three_winding(case: RawCase, grid: GridData) -> pd.DataFrame:
     """As pandapower's `trafo3w`, with `open_bus` the bus of a winding that alone is out of service."""
     head, data, *windings = _select(case, grid, 3, ~_has_negative_pair(case))
     head = replace(head, kind="trafo3w", cells=head.cells.reset_index(drop=True))
@@ -140,7 +140,7 @@ def three_winding(case: RawCase, grid: Network) -> pd.DataFrame:
     return pd.DataFrame(frame)
 
 
-def _select(case: RawCase, grid: Network, count: int, among: Bools | None = None) -> list:
+def _select(case: RawCase, grid: GridData, count: int, among: Bools | None = None) -> list:
     """The first two lines and the windings of the transformers that have `count` windings."""
     chosen = case["transformer"].nonzero("K") == (count == 3)
     head, data, *rows = (case[f"transformer{line}"].where(chosen) for line in ("", " 2", " 3", " 4"))
@@ -152,7 +152,7 @@ def _select(case: RawCase, grid: Network, count: int, among: Bools | None = None
     return [head, data, *(_winding(head, *pair, grid, points) for pair in zip(rows, "IJK", strict=False))]
 
 
-def _winding(head: Records, rows: Records, end: str, grid: Network, points: dict[int, list]) -> _Winding:
+def _winding(head: Records, rows: Records, end: str, grid: GridData, points: dict[int, list]) -> _Winding:
     bus, unit = grid.bus_of(head, end), code(head, "CW", (1, 2, 3))
     kv, named = grid.kv(bus), rows.number("NOMV", 0.0)
     known = pd.Series(grid["bus"].number("base_kv") > 0, grid["bus"].index).loc[bus].to_numpy()

@@ -8,7 +8,7 @@ from pp_inertia.analysis.audit.frequency import check_losses
 from pp_inertia.analysis.audit.network import check_flows, check_ratings, check_strength
 from pp_inertia.analysis.audit.resources import check_demand, check_links, check_plants, check_storage
 from pp_inertia.analysis.audit.system import check_limits, check_system, check_totals
-from pp_inertia.analysis.audit.tables import Run, Unreadable, read_grid
+from pp_inertia.analysis.audit.tables import AuditedRun, Unreadable, read_grid
 from pp_inertia.analysis.audit.totals import Findings, Totals
 from pp_inertia.analysis.audit.units import check_units, read_units
 from pp_inertia.converters.inputs.record import stale_inputs
@@ -52,7 +52,7 @@ def validate(net: pandapowerNet, *, tolerance: float = 1e-5) -> pd.DataFrame:
             found.note("stale", f"changed since the run: {change}")
         return found.table()
     try:
-        run = Run(in_present_format(net))
+        run = AuditedRun(in_present_format(net))
         found = Findings(tolerance, *run.sizes())
         _audit(Totals(run, read_grid(run), found))
     except Unreadable as fault:

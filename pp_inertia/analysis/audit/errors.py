@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pp_inertia.analysis.audit.tables import Rows
+from pp_inertia.analysis.audit.tables import AuditedRows
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.converters.inputs.history import stored_errors
 from pp_inertia.core.arrays import Floats, Ints
@@ -16,7 +16,9 @@ from pp_inertia.core.arrays import Floats, Ints
 class Errors:
     """Making it fills in the mean, the deviation and the margins of `totals`."""
 
-    def __init__(self, totals: Totals, plants: Rows, available: Floats, forecast: list[Rows]) -> None:
+    def __init__(
+        self, totals: Totals, plants: AuditedRows, available: Floats, forecast: list[AuditedRows]
+    ) -> None:
         """`forecast` holds the sgens and the loads that follow a forecast, and so may have a history."""
         self.totals, self.plants, self.available = totals, plants, available
         run, options = totals.run, totals.run.options
@@ -40,7 +42,9 @@ class Errors:
             for step, island in np.argwhere(totals.energised).tolist():
                 self._add_samples(known, step, island)
 
-    def _add_samples(self, known: list[tuple[Rows, Floats, Floats, Floats]], step: int, island: int) -> None:
+    def _add_samples(
+        self, known: list[tuple[AuditedRows, Floats, Floats, Floats]], step: int, island: int
+    ) -> None:
         """The past rows whose totals, of the plants and of the loads, are nearest. Ties count too."""
         totals, epsilon, at = self.totals, self.totals.run.options.epsilon, (step, island)
         distance, nodes, shortfalls, plants = np.zeros(1), [], [], []
@@ -112,7 +116,9 @@ class Errors:
         return parts
 
 
-def _history(rows: Rows, plants: Rows, available: Floats) -> tuple[Rows, Floats, Floats, Floats]:
+def _history(
+    rows: AuditedRows, plants: AuditedRows, available: Floats
+) -> tuple[AuditedRows, Floats, Floats, Floats]:
     """The rows that have a history, their forecasts now and then, and their shortfalls."""
     options = rows.run.options
     stated = options.error_mean_mw is not None or options.error_std_mw is not None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.analysis.audit.swing import Events, deepest, steepest
-from pp_inertia.analysis.audit.tables import Rows
+from pp_inertia.analysis.audit.tables import AuditedRows
 from pp_inertia.analysis.audit.totals import Subjects, Totals
 from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
@@ -168,7 +168,7 @@ def _limits(totals: Totals, *split: float | None) -> dict[str, float]:
 
 def _providers(totals: Totals) -> dict[str, np.ndarray]:
     """What decides the losses, each (steps, providers), and the islands' own as (steps, islands)."""
-    group = totals.each(Rows.groups)
+    group = totals.each(AuditedRows.groups)
     share = totals.each(lambda rows: rows.number("trip_share"))
     share = np.where(np.isnan(share), np.where(group != "", 1.0, totals.flat("trips")), share)
     stiff = totals.flat("unrated") * totals.flat("on") * (share == 0)

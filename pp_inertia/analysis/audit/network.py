@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_inertia.analysis.audit.errors import Errors
-from pp_inertia.analysis.audit.tables import Rows, Topology
+from pp_inertia.analysis.audit.tables import AuditedRows, Topology
 from pp_inertia.analysis.audit.totals import Subjects, Totals
 from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.columns import UNLIMITED
@@ -109,14 +109,14 @@ def check_ratings(totals: Totals, flows: Flows, errors: Errors) -> float:
     return float((overload * hourly).sum())
 
 
-def _outages(totals: Totals, links: Rows) -> Iterator[tuple[str, Ints, Ints, float]]:
+def _outages(totals: Totals, links: AuditedRows) -> Iterator[tuple[str, Ints, Ints, float]]:
     """Each with its name, its branches, its links, and the share of those branches that is lost."""
     grid, n = totals.grid, len(totals.grid.et)
 
-    def both(read: Callable[[Rows], Any]) -> Any:
+    def both(read: Callable[[AuditedRows], Any]) -> Any:
         return np.concatenate([grid.each(read), read(links)])
 
-    group, circuits = both(Rows.groups), both(lambda rows: rows.number("parallel", 1.0))
+    group, circuits = both(AuditedRows.groups), both(lambda rows: rows.number("parallel", 1.0))
     label = both(lambda rows: np.array([f"{rows.et} {index}" for index in rows.index], dtype=object))
     trips = np.flatnonzero(both(lambda rows: rows.number("trip_share", 1.0)) > 0)
     names = np.where(group != "", "group " + group, label)[trips]
@@ -161,7 +161,7 @@ def _after_outages(totals: Totals, topology: Topology, flows: Floats) -> Iterato
 def check_strength(totals: Totals) -> None:
     """The fault level is 1/Z at a bus, where Z inverts the susceptances of branches and sources."""
     grid, run = totals.grid, totals.run
-    buses, node = Rows(run, "bus", run.net.bus.loc[grid.node.index]), grid.node.to_numpy()
+    buses, node = AuditedRows(run, "bus", run.net.bus.loc[grid.node.index]), grid.node.to_numpy()
     least, converters, sources = np.zeros((3, *grid.island.shape))
     np.maximum.at(least.T, node, buses.timed("min_fault_level_mva", 0.0).T)
     np.add.at(converters.T, totals.flat("node")[0], totals.flat("needs_mva").T)

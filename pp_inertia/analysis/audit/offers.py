@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.tables import Rows
+from pp_inertia.analysis.audit.tables import AuditedRows
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.core.arrays import Bools, Floats
 from pp_inertia.core.columns import UNLIMITED
@@ -16,22 +16,22 @@ _DRAWING = ("load", "storage", "dcline")
 _ROUNDING = 1e-5  # a fall in slope that moves the cost by less than this share may have been levelled
 
 
-def _entries(rows: Rows, name: str) -> pd.DataFrame:
+def _entries(rows: AuditedRows, name: str) -> pd.DataFrame:
     table = rows.run.net[name]
     table = table[(table["et"] == rows.et) & table["element"].isin(rows.index)]
     return table[table["power_type"] != "q"] if "power_type" in table else table
 
 
-def has_cost(rows: Rows) -> Bools:
+def has_cost(rows: AuditedRows) -> Bools:
     return np.isin(
         rows.index, [*_entries(rows, "poly_cost")["element"], *_entries(rows, "pwl_cost")["element"]]
     )
 
 
-def hourly_cost(rows: Rows, mean_mw: Floats, std_mw: Floats | float = 0.0) -> tuple[Floats, Floats]:
+def hourly_cost(rows: AuditedRows, mean_mw: Floats, std_mw: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """The expected cost of an hour at the table's own ``p_mw``, and how far levelling may have moved it."""
     drawing, costs = rows.et in _DRAWING, _entries(rows, "poly_cost")
-    poly, place = Rows(rows.run, "poly_cost", costs), rows.table.index.get_indexer(costs["element"])
+    poly, place = AuditedRows(rows.run, "poly_cost", costs), rows.table.index.get_indexer(costs["element"])
     c, b, a = np.zeros((3, *mean_mw.shape))
     for term, name in ((c, "cp0_eur"), (b, "cp1_eur_per_mw"), (a, "cp2_eur_per_mw2")):
         term[:, place] = poly.timed(name, 0.0)
@@ -51,7 +51,7 @@ def hourly_cost(rows: Rows, mean_mw: Floats, std_mw: Floats | float = 0.0) -> tu
     return cost, leeway
 
 
-def running_cost(rows: Rows, p_mw: Floats) -> tuple[Floats, Floats]:
+def running_cost(rows: AuditedRows, p_mw: Floats) -> tuple[Floats, Floats]:
     """The same for whole steps, of elements that bear their curve while in service."""
     hours = rows.in_service * rows.run.step_h
     cost, leeway = hourly_cost(rows, p_mw)
@@ -67,7 +67,7 @@ def _segments(points: Any) -> Floats:
     return table[wide] if wide.any() else table[:1]
 
 
-def startup_cost(rows: Rows, hours_off: Floats) -> Floats:
+def startup_cost(rows: AuditedRows, hours_off: Floats) -> Floats:
     """What a start would cost after these (steps, units) times offline."""
     cost = np.zeros_like(hours_off) + rows.number("startup_cost_eur", 0.0)
     for place, text in enumerate(rows.texts("startup_cost_after")):
@@ -77,7 +77,9 @@ def startup_cost(rows: Rows, hours_off: Floats) -> Floats:
     return cost
 
 
-def check_response(totals: Totals, rows: Rows, sold: Floats | None = None, demand: Any = np.inf) -> Floats:
+def check_response(
+    totals: Totals, rows: AuditedRows, sold: Floats | None = None, demand: Any = np.inf
+) -> Floats:
     """The response that the rows sell, within their offer. A load's block is at most its demand."""
     sold = rows.result("response_mw", 0.0) if sold is None else sold
     most = rows.in_service * rows.timed("response_max_mw", 0.0)
@@ -88,11 +90,11 @@ def check_response(totals: Totals, rows: Rows, sold: Floats | None = None, deman
     return sold
 
 
-def response_cost(rows: Rows, sold: Floats) -> Floats:
+def response_cost(rows: AuditedRows, sold: Floats) -> Floats:
     return rows.run.step_h * sold * rows.timed("response_cost_eur_per_mw_h", 0.0)
 
 
-def check_reserves(totals: Totals, rows: Rows, most: Any) -> tuple[Floats, Floats]:
+def check_reserves(totals: Totals, rows: AuditedRows, most: Any) -> tuple[Floats, Floats]:
     """Upward and downward spinning reserve."""
     up, down = rows.result("reserve_mw", 0.0), rows.result("reserve_down_mw", 0.0)
     for check, held in (("spinning_reserve", up), ("reserve_down", down)):
@@ -101,7 +103,7 @@ def check_reserves(totals: Totals, rows: Rows, most: Any) -> tuple[Floats, Float
     return up, down
 
 
-def check_ramps(totals: Totals, rows: Rows, p_mw: Floats) -> None:
+def check_ramps(totals: Totals, rows: AuditedRows, p_mw: Floats) -> None:
     """Of storage and links. No ramp holds into the first step or into an outage."""
     change = np.where(rows.in_service, np.diff(p_mw, axis=0, prepend=np.nan), np.nan)
     for way, sign, verb in (("up", 1, "rises"), ("down", -1, "falls")):
@@ -109,18 +111,18 @@ def check_ramps(totals: Totals, rows: Rows, p_mw: Floats) -> None:
         totals.found.at_most(f"ramp_{way}", rows, sign * change, most, "MW", f"{verb} too fast")
 
 
-def held_for_inertia(rows: Rows, mws: Floats) -> Floats:
+def held_for_inertia(rows: AuditedRows, mws: Floats) -> Floats:
     """The power that a converter keeps free to give this inertia at the highest RoCoF."""
     return 2 * mws * rows.run.loosest("rocof", "rocof_max_hz_per_s") / rows.run.net.f_hz
 
 
-def droop_gain(rows: Rows, rating_mw: Floats, default: Any = 0.0) -> Floats:
+def droop_gain(rows: AuditedRows, rating_mw: Floats, default: Any = 0.0) -> Floats:
     """MW for each per unit of frequency."""
     droop = rows.number("droop", default)
     return rating_mw / np.where(droop > 0, droop, np.inf)
 
 
-def governor(rows: Rows, rating_mw: Floats, inertia_mws: Floats) -> dict[str, Floats]:
+def governor(rows: AuditedRows, rating_mw: Floats, inertia_mws: Floats) -> dict[str, Floats]:
     """Of machines while they generate. Hydro's defaults follow Kundur's rule for the transient droop."""
     usual = 0.0 if rows.et == "ext_grid" else 0.05
     droop, water = rows.number("droop", usual), rows.number("t_water_s", 0.0)
@@ -140,7 +142,7 @@ def governor(rows: Rows, rating_mw: Floats, inertia_mws: Floats) -> dict[str, Fl
 
 
 def check_condensing(
-    totals: Totals, rows: Rows, on: Bools, able: Bools | bool = True
+    totals: Totals, rows: AuditedRows, on: Bools, able: Bools | bool = True
 ) -> tuple[Bools, Floats]:
     """Where machines turn without generating, and what they draw for it."""
     condensing, draw = rows.result("condensing", 0.0) != 0, rows.number("condenser_mw")
@@ -149,7 +151,7 @@ def check_condensing(
     return condensing, condensing * np.nan_to_num(draw)
 
 
-def fault_mva(rows: Rows, rating_mw: Floats, machine: Bools | bool = False) -> Floats:
+def fault_mva(rows: AuditedRows, rating_mw: Floats, machine: Bools | bool = False) -> Floats:
     """What each source adds to the fault level at its bus. A converter needs an `xdss_pu` for that."""
     base = rows.number("h_base_mva")
     base = np.where(base > 0, base, rating_mw.max(axis=0))

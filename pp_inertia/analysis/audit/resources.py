@@ -20,7 +20,7 @@ from pp_inertia.analysis.audit.offers import (
     response_cost,
     running_cost,
 )
-from pp_inertia.analysis.audit.tables import Rows, Run
+from pp_inertia.analysis.audit.tables import AuditedRows, AuditedRun
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.analysis.audit.units import PV_OR_WIND, RENEWABLE_COLUMNS, is_marked, is_unit
 from pp_inertia.converters.inputs.record import had_extra_constraints
@@ -33,7 +33,7 @@ _OF_MACHINES = (
 )  # fmt: skip
 
 
-def bids(loads: Rows) -> Bools:
+def bids(loads: AuditedRows) -> Bools:
     return (
         (loads.number("controllable") == 1)
         & has_cost(loads)
@@ -41,7 +41,7 @@ def bids(loads: Rows) -> Bools:
     )
 
 
-def fixed_demand(run: Run) -> list[tuple[Rows, Floats]]:
+def fixed_demand(run: AuditedRun) -> list[tuple[AuditedRows, Floats]]:
     """The rows of each table that draw a given power, with that power."""
     tables = [rows.where(~bids(rows)) if rows.et == "load" else rows for rows in map(run.rows, DEMAND_TABLES)]
     return [(rows, np.where(rows.in_service, _drawn(rows), 0.0)) for rows in tables if len(rows.index)]
@@ -65,7 +65,7 @@ def check_demand(totals: Totals) -> None:
         totals.cost_eur += _add_loads(totals, rows, p, listed, supplied=False).sum()
 
 
-def _add_loads(totals: Totals, rows: Rows, p: Floats, listed: bool = True, **more: Any) -> Floats:
+def _add_loads(totals: Totals, rows: AuditedRows, p: Floats, listed: bool = True, **more: Any) -> Floats:
     """Returns the cost of their response. Only those that are `listed` have results."""
     response = check_response(totals, rows, demand=p.clip(0)) if listed else 0 * p
     totals.found.at_most("response", rows, response, p.clip(0), "MW", "more response than demand")
@@ -73,7 +73,7 @@ def _add_loads(totals: Totals, rows: Rows, p: Floats, listed: bool = True, **mor
     return response_cost(rows, response)
 
 
-def _drawn(rows: Rows) -> Floats:
+def _drawn(rows: AuditedRows) -> Floats:
     scaling = rows.timed("scaling", 1.0)
     match rows.et:
         case "load":
@@ -89,7 +89,7 @@ def _drawn(rows: Rows) -> Floats:
     return phases if rows.et == "asymmetric_load" else -phases
 
 
-def _shunt_mw(rows: Rows) -> Floats:
+def _shunt_mw(rows: AuditedRows) -> Floats:
     power = rows.timed("p_mw") * rows.number("step")
     tabled = rows.number("step_dependency_table") == 1
     if tabled.any():
@@ -99,7 +99,7 @@ def _shunt_mw(rows: Rows) -> Floats:
     return power
 
 
-def check_fixed(totals: Totals, rows: Rows, sign: int) -> None:
+def check_fixed(totals: Totals, rows: AuditedRows, sign: int) -> None:
     """Static generators (+1) and storage (−1) that are not scheduled."""
     if sign > 0 and had_extra_constraints(totals.run.net):
         # One with no power may stand for a resource of the user's own, whose rules are not stored.
@@ -162,7 +162,7 @@ def check_plants(totals: Totals) -> Errors:
     return errors
 
 
-def _check_curtailed_reserve(totals: Totals, rows: Rows, p: Floats, most: Floats) -> Floats:
+def _check_curtailed_reserve(totals: Totals, rows: AuditedRows, p: Floats, most: Floats) -> Floats:
     """A plant makes up a shortfall out of the power that it leaves unused. Returns its factor."""
     alpha, found = rows.result("alpha"), totals.found
     allowed = totals.run.options.curtailed_reserve and not totals.run.paper
@@ -176,16 +176,16 @@ def _check_curtailed_reserve(totals: Totals, rows: Rows, p: Floats, most: Floats
     return alpha
 
 
-def _is_curtailable(rows: Rows) -> Bools:
+def _is_curtailable(rows: AuditedRows) -> Bools:
     return rows.number("curtailable", rows.typed(PV_OR_WIND) | (rows.number("h_max_s", 0.0) > 0)) == 1
 
 
-def _has_values(rows: Rows) -> Bools:
+def _has_values(rows: AuditedRows) -> Bools:
     """A column filled with zeros does not make a renewable of an sgen that draws power."""
     return np.any([(rows.timed(mark, 0.0) != 0).any(axis=0) for mark in RENEWABLE_COLUMNS], axis=0)
 
 
-def _plant_limits(rows: Rows) -> tuple[Floats, Floats, Floats]:
+def _plant_limits(rows: AuditedRows) -> tuple[Floats, Floats, Floats]:
     """The available power, and the least and most output."""
     chooses, controllable = rows.number("h_max_s", 0.0) > 0, rows.number("controllable") == 1
     curtailable = _is_curtailable(rows)
@@ -198,7 +198,7 @@ def _plant_limits(rows: Rows) -> tuple[Floats, Floats, Floats]:
     return available, np.where(curtailable, rows.timed("min_p_mw", 0.0).clip(0, high), high), high
 
 
-def _firm_inertia(totals: Totals, rows: Rows, base: Floats, fixed: Bools) -> Floats:
+def _firm_inertia(totals: Totals, rows: AuditedRows, base: Floats, fixed: Bools) -> Floats:
     """A plant with a `fixed` one bears its own mean error, and the margin by its share of the variance."""
     h_s = fixed * rows.number("h_s", 0.0)
     mean, std = (fixed * rows.in_service * rows.timed(f"h_error_{name}_s", 0.0) for name in ("mean", "std"))
@@ -209,7 +209,7 @@ def _firm_inertia(totals: Totals, rows: Rows, base: Floats, fixed: Bools) -> Flo
     return (h_s - mean) * base - totals.z * (std * base) ** 2 / np.where(deviation > 0, deviation, np.inf)
 
 
-def _is_scheduled(rows: Rows) -> Bools:
+def _is_scheduled(rows: AuditedRows) -> Bools:
     limits = rows.timed("min_p_mw")[0], rows.timed("max_p_mw")[0], rows.timed("max_e_mwh")[0]
     follows = rows.varies("p_mw") & ~(rows.timed("max_p_mw", 0.0) + rows.timed("inflow_mw", 0.0)).any(axis=0)
     return np.isfinite(limits).all(axis=0) & (rows.number("controllable", ~follows) == 1)
@@ -266,13 +266,13 @@ class _Machines:
     startup_eur: Floats
 
 
-def _ratings(rows: Rows) -> tuple[Floats, Floats]:
+def _ratings(rows: AuditedRows) -> tuple[Floats, Floats]:
     """The most charging and discharging power."""
     serving = rows.in_service
     return np.where(serving, rows.timed("max_p_mw"), 0.0), np.where(serving, -rows.timed("min_p_mw"), 0.0)
 
 
-def _check_machines(totals: Totals, rows: Rows) -> _Machines:
+def _check_machines(totals: Totals, rows: AuditedRows) -> _Machines:
     found, h_s = totals.found, rows.number("h_s")
     stated = np.any([rows.number(name, 0.0) != 0 for name in _OF_MACHINES], axis=0)
     chosen = ((h_s > 0) | ((h_s == 0) & stated)) & ~(rows.number("h_max_s") > 0)
@@ -291,7 +291,7 @@ def _check_machines(totals: Totals, rows: Rows) -> _Machines:
 
 def _check_power(
     totals: Totals,
-    rows: Rows,
+    rows: AuditedRows,
     machines: _Machines,
     p: Floats,
     factors: tuple[Floats, Floats],
@@ -330,7 +330,7 @@ def _check_power(
 
 
 def _check_energy(
-    totals: Totals, rows: Rows, p: Floats, factors: tuple[Floats, Floats], sold: dict[str, Floats]
+    totals: Totals, rows: AuditedRows, p: Floats, factors: tuple[Floats, Floats], sold: dict[str, Floats]
 ) -> None:
     run, found, energy = totals.run, totals.found, rows.result("e_mwh")
     kc, kd = (

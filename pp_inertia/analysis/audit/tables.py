@@ -31,7 +31,7 @@ class Unreadable(Exception):
     """A result table lacks a column, a row or a number."""
 
 
-class Run:
+class AuditedRun:
     """The net as the stored run saw it, with that run's options and profiles."""
 
     def __init__(self, net: pandapowerNet, *, whole: bool = False) -> None:
@@ -40,15 +40,19 @@ class Run:
         self.profiles = collect_profiles(net, call_profiles(net)) if whole else recorded_profiles(net)
         self.n_steps = max((len(frame) for frame in self.profiles.values()), default=1)
         self.step_h = self.options.step_h
-        self._rows: dict[str, Rows] = {}
+        self._rows: dict[str, AuditedRows] = {}
         self.paper = self.options.formulation == "paper"
         # Real time must go on whatever happens, and this penalty marks it.
         self.must_go_on = self.options.penalty_security_eur_per_mwh is not None
         self.zenith_counts = "zenith" in self.options.secure or self.options.zenith_max_hz is not None
 
     @cached_property
-    def whole(self) -> "Run":
-        return self if self.options.start is None and self.options.end is None else Run(self.net, whole=True)
+    def whole(self) -> "AuditedRun":
+        return (
+            self
+            if self.options.start is None and self.options.end is None
+            else AuditedRun(self.net, whole=True)
+        )
 
     @cached_property
     def splits(self) -> list[StoredSplit]:
@@ -59,10 +63,10 @@ class Run:
         splits = self.splits if rule in self.options.secure else []
         return max(getattr(holder, limit) or 0.0 for holder in (self.options, *splits))
 
-    def rows(self, et: str) -> "Rows":
+    def rows(self, et: str) -> "AuditedRows":
         """The elements that are in service at some time, at buses in service."""
         if et not in self._rows:
-            rows = Rows(self, et, self.net[et])
+            rows = AuditedRows(self, et, self.net[et])
             live = self.net.bus.index[numbers_in(self.net.bus, "in_service") == 1]
             at_live_bus = np.all([rows.table[end].isin(live) for end in terminals(et)], axis=0)
             self._rows[et] = rows.where(at_live_bus & rows.in_service.any(axis=0))
@@ -77,7 +81,7 @@ class Run:
         demand = np.abs(self.rows("load").set_point).sum(axis=1).max()
         cost = np.nan_to_num(numbers_in(self.stored("run"), "cost_eur")).sum()
         size = max(_typical(most), demand / 100) or 1.0
-        prices = Rows(self, "poly_cost", self.net.poly_cost).timed("cp1_eur_per_mw")
+        prices = AuditedRows(self, "poly_cost", self.net.poly_cost).timed("cp1_eur_per_mw")
         return size / 10, (
             _typical(np.abs(prices)) or abs(cost) / self.n_steps / max(demand, size) or 1.0
         ) / 10
@@ -130,10 +134,10 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class AuditedRows:
     """Some rows of an element table."""
 
-    run: Run
+    run: AuditedRun
     et: str
     table: pd.DataFrame
 
@@ -149,7 +153,7 @@ class Rows:
     def set_point(self) -> Floats:
         return self.timed("p_mw") * self.timed("scaling", 1.0)
 
-    def where(self, chosen: Bools) -> "Rows":
+    def where(self, chosen: Bools) -> "AuditedRows":
         return self if np.all(chosen) else replace(self, table=self.table.loc[chosen])
 
     def number(self, column: str, default: Any = np.nan) -> Floats:
@@ -228,7 +232,7 @@ class Topology:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class AuditedGrid:
     node: pd.Series  # by bus index, for the buses of the islands that take part
     island: Ints  # (steps, nodes); −1 for a node that takes no part
     occupied: Bools  # (steps, nodes): whether an element is in service there
@@ -236,11 +240,11 @@ class Grid:
     index: Ints
     ends: Ints  # (2, branches)
     resistance: Floats  # a flow f loses resistance·f²
-    tables: list[Rows]  # the rows of the branches, in their order
+    tables: list[AuditedRows]  # the rows of the branches, in their order
     kept: Bools  # which of those take part
     topologies: list[Topology]
 
-    def each(self, read: Callable[[Rows], Any]) -> Any:
+    def each(self, read: Callable[[AuditedRows], Any]) -> Any:
         """Something that is read from the branches' rows, with branches last. Windings may differ."""
         parts = [np.asarray(read(rows)) for rows in self.tables]
         for place, rows in enumerate(self.tables):
@@ -256,18 +260,18 @@ class Grid:
     def limit_mw(self, column: str) -> Floats:
         """(steps, branches), from a column of percentages. NaN where it sets none."""
 
-        def percent(rows: Rows) -> Floats:
+        def percent(rows: AuditedRows) -> Floats:
             full = rows.et == "impedance" and column == "max_loading_percent"
             return np.full((rows.run.n_steps, len(rows.index)), 100.0) if full else rows.timed(column)
 
         limit = self.each(percent) / 100 * self.rating_mw * (self.et != "switch")
         return np.where(limit > 0, limit, np.nan)
 
-    def nodes(self, rows: Rows, end: str = "bus") -> Ints:
+    def nodes(self, rows: AuditedRows, end: str = "bus") -> Ints:
         return self.node[rows.table[end]].to_numpy()
 
 
-def read_grid(run: Run) -> Grid:
+def read_grid(run: AuditedRun) -> AuditedGrid:
     branches = read_branches(Reading(run.net, run.profiles, run.n_steps, Problems()))
     model = build_dc_model(run.net, branches)
     node = pd.Series(model.bus_node, index=run.net.bus.index).sort_index()
@@ -275,13 +279,13 @@ def read_grid(run: Run) -> Grid:
     et, index = np.zeros(ends.shape[1], dtype=object), np.zeros(ends.shape[1], np.int64)
     closed, tables = np.zeros((run.n_steps, len(et))), []
     for name, (first, last) in sorted(model.spans.items(), key=lambda item: item[1]):
-        rows = Rows(run, name, run.net[name].loc[branches[name].index])
+        rows = AuditedRows(run, name, run.net[name].loc[branches[name].index])
         if name == "switch":
             rows = rows.where((rows.number("z_ohm") > 0) & (rows.table["et"] == "b"))
         et[first:last], index[first:last] = name, np.resize(rows.index, last - first)
         closed[:, first:last] = np.tile(rows.timed("in_service", 1.0), 3 if name == "trafo3w" else 1)
         tables.append(rows)
-    tables = tables or [Rows(run, "line", run.net.line.iloc[:0])]
+    tables = tables or [AuditedRows(run, "line", run.net.line.iloc[:0])]
     closed *= ~np.isin(ends, node.drop(run.rows("bus").index)).any(axis=0)
     unit = sparse.eye_array(model.n_nodes, format="csr")
     incidence, occupied = unit[ends[0]] - unit[ends[1]], _occupied(run, node, model.n_nodes)
@@ -297,14 +301,14 @@ def read_grid(run: Run) -> Grid:
     island = np.array([topologies[k].island for k in state.ravel()])
     resistance = np.fmax(model.resistance[kept], 0.0) * run.options.losses
     branch = et[kept], index[kept], ends[:, kept], resistance
-    return Grid(node, island, occupied, *branch, tables, kept, topologies)
+    return AuditedGrid(node, island, occupied, *branch, tables, kept, topologies)
 
 
 def _components(incidence: sparse.csr_array) -> Ints:
     return connected_components(abs(incidence.T) @ abs(incidence) > 0, directed=False)[1]
 
 
-def _occupied(run: Run, node: pd.Series, n_nodes: int) -> Bools:
+def _occupied(run: AuditedRun, node: pd.Series, n_nodes: int) -> Bools:
     occupied = np.zeros((run.n_steps, n_nodes), dtype=bool)
     for rows in map(run.rows, ELEMENT_TABLES):
         for end in terminals(rows.et):
@@ -312,7 +316,7 @@ def _occupied(run: Run, node: pd.Series, n_nodes: int) -> Bools:
     return occupied
 
 
-def _rating(rows: Rows) -> Floats:
+def _rating(rows: AuditedRows) -> Floats:
     if rows.et == "trafo3w":
         return np.hstack([rows.number(f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
     rating = rows.number("sn_mva")

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from pp_inertia.analysis.audit.tables import Grid, Rows, Run
+from pp_inertia.analysis.audit.tables import AuditedGrid, AuditedRows, AuditedRun
 from pp_inertia.converters.inputs.columns import numbers_in
 from pp_inertia.core.arrays import Bools, Floats, Ints
 
@@ -98,7 +98,7 @@ class Totals:
 
     et = "island"
 
-    def __init__(self, run: Run, grid: Grid, found: Findings) -> None:
+    def __init__(self, run: AuditedRun, grid: AuditedGrid, found: Findings) -> None:
         self.run, self.grid, self.found = run, grid, found
         self.index: Ints = np.arange(grid.island.max() + 1)
         self.z = -NormalDist().inv_cdf(run.options.epsilon)
@@ -111,7 +111,7 @@ class Totals:
         # By rule of the verdict, the steps in which it is broken beyond doubt, and those in which it may be.
         self.broken: dict[str, Bools] = {}
         self.doubtful: dict[str, Bools] = {}
-        self._parts: list[tuple[Rows, dict[str, Any]]] = []
+        self._parts: list[tuple[AuditedRows, dict[str, Any]]] = []
 
     @cached_property
     def verdict(self) -> pd.DataFrame:
@@ -154,21 +154,23 @@ class Totals:
         """Whether anything is in service in an island. Only such an island has requirements."""
         return self.by_island(self.grid.occupied, self.grid.island) > 0
 
-    def islands(self, rows: Rows, end: str = "bus") -> Ints:
+    def islands(self, rows: AuditedRows, end: str = "bus") -> Ints:
         """(steps, rows)."""
         return self.grid.island[:, self.grid.nodes(rows, end)]
 
-    def at(self, values: Floats, rows: Rows) -> Floats:
+    def at(self, values: Floats, rows: AuditedRows) -> Floats:
         """The value of each row's island, (steps, rows)."""
         return np.take_along_axis(values, self.islands(rows), axis=1)
 
     def by_island(self, values: Any, island: Ints) -> Floats:
         return np.stack([np.where(island == i, values, 0.0).sum(axis=1) for i in self.index], axis=1)
 
-    def total(self, rows: Rows, values: Floats) -> Floats:
+    def total(self, rows: AuditedRows, values: Floats) -> Floats:
         return self.by_island(values, self.islands(rows))
 
-    def add(self, rows: Rows, p_mw: Floats, end: str = "bus", *, supplied: bool = True, **held: Any) -> None:
+    def add(
+        self, rows: AuditedRows, p_mw: Floats, end: str = "bus", *, supplied: bool = True, **held: Any
+    ) -> None:
         """Add providers with their power into the grid. That of a fixed load is in the demand already."""
         if not len(rows.index):
             return
@@ -178,7 +180,7 @@ class Totals:
         place = {"island": self.islands(rows, end), "node": self.grid.nodes(rows, end)}
         self._parts.append((rows, usual | place | held))
 
-    def add_cost(self, rows: Rows, cost: Floats, leeway: Floats | float = 0.0) -> None:
+    def add_cost(self, rows: AuditedRows, cost: Floats, leeway: Floats | float = 0.0) -> None:
         """Add the (steps, rows) cost of whole steps, and compare it with the table's if it has one."""
         reported = rows.result("cost_eur", cost)
         nearest = reported.clip(cost - leeway, cost + leeway)
@@ -190,7 +192,7 @@ class Totals:
     def providers(self) -> Subjects:
         return Subjects(self.each(lambda rows: rows.et)[0], self.each(lambda rows: rows.index)[0])
 
-    def each(self, read: Callable[[Rows], Any]) -> Any:
+    def each(self, read: Callable[[AuditedRows], Any]) -> Any:
         """Something that is read from the providers' rows, as (steps, providers)."""
         return self._join([read(rows) for rows, _ in self._parts])
 

@@ -17,7 +17,7 @@ from pp_inertia.analysis.audit.offers import (
     response_cost,
     startup_cost,
 )
-from pp_inertia.analysis.audit.tables import Rows, Run
+from pp_inertia.analysis.audit.tables import AuditedRows, AuditedRun
 from pp_inertia.analysis.audit.totals import Totals
 from pp_inertia.core.arrays import Bools, Floats
 
@@ -37,10 +37,10 @@ _TYPICAL_H_S = {
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class AuditedUnits:
     """The units of one table. Arrays are (steps, units)."""
 
-    rows: Rows
+    rows: AuditedRows
     always_on: Bools
     p_min: Floats
     p_max: Floats
@@ -58,23 +58,23 @@ class Units:
         return self.rows.result("p_mw") + drawn
 
 
-def is_marked(sgens: Rows) -> Bools:
+def is_marked(sgens: AuditedRows) -> Bools:
     """Whether a column of a renewable is filled."""
     return np.any([~np.isnan(sgens.timed(column)[0]) for column in RENEWABLE_COLUMNS], axis=0)
 
 
-def is_unit(sgens: Rows) -> Bools:
+def is_unit(sgens: AuditedRows) -> Bools:
     prepared = has_cost(sgens) | (~np.isnan(sgens.timed("max_p_mw")[0]) & ~is_marked(sgens))
     dispatched = (sgens.number("controllable") == 1) & prepared & ~sgens.typed(PV_OR_WIND)
     return dispatched | (sgens.number("committable") == 1)
 
 
-def read_units(run: Run) -> list[Units]:
+def read_units(run: AuditedRun) -> list[AuditedUnits]:
     sgens = run.rows("sgen")
     return [_units(rows) for rows in (run.rows("gen"), run.rows("ext_grid"), sgens.where(is_unit(sgens)))]
 
 
-def _units(rows: Rows) -> Units:
+def _units(rows: AuditedRows) -> AuditedUnits:
     p_min, p_max = _limits(rows)
     external = rows.et == "ext_grid"
     held = (rows.et == "gen") & (rows.number("controllable") == 0)
@@ -86,14 +86,14 @@ def _units(rows: Rows) -> Units:
     unlimited = (np.isinf(p_min) | np.isinf(p_max)).any(axis=0)
     always_on = rows.in_service & (held | ~switched | unlimited | (rows.number("must_run") == 1))
     h_s = rows.number("h_s", 0.0 if external else _typical_h_s(rows))
-    return Units(rows, always_on, p_min, p_max, rating, h_s * rows.timed("h_base_mva", rating))
+    return AuditedUnits(rows, always_on, p_min, p_max, rating, h_s * rows.timed("h_base_mva", rating))
 
 
-def _typical_h_s(rows: Rows) -> Floats:
+def _typical_h_s(rows: AuditedRows) -> Floats:
     return np.select([rows.typed(words) for words in _TYPICAL_H_S], list(_TYPICAL_H_S.values()), 5.0)
 
 
-def _limits(rows: Rows) -> tuple[Floats, Floats]:
+def _limits(rows: AuditedRows) -> tuple[Floats, Floats]:
     if rows.et == "ext_grid":
         floor = np.where(rows.number("committable") == 1, 0.0, -np.inf)
         return rows.timed("min_p_mw", floor), rows.timed("max_p_mw", np.inf)
@@ -108,7 +108,7 @@ def _limits(rows: Rows) -> tuple[Floats, Floats]:
     return p_min, rows.timed("max_p_mw", stand_in)
 
 
-def check_units(totals: Totals, units: Units) -> None:
+def check_units(totals: Totals, units: AuditedUnits) -> None:
     rows = units.rows
     if not len(rows.index):
         return
@@ -140,7 +140,7 @@ def check_units(totals: Totals, units: Units) -> None:
     totals.add(rows, p - drawn, table_mw=p - drawn, inertia_mws=inertia, co2_t=co2_t, **held)
 
 
-def _history(units: Units, step_h: float) -> tuple[Bools, Floats]:
+def _history(units: AuditedUnits, step_h: float) -> tuple[Bools, Floats]:
     """The state before each step, and for how many hours it had lasted."""
     on, output = units.on, units.rows.number("initial_p_mw")
     long_on = np.where(np.isnan(output), on[0], (output != 0) | (units.always_on[0] & (units.p_min[0] <= 0)))
@@ -151,7 +151,7 @@ def _history(units: Units, step_h: float) -> tuple[Bools, Floats]:
     return was_on, hours
 
 
-def _check_status(totals: Totals, units: Units, was_on: Bools, hours: Floats) -> None:
+def _check_status(totals: Totals, units: AuditedUnits, was_on: Bools, hours: Floats) -> None:
     rows, on, found = units.rows, units.on, totals.found
     start, stop = on & ~was_on, was_on & ~on
     found.at_most("status", rows, on, rows.in_service, "", "online while out of service")
@@ -173,7 +173,7 @@ def _check_status(totals: Totals, units: Units, was_on: Bools, hours: Floats) ->
 
 
 def _check_output(
-    totals: Totals, units: Units, alpha: Floats, reserve: Floats, lower: Floats, response: Floats
+    totals: Totals, units: AuditedUnits, alpha: Floats, reserve: Floats, lower: Floats, response: Floats
 ) -> None:
     rows, on, p, found = units.rows, units.on, units.p_mw, totals.found
     low, high = np.where(on, units.p_min, 0.0), np.where(on, units.p_max, 0.0)
@@ -195,7 +195,7 @@ def _check_output(
     found.at_least("reserve_down", rows, bottom, low, "MW", "no room for its downward reserve")
 
 
-def _check_ramps(totals: Totals, units: Units, was_on: Bools, bottom: Floats, top: Floats) -> None:
+def _check_ramps(totals: Totals, units: AuditedUnits, was_on: Bools, bottom: Floats, top: Floats) -> None:
     """`bottom` and `top` are the output with its reserve called, downward and upward."""
     rows, on, p, found = units.rows, units.on, units.p_mw, totals.found
     rise, fall = (rows.number(f"ramp_{way}_mw_per_h", np.inf) * totals.run.step_h for way in ("up", "down"))
@@ -229,7 +229,9 @@ def _check_ramps(totals: Totals, units: Units, was_on: Bools, bottom: Floats, to
         found.at_most(check, rows, np.where(where, value, np.nan), limit, "MW", detail)
 
 
-def _cost(units: Units, mean: Floats, std: Floats, was_on: Bools, hours: Floats) -> tuple[Floats, Floats]:
+def _cost(
+    units: AuditedUnits, mean: Floats, std: Floats, was_on: Bools, hours: Floats
+) -> tuple[Floats, Floats]:
     rows, on, net = units.rows, units.on, units.rows.run.net
     hourly, leeway = hourly_cost(rows, mean, std)
     if net.poly_cost.empty and (net.pwl_cost["power_type"] == "q").all():

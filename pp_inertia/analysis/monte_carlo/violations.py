@@ -20,7 +20,7 @@ NOTICED = 1e-8  # the least excess that counts as a violation
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class ChanceLimit:
     """One kind of limit, as (steps, elements) arrays. It breaks where ``per_mw·shortfall > room``."""
 
     name: str
@@ -39,7 +39,7 @@ class Limit:
         return (self.per_mw[step] * shortfall > self.room[step]).sum(axis=0)
 
 
-def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
+def limits_of(case: Case, schedule: Schedule) -> list[ChanceLimit]:
     """The physical limits, less what is held for inertia and response. Any formulation has the same."""
     units, plants, storage, options = case.units, case.renewables, case.storage, case.options
     response, inertia = schedule.sold["response"], schedule.sold["inertia"]
@@ -71,7 +71,7 @@ def limits_of(case: Case, schedule: Schedule) -> list[Limit]:
         "storage_full": (fill, storage.e_max - schedule.energy_mwh - held_mwh + fill * mean),
     }
     return [
-        Limit(name, elements, active, per_mw, with_margin(case, room))
+        ChanceLimit(name, elements, active, per_mw, with_margin(case, room))
         for elements, active, rows in (
             (units, schedule.on, of_units),
             (plants, promised > SOLVER_ROUNDING * case.base_mw, of_plants),
@@ -120,7 +120,7 @@ def cost_beyond_expected(case: Case, schedule: Schedule, step: int, shortfall: F
     return case.step_h * beyond
 
 
-class Branches:
+class SampledBranches:
     """The branches with a limit in some step. `elements` names them, a three-winding transformer once."""
 
     def __init__(self, case: Case, schedule: Schedule) -> None:

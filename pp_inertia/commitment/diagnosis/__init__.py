@@ -9,7 +9,7 @@ from pp_inertia.commitment.diagnosis.own_limits import (
     stuck_units,
     unfilled_storage,
 )
-from pp_inertia.commitment.diagnosis.rounds import Rounds
+from pp_inertia.commitment.diagnosis.rounds import ElasticRounds
 from pp_inertia.core.arrays import Bools
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InfeasibleError
@@ -38,7 +38,7 @@ _WORDING = {
 def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> InfeasibleError:
     """`pinned` marks the units that the must-run rule added."""
     clock.say("no schedule exists; finding out why")
-    rounds = Rounds(clock)
+    rounds = ElasticRounds(clock)
     try:
         found = _causes(case, rounds, pinned)
     except OutOfTime:
@@ -49,7 +49,7 @@ def explain(case: Case, clock: Clock, pinned: Bools | None = None) -> Infeasible
     return InfeasibleError(describe(found, case.options, wording, rounds.notes), table(found))
 
 
-def _causes(case: Case, rounds: Rounds, pinned: Bools | None) -> list[Shortfall]:
+def _causes(case: Case, rounds: ElasticRounds, pinned: Bools | None) -> list[Shortfall]:
     plain = case.with_options(extra_constraints=None)
     terms = terms_of(case)
     found = [*stuck_units(plain), *unfilled_storage(plain)] or [*stuck_on_ramps(plain)]

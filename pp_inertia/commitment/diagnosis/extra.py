@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_inertia.commitment.diagnosis.rounds import Rounds
+from pp_inertia.commitment.diagnosis.rounds import ElasticRounds
 from pp_inertia.core.case import Case
 from pp_inertia.core.errors import InputError
 from pp_inertia.core.problems import listing
@@ -17,7 +17,7 @@ from pp_inertia.solve.mip.search import solve_on_highs
 from pp_inertia.solve.outcome import Infeasible
 
 
-def missed_alone(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+def missed_alone(case: Case, terms: Terms, rounds: ElasticRounds) -> list[Shortfall]:
     """Rows on the user's own variables that contradict each other."""
     if not (own := terms.only(~terms.binds_ours)).label.size:
         return []
@@ -26,7 +26,7 @@ def missed_alone(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfall]:
     return _missed(case, program, extra, own, rounds)
 
 
-def missed_constraints(case: Case, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+def missed_constraints(case: Case, terms: Terms, rounds: ElasticRounds) -> list[Shortfall]:
     """The user's rows on our variables may be missed, each in its own unit, while all others hold."""
     model = build(case.with_options(extra_constraints=terms.only(~terms.binds_ours)), elastic="extra")
     assert model.extra is not None
@@ -55,7 +55,9 @@ def refuse_endless_gain(case: Case, clock: Clock | None = None) -> None:
         raise InputError(f"extra_constraints: the cost has no minimum. Give bounds to {names}.") from None
 
 
-def _missed(case: Case, program: Program, extra: Extra, terms: Terms, rounds: Rounds) -> list[Shortfall]:
+def _missed(
+    case: Case, program: Program, extra: Extra, terms: Terms, rounds: ElasticRounds
+) -> list[Shortfall]:
     over, under = (program.variables(0.0, np.full(terms.rows.shape, np.inf)) for _ in range(2))
     program.add_cost(over + under)
     program.within(extra.expr(terms.rows) + under - over, terms.row_lower, terms.row_upper)

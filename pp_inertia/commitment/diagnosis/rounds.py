@@ -22,7 +22,7 @@ _MANY_DECISIONS = 1000
 _NEEDS = {"n-1": "branch", "errors": "branch"}  # a stage that means nothing unless another holds
 
 
-class Rounds:
+class ElasticRounds:
     """Raises `OutOfTime` once the clock has run out."""
 
     def __init__(self, clock: Clock) -> None:

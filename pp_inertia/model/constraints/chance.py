@@ -93,7 +93,7 @@ def excess_under_errors(case: Case, schedule: Schedule, flows: Floats) -> Floats
     return _spread(case).reach(flows, a, z)[1] - case.grid.limit_mw
 
 
-class _Block(NamedTuple):
+class _MarginRows(NamedTuple):
     """Rows, each with its step, its weights on the nodes' power and participation, and the room for them."""
 
     rows: Rows
@@ -138,7 +138,7 @@ class ErrorFlows(Constraint):
         alpha = system.resources.sold["reserve"].sum_by(case.providers.node, case.grid.n_nodes)
         self._parts = (system.balance.injection, alpha, branches.overload)
         self._matrices = [part.matrix(self.program.n_cols) for part in self._parts]
-        self._blocks: list[_Block] = []
+        self._blocks: list[_MarginRows] = []
         self._seen: set[tuple[int, int, bool, float]] = set()
         self._kept: tuple[Floats, Floats] | None = None
         if self.name not in system.dropped:
@@ -203,7 +203,7 @@ class ErrorFlows(Constraint):
             )
             fixed = on_power @ self._parts[0].const.ravel() + on_alpha @ self._parts[1].const.ravel()
             rows = Rows(sparse.csr_array(matrix), np.full(len(step), -np.inf), room - fixed, "error_margin")
-            self._blocks.append(_Block(rows, step, on_power, on_alpha, room))
+            self._blocks.append(_MarginRows(rows, step, on_power, on_alpha, room))
             found.append(rows)
         return found
 

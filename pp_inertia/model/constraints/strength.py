@@ -82,7 +82,7 @@ class FaultLevels:
         return np.array([self.at(step, each)[0] for step, each in enumerate(on)])
 
 
-class _Block(NamedTuple):
+class _FaultRows(NamedTuple):
     """Rows, and for each its step, its place among the needs, v² and the network's term."""
 
     rows: Rows
@@ -128,7 +128,7 @@ class Strength(Constraint):
         self._needed = beside([levels.least_mva - self._short, converted - self._short])
         self._on = resources.turning
         self._matrices = self._on.matrix(program.n_cols), self._needed.matrix(program.n_cols)
-        self._blocks: list[_Block] = []
+        self._blocks: list[_FaultRows] = []
         self._seen: set[tuple[int, int, bytes]] = set()
         self._kept: tuple[Floats, Floats] | None = None
         if self.name not in system.dropped:
@@ -162,7 +162,7 @@ class Strength(Constraint):
         lower = self._needed.const.flat[cell] - network - weights @ self._on.const.ravel()
         matrix = sparse.csr_array(weights @ self._matrices[0] - self._matrices[1][cell])
         rows = Rows(matrix, lower, np.full(len(step), np.inf), "fault_level")
-        self._blocks.append(_Block(rows, step, place, squares, network))
+        self._blocks.append(_FaultRows(rows, step, place, squares, network))
         return [rows]
 
     def start_from(self, schedule: Schedule) -> None:

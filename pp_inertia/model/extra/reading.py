@@ -73,7 +73,7 @@ class _Sum:
         return Expr(const, *entries[:, :2].T.astype(np.int64), entries[:, 2])  # type: ignore[call-arg]
 
 
-class Reading:
+class TermReader:
     """`variables` are the Pyomo variables that have been met, in the order of the terms."""
 
     def __init__(self, case: Case, model: Any) -> None:

@@ -92,10 +92,10 @@ def terms_of(case: Case) -> Terms | None:
     if function is None or isinstance(function, Terms):
         return function
     from pp_inertia.model.extra.reading import (
-        Reading,  # Pyomo is slow to import
+        TermReader,  # Pyomo is slow to import
         new_view,
     )
 
     model = new_view(case, getattr(function, "first_step", 0))
     function(model)
-    return Reading(case, model).terms()
+    return TermReader(case, model).terms()

@@ -7,7 +7,7 @@ from pp_inertia.core.arrays import Floats, Ints
 from pp_inertia.core.case import Case
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.network import Network, Networks
-from pp_inertia.model.outages import NOISE, Worst, emergency_limits, screen
+from pp_inertia.model.outages import NOISE, WorstOutage, emergency_limits, screen
 from pp_inertia.model.program import Duals, Program, Rows
 
 _PER_STEP = 20  # rows per step and round: the worst overloads, whose cure usually mends the rest
@@ -43,7 +43,7 @@ class BranchLimits:
         flows, blocks = self.networks.flows(injection), []
         for part, network in self.networks.parts:
             steps, shape = np.arange(len(flows))[part], flows[part].shape
-            states = [(Worst(np.full(shape, -1), flows[part], np.ones(shape)), self._limit[part])]
+            states = [(WorstOutage(np.full(shape, -1), flows[part], np.ones(shape)), self._limit[part])]
             if self._emergency is not None:
                 carried, limit = np.hstack([flows[part], transfers[part]]), self._emergency[part]
                 after = screen(self._case, network).worst(carried, limit + allowance[part])

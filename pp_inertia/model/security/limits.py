@@ -13,7 +13,7 @@ from pp_inertia.model.program import Duals, Rows
 from pp_inertia.model.security.fleet import FALL, LIMITS, RISE, Fleet, fleet_at, rises_count, secured_signs
 from pp_inertia.model.security.mixing import MixingCuts
 from pp_inertia.model.security.nadir import NadirLimit
-from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents, loss_prices
+from pp_inertia.model.security.tangents import NEAR, LossPlanes, LossRows, Support, loss_prices
 from pp_inertia.model.security.trips import Trips
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class ZoneLimits:
         self._add_some_inertia(firm, load, left, offline, (least_left, program.most(taken)))
 
         signs, windowed = [FALL, RISE][: 1 + rises_count(options)], options.rocof_window_s > 0
-        self._linear: list[tuple[str, LossRows, Tangents]] = []
+        self._linear: list[tuple[str, LossRows, LossPlanes]] = []
         self.simulated: list[tuple[str, NadirLimit]] = []
         for sign in signs if "rocof" in secured and not windowed else []:
             # A machine at rest leaves at least the least inertia. Saying so tightens the relaxation.
@@ -116,13 +116,13 @@ class ZoneLimits:
         found += [(limit.rows, limit.rows.planes) for name, limit in self.simulated if name == "nadir"]
         return [rows for each in found for rows in self._mixing(x, *each)]
 
-    def _planes(self, slopes: Floats, fixed_mw: Floats | float = 0.0) -> Tangents:
+    def _planes(self, slopes: Floats, fixed_mw: Floats | float = 0.0) -> LossPlanes:
         """One for each step and zone, all with these slopes."""
         step, zone = np.indices(self.trips.shape).reshape(2, -1)
         fixed = np.broadcast_to(fixed_mw, self.trips.shape).ravel()
-        return Tangents(step, zone, np.tile(slopes, (len(step), 1)), fixed)
+        return LossPlanes(step, zone, np.tile(slopes, (len(step), 1)), fixed)
 
-    def _settling_planes(self, sign: int) -> Tangents:
+    def _settling_planes(self, sign: int) -> LossPlanes:
         trips, who, limit_hz = self.trips, self.trips.responders, self.trips.options.settling_max_hz or 0.0
         limit, levels = limit_hz / self._case.f_hz, self._support.levels(sign, limit_hz)
         slopes = self._support.slopes_of(settling_planes(who.governors, who.shapes, limit, levels, 1), sign)

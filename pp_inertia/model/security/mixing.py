@@ -18,7 +18,15 @@ from pp_inertia.core.arrays import Bools, Floats, Ints
 from pp_inertia.model.expr import Expr
 from pp_inertia.model.program import Program, Rows
 from pp_inertia.model.security.fleet import power_range
-from pp_inertia.model.security.tangents import GAIN, INERTIA, ROOM, LossRows, Support, Tangents, with_constant
+from pp_inertia.model.security.tangents import (
+    GAIN,
+    INERTIA,
+    ROOM,
+    LossPlanes,
+    LossRows,
+    Support,
+    with_constant,
+)
 
 _LOOKED_AT = 24  # the largest losses under each plane
 _WORTHWHILE = 2e-3  # the least violation, as a share of the support
@@ -44,7 +52,7 @@ class MixingCuts:
             losses.taken(own.clip(0)) for own in (power_range(case)[1], most_mws)
         )
 
-    def __call__(self, x: Floats, rows: LossRows, planes: Tangents) -> list[Rows]:
+    def __call__(self, x: Floats, rows: LossRows, planes: LossPlanes) -> list[Rows]:
         """The most broken cut of each plane."""
         if not len(planes.step) or not len(self._loss):
             return []
@@ -77,7 +85,7 @@ class MixingCuts:
             Rows(matrix[:, :-1], np.full(len(broken), -np.inf), upper - matrix[:, [-1]].toarray().ravel())
         ]
 
-    def _largest(self, planes: Tangents, size_mw: Floats) -> tuple[Ints, Floats, Bools]:
+    def _largest(self, planes: LossPlanes, size_mw: Floats) -> tuple[Ints, Floats, Bools]:
         """The largest losses of each plane's step by falling M, their M, and which of them it bounds."""
         support, losses, step = self._support, self._support.trips.losses, planes.step[:, None]
         # Under a plane against growing swings, a governor's room or gain can be worth more than M allows.

@@ -13,7 +13,7 @@ from pp_inertia.core.arrays import Floats
 from pp_inertia.frequency.planes import tolerable_loss
 from pp_inertia.model.program import Rows
 from pp_inertia.model.security.fleet import Fleet, full_response_mw, limit_hz, secured_signs
-from pp_inertia.model.security.tangents import NEAR, LossRows, Support, Tangents
+from pp_inertia.model.security.tangents import NEAR, LossPlanes, LossRows, Support
 from pp_inertia.model.security.trips import Worst
 
 # Each plane is lowered by a share, so that finitely many of them suffice. With no governor they are exact.
@@ -112,5 +112,5 @@ class NadirLimit:
             kept *= np.where(np.maximum(reached, swung) > 1, cut, 1)
         slopes = kept[:, None] * self._support.slopes_of(found, sign)
         fixed = swing.damping - trips.options.load_damping * trips.by_zone(touching.bid_mw)[step, zone]
-        self.rows.add(Tangents(step, zone, slopes, kept * found.per_damping * fixed))
+        self.rows.add(LossPlanes(step, zone, slopes, kept * found.per_damping * fixed))
         self._quiet = 0

@@ -81,7 +81,7 @@ class Support:
         per_bid, per_response = planes.per_damping * self.trips.case.options.load_damping, planes.per_response
         return np.vstack([planes.per_mws, per_bid, per_response * (sign == FALL), planes.per_gain, *rooms]).T
 
-    def allowed(self, planes: "Tangents") -> Expr:
+    def allowed(self, planes: "LossPlanes") -> Expr:
         """The loss that a plane for each step and zone allows, all with one slope: (steps, losses)."""
         trips, losses, slopes = self.trips, self.trips.losses, planes.slopes[0]
         zone = np.arange(trips.zones.count).repeat(self.n_classes)
@@ -115,7 +115,7 @@ _FIRST = 0.7  # a loss below this share of the largest that breaks a plane waits
 
 
 @dataclass(frozen=True, eq=False)
-class Tangents:
+class LossPlanes:
     """Planes of one limit, side by side. Each holds for every loss of its sign in its step and zone."""
 
     step: Ints
@@ -164,13 +164,13 @@ class LossRows:
         pairs = (np.ones(count), (self._losses.loss[self._member], np.arange(count)))
         self._pairs = sparse.csr_array(pairs, (len(self._losses), count))
         none = np.zeros(0, dtype=np.int64)
-        self.planes = Tangents(none, none, np.zeros((0, support.n_classes)), np.zeros(0))
+        self.planes = LossPlanes(none, none, np.zeros((0, support.n_classes)), np.zeros(0))
         self._waiting: Bools = np.zeros((0, len(self._losses)), dtype=bool)
         self._forgiven: Floats = np.zeros(self._waiting.shape)
         self._families: list[_Family] = []
         self._kept: tuple[Fleet, Bools] | None = None
 
-    def allowed_mw(self, planes: Tangents, fleet: Fleet) -> Floats:
+    def allowed_mw(self, planes: LossPlanes, fleet: Fleet) -> Floats:
         """The loss that each plane allows, (planes, losses)."""
         support, case = self._support, self._support.trips.case
         terms = support.terms_of(fleet)[planes.step] * planes.slopes[:, support.kind]
@@ -178,19 +178,19 @@ class LossRows:
         own = terms[:, self._term] * self._losses.share[np.ix_(planes.step, self._member)]
         return (planes.fixed_mw + (terms * here).sum(axis=1))[:, None] - own @ self._pairs.T
 
-    def _room_mw(self, planes: Tangents, fleet: Fleet) -> Floats:
+    def _room_mw(self, planes: LossPlanes, fleet: Fleet) -> Floats:
         return self.allowed_mw(planes, fleet) - self._sign * self._support.trips.sizes(fleet)[planes.step]
 
     def keep(self, fleet: Fleet, where: Bools) -> None:
         """From now on rows give way as far as it takes to keep this fleet feasible, in these steps."""
         self._kept = fleet, where
 
-    def add(self, planes: Tangents) -> None:
+    def add(self, planes: LossPlanes) -> None:
         here = self._losses.zone[planes.step] == planes.zone[:, None]
         forgiven = np.zeros(here.shape)
         if self._kept is not None:
             forgiven = (-self._room_mw(planes, self._kept[0])).clip(0) * self._kept[1][planes.step, None]
-        self.planes = Tangents(
+        self.planes = LossPlanes(
             *map(np.concatenate, zip(vars(self.planes).values(), vars(planes).values(), strict=True))
         )
         self._waiting = np.concatenate([self._waiting, here & (self._largest[planes.step] > 0)])
@@ -212,7 +212,7 @@ class LossRows:
             chosen &= self._largest[planes.step] >= _FIRST * (size * broken).max(axis=1, keepdims=True)
         return [self._rows(*np.nonzero(chosen))] if chosen.any() else []
 
-    def sides(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def sides(self, planes: LossPlanes, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Each loss's size with the support that it takes, and the zone's whole support, which bounds that.
 
         Both have their constant in a last column.
@@ -220,7 +220,7 @@ class LossRows:
         return self._sides(planes, plane, loss, *self._slopes(planes, plane, loss))
 
     def _sides(
-        self, planes: Tangents, plane: Ints, loss: Ints, pooled: sparse.csr_array, own: sparse.csr_array
+        self, planes: LossPlanes, plane: Ints, loss: Ints, pooled: sparse.csr_array, own: sparse.csr_array
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
         step, shape = planes.step[plane], (len(plane), self._size.shape[1])
         last = (np.arange(len(plane)), np.full(len(plane), shape[1] - 1))
@@ -228,7 +228,9 @@ class LossRows:
         held = pooled @ self._pooled + self._excess[step * self._zones + planes.zone[plane]] + fixed
         return self._size[step * len(self._losses) + loss] + own @ self._terms, held
 
-    def _slopes(self, planes: Tangents, plane: Ints, loss: Ints) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def _slopes(
+        self, planes: LossPlanes, plane: Ints, loss: Ints
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
         """On the zones' sums of each class, and on the terms that each loss takes."""
         support, slopes, step = self._support, planes.slopes, planes.step[plane]
         place = step * self._zones + planes.zone[plane]

@@ -15,7 +15,7 @@ from pp_inertia.model.program import Program, Rows, stack
 from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.mip.relaxation import OVERLAP
 from pp_inertia.solve.mip.search import search
-from pp_inertia.solve.perspective import Terms
+from pp_inertia.solve.perspective import SquareTerms
 from pp_inertia.solve.presolve import tightened
 
 _WHOLE = 1e-6
@@ -32,7 +32,7 @@ class Block:
     binaries: Ints
     pairs: Ints
     rows: Rows
-    terms: Terms
+    terms: SquareTerms
 
     def shares(self, x: Floats) -> Floats:
         """Each choice at a point of the whole programme: 0 or 1, or in between where it is not made."""
@@ -83,7 +83,7 @@ def find_blocks(program: Program, own: tuple[int, int]) -> list[Block]:
     """The sets of columns that no cost term and none of the first `own` blocks of rows and of the pool link,
     among them those with a choice to make."""
     width = program.n_cols
-    rows, terms = stack([*program.rows[: own[0]], *program.pool[: own[1]]], width), Terms.of(program)
+    rows, terms = stack([*program.rows[: own[0]], *program.pool[: own[1]]], width), SquareTerms.of(program)
     pair = np.repeat(np.arange(len(program.exclusive)), 2)
     paired = sparse.csr_array(
         (np.ones(len(pair)), (pair, program.exclusive.ravel())), shape=(len(program.exclusive), width)

@@ -16,7 +16,7 @@ from pp_inertia.solve.clock import Clock
 from pp_inertia.solve.decomposition.blocks import Block
 from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.outcome import Infeasible
-from pp_inertia.solve.perspective import Terms, join_terms, widened
+from pp_inertia.solve.perspective import SquareTerms, join_terms, widened
 
 _NOISE = 1e-6  # an error in money below what the solver's tolerances can resolve
 _PERTURBATION = 1e-4
@@ -55,7 +55,7 @@ class GrowingLp(Highs):
     def run_by(self, clock: Clock) -> None:
         self._clock = clock
 
-    def add_terms(self, terms: Terms, owners: Ints) -> None:
+    def add_terms(self, terms: SquareTerms, owners: Ints) -> None:
         if not len(terms):
             return
         cols = self.add_columns(sparse.csc_array((self.n_rows, len(terms))), 1.0)
@@ -117,7 +117,7 @@ class Master:
         self._coupling_pool = Waiting(stack(program.pool[own[1] :], width))
         self._first_link: dict[int, int] = {}
         self.patterns: dict[int, set[bytes]] = {}  # by opened block
-        terms, owners = Terms.of(program), np.zeros(width + 1)
+        terms, owners = SquareTerms.of(program), np.zeros(width + 1)
         for number, block in enumerate(blocks, 1):
             owners[block.cols] = number
         touched = (abs(terms.value) + abs(terms.on)).sign()

@@ -15,7 +15,7 @@ import pandas as pd
 from pp_inertia.converters.inputs.case import read_case
 from pp_inertia.converters.inputs.clocks import is_undated
 from pp_inertia.converters.inputs.columns import numbers_in
-from pp_inertia.converters.inputs.frames import Block, Key, Profiles, check_values
+from pp_inertia.converters.inputs.frames import Key, ProfileBlock, Profiles, check_values
 from pp_inertia.converters.inputs.horizon import Horizon, pick_horizon, step_length
 from pp_inertia.converters.inputs.limit_table import create_limit
 from pp_inertia.converters.inputs.limits import stored_limits
@@ -167,7 +167,7 @@ def _parts(step_h: float, real_h: float, what: str) -> int:
     return parts
 
 
-def _rows(block: Block, horizon: Horizon, step_h: float, asked: float | None) -> slice:
+def _rows(block: ProfileBlock, horizon: Horizon, step_h: float, asked: float | None) -> slice:
     """Those of the schedule's horizon: found by their times if both have dates, and else by their number."""
     what, rows, count, whole = f"`actuals` of {' '.join(block.key)}", block.steps, len(horizon), horizon.steps
     if not isinstance(rows, pd.DatetimeIndex) or len(rows) < 2:

@@ -26,7 +26,7 @@ from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.studies.carry import State
 from pp_inertia.studies.real_time.actuals import Day
 from pp_inertia.studies.real_time.kept import KeptProgram
-from pp_inertia.studies.real_time.steering import Plan, firm_limits, loosen, steer
+from pp_inertia.studies.real_time.steering import DayAhead, firm_limits, loosen, steer
 
 _SHARED = ("units", "storage", "links")  # the resources that tie steps together
 # Where no dispatch keeps them, these rows give way, at so many times the price of unserved load.
@@ -67,7 +67,7 @@ def stretch(day: Day, state: State, stop: int) -> Case:
     return dataclasses.replace(case, **lasting)
 
 
-def dispatch(day: Day, plan: Plan, state: State, end: int, advanced: Callable[[], None]) -> Steps:
+def dispatch(day: Day, plan: DayAhead, state: State, end: int, advanced: Callable[[], None]) -> Steps:
     """The steps from the state's on: at least one, and those before `end` at most."""
     case, first = day.actual, state.step
     if _can_be_kept(day.both, plan):
@@ -91,7 +91,7 @@ def dispatch(day: Day, plan: Plan, state: State, end: int, advanced: Callable[[]
     return step
 
 
-def _can_be_kept(case: Case, plan: Plan) -> bool:
+def _can_be_kept(case: Case, plan: DayAhead) -> bool:
     """Quadratic costs and losses need more than a linear programme, and a budget ties the system's steps."""
     return not (case.providers.cost_a.any() or Losses.applies(case) or plan.later_use.size)
 
@@ -113,7 +113,7 @@ def _agree(expected: Case, actual: Case, step: int, at: int | None = None, outag
     return all(same)
 
 
-def _dispatch_alone(day: Day, plan: Plan, state: State, stop: int) -> Steps:
+def _dispatch_alone(day: Day, plan: DayAhead, state: State, stop: int) -> Steps:
     """One step by a programme of its own, which can do all that the model can."""
     plan = cut_steps(plan, slice(state.step, stop))
     case = _with_shares_of_budgets(stretch(day, state, stop), plan, state)
@@ -132,7 +132,7 @@ def _dispatch_alone(day: Day, plan: Plan, state: State, stop: int) -> Steps:
         raise SolverError(f"No dispatch of real step {state.step} was found within {limit}.") from None
 
 
-def _with_shares_of_budgets(case: Case, plan: Plan, state: State) -> Case:
+def _with_shares_of_budgets(case: Case, plan: DayAhead, state: State) -> Case:
     """A stretch may use what is left of a budget, less what the schedule uses later."""
     taken = iter(state.spent + plan.later_use[-1])
     limits = [
@@ -144,7 +144,7 @@ def _with_shares_of_budgets(case: Case, plan: Plan, state: State) -> Case:
     return dataclasses.replace(case, limits=tuple(limits))
 
 
-def _dispatch(case: Case, plan: Plan, giving_way: bool) -> Steps:
+def _dispatch(case: Case, plan: DayAhead, giving_way: bool) -> Steps:
     options, shed = case.options, case.options.penalty_load_eur_per_mwh or 0.0
     ends: Bools = np.arange(case.n_steps)[:, None] == case.n_steps - 1
     built: dict[Model, tuple[BranchLimits | None, list[tuple[str, Expr, Bools]]]] = {}
@@ -180,7 +180,7 @@ def _dispatch(case: Case, plan: Plan, giving_way: bool) -> Steps:
     )
 
 
-def _let_budgets_borrow(model: Model, plan: Plan, eur_per_mwh: float) -> None:
+def _let_budgets_borrow(model: Model, plan: DayAhead, eur_per_mwh: float) -> None:
     """Sooner than shed load, a stretch takes from the later steps' share of a budget."""
     families, later = model.program.families, iter(plan.later_use[-1])
     for limit, *sides in zip(model.case.limits, families["limit_low"], families["limit_high"], strict=True):

@@ -26,7 +26,7 @@ from pp_inertia.solve.highs import Highs
 from pp_inertia.solve.mip.relaxation import clashes, fractional, label_range, sides_to_close
 from pp_inertia.solve.outcome import Infeasible
 from pp_inertia.solve.scaling import Scaled
-from pp_inertia.studies.real_time.steering import AIM, Plan, Steered, firm_limits
+from pp_inertia.studies.real_time.steering import AIM, DayAhead, Steered, firm_limits
 
 _SHARED, _AIM, _FORECAST, _ACTUAL = range(4)  # the kinds of rows and columns
 _PERTURBATION = 1e-4  # as in `solve.convex`
@@ -59,7 +59,7 @@ class _RowFacts:
 class KeptProgram:
     """`actual` is the case of `steered`, with the actual values in all else but units, storage and links."""
 
-    def __init__(self, steered: Steered, actual: Case, plan: Plan) -> None:
+    def __init__(self, steered: Steered, actual: Case, plan: DayAhead) -> None:
         self._steered, self._plan, self.done, self.proven = steered, plan, 0, True
         program, forecast = steered.program, steered.case
         self._kinds: dict[Rows, int] = {}

@@ -36,7 +36,7 @@ from pp_inertia.studies.keys import inputs_of
 from pp_inertia.studies.real_time.actuals import Day, read_day
 from pp_inertia.studies.real_time.books import settle_twice
 from pp_inertia.studies.real_time.dispatch import Steps, dispatch
-from pp_inertia.studies.real_time.steering import Plan, dearest_offer, make_plan
+from pp_inertia.studies.real_time.steering import DayAhead, dearest_offer, make_plan
 from pp_inertia.studies.store import Key, Store, digest
 
 _RELEASED = {"error_mean_mw": 0.0, "error_std_mw": 0.0, "epsilon_branch": None, "extra_constraints": None}
@@ -190,7 +190,7 @@ def _real_options(ahead: Case, given: dict[str, Any]) -> tuple[dict[str, Any], b
     return chosen | {name: chosen[name] or penalty for name, penalty in penalties.items()}, firm
 
 
-def _dispatched(day: Day, plan: Plan, store: Store, bar: Progress) -> Iterator[Steps]:
+def _dispatched(day: Day, plan: DayAhead, store: Store, bar: Progress) -> Iterator[Steps]:
     """Piece by piece. Each depends only on its own inputs and on the state that it starts from."""
     state = State.initial(day.actual)
     while (first := state.step) < day.n_steps:
@@ -210,7 +210,7 @@ def _dispatched(day: Day, plan: Plan, store: Store, bar: Progress) -> Iterator[S
         yield piece
 
 
-def _key(day: Day, plan: Plan, state: State, end: int) -> Key:
+def _key(day: Day, plan: DayAhead, state: State, end: int) -> Key:
     seen = range(state.step, min(end + plan.lookahead, day.n_steps))
     case = day.mixed(range(max(state.step - 1, 0), end), seen)
     pricing = tuple({"mp"} & set(case.options.pricing))

@@ -28,7 +28,7 @@ _AIM_OFFERS = 3.0  # a MWh by which a stretch misses its aim costs so many of th
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class DayAhead:
     """The schedule in real steps, and what follows each of them in it."""
 
     schedule: Schedule
@@ -72,7 +72,9 @@ def dearest_offer(case: Case) -> float:
     )
 
 
-def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, firm_branches: bool) -> Plan:
+def make_plan(
+    day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, firm_branches: bool
+) -> DayAhead:
     case, parts = day.forecast, day.parts
     schedule = over_steps(lambda values: values.repeat(parts, axis=0), scheduled)
     islands = ((0, 0), (0, case.grid.n_islands - ahead.grid.n_islands))
@@ -99,7 +101,7 @@ def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, fi
         [values[limit.name] for limit in case.limits if limit.over_horizon], (-1, case.n_steps)
     ).T
     penalty = case.options.penalty_load_eur_per_mwh or np.inf
-    return Plan(
+    return DayAhead(
         schedule,
         dict(zip(("on", "pumping", "condensing"), storage_modes(case, schedule), strict=True)),
         run_steps=np.where(until(~on) < until(~case.units.available), until(~on), np.inf),
@@ -115,7 +117,7 @@ def make_plan(day: Day, ahead: Case, scheduled: Schedule, lookahead_h: float, fi
     )
 
 
-def steer(case: Case, plan: Plan, ends: Bools) -> Steered:
+def steer(case: Case, plan: DayAhead, ends: Bools) -> Steered:
     """The programme of a stretch, which has an aim in each step that `ends` marks, (steps, 1)."""
     units, scheduled = case.units, plan.schedule.on
     held, fast = _held_status(case, plan), units.fast_start
@@ -141,7 +143,7 @@ def steer(case: Case, plan: Plan, ends: Bools) -> Steered:
     return steered
 
 
-def _held_status(case: Case, plan: Plan) -> Bools:
+def _held_status(case: Case, plan: DayAhead) -> Bools:
     """The scheduled status, as far as outages, minimum times and the ramp down to a stop allow it."""
     units, ramp, scheduled, step_h = case.units, ramps(case), plan.schedule.on, case.step_h
     status = np.where(np.isnan(units.initial_status_h), (scheduled[0] - 0.5) * np.inf, units.initial_status_h)
@@ -158,7 +160,7 @@ def _held_status(case: Case, plan: Plan) -> Bools:
     return held
 
 
-def _hold_modes(steered: Steered, plan: Plan) -> None:
+def _hold_modes(steered: Steered, plan: DayAhead) -> None:
     """Condensers and synchronous storage take no mode but their scheduled one, and leave it only in need.
 
     A unit that the must-run rule added leaves its least output only in need too.
@@ -176,7 +178,7 @@ def _hold_modes(steered: Steered, plan: Plan) -> None:
     program.add_cost(price * plan.schedule.rmr * (unit.p - p_min * unit.on))
 
 
-def _add_aims(steered: Steered, plan: Plan, ends: Bools, stop_mw: Floats) -> None:
+def _add_aims(steered: Steered, plan: DayAhead, ends: Bools, stop_mw: Floats) -> None:
     """End with the scheduled energy in store, and within reach of the powers that are scheduled next."""
     case, program, store, units = steered.case, steered.program, steered.storage, steered.case.units
     unit, goes_on, level = steered.units, plan.later_steps > 0, plan.schedule.energy_mwh
@@ -208,7 +210,7 @@ def _add_aims(steered: Steered, plan: Plan, ends: Bools, stop_mw: Floats) -> Non
         at_most(total(owed, idling.shape), 0 * idling, unscheduled, 1.0, program.base_eur)
 
 
-def firm_limits(model: Model, plan: Plan) -> BranchLimits | None:
+def firm_limits(model: Model, plan: DayAhead) -> BranchLimits | None:
     """The limits of the intact grid, where load is to be shed sooner than they are broken."""
     case, system = model.case, model.system
     if not plan.firm_branches:
