@@ -66,7 +66,7 @@ def over_steps(change: Callable[..., NDArray[Any]], first: Any, *others: Any, de
     changed = {
         field.name: within(
             *(getattr(record, field.name) for record in (first, *others)),
-            declared=runs_over_steps(field.type),
+            declared=runs_over_steps(field.type),  # type: ignore[arg-type]
         )
         for field in dataclasses.fields(first)
     }

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -48,13 +48,7 @@ def element_sets(model: Model, outage_pairs: list[tuple[int, int]]) -> dict[str,
     lost = elements + sets["links"]
     sets["outages"] = [(*sets["branches"][branch], *lost[outage]) for branch, outage in outage_pairs]
     sets["losses"] = [(name,) for name in contingencies(case).name.tolist()]
-    sides = [
-        (split.name, island, side)
-        for split in case.splits
-        for island in range(grid.n_islands)
-        for side in SIDES
-    ]
-    sets["sides"] = list(sides)
+    sets["sides"] = list(product([split.name for split in case.splits], range(grid.n_islands), SIDES))
     return sets
 
 

@@ -1,6 +1,7 @@
 """The tables of prices and settlement."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def _limit_prices(case: Case, prices: Prices) -> pd.DataFrame:
 
 def _shown_apart(settlement: Settlement) -> dict[str, Floats]:
     """The parts of a line that have a column of their own."""
-    payers = (*services(), *CONSTRAINTS)
+    payers: tuple[Any, ...] = (*services(), *CONSTRAINTS)
     nothing = 0 * settlement.cost
     return {
         each.revenue_column: settlement.paid.get(each.name, nothing) for each in payers if each.revenue_column

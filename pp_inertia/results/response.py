@@ -100,7 +100,7 @@ def simulate(trips: Trips, fleet: Fleet, step: int, loss: int, duration_s: float
     sign = RISE if lost < -trips.least_mw else FALL
     rocof, furthest, back, time_s, settling, grows, drop = 0.0, 0.0, 0.0, 0.0, 0.0, False, np.zeros(POINTS)
     if trips.stranding(fleet)[step, loss]:
-        rocof, furthest, settling, drop = -sign * math.inf, STANDSTILL, STANDSTILL, STANDSTILL * (times > 0)
+        rocof, furthest, settling, drop[1:] = -sign * math.inf, STANDSTILL, STANDSTILL, STANDSTILL
     elif trips.sizes(fleet)[step, loss]:
         swing = trips.swing(
             fleet, np.array([step]), np.array([loss]), sign, size_mw, trips.inertia_left(fleet)

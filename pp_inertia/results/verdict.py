@@ -20,7 +20,7 @@ def check_table(checks: list[Check]) -> pd.DataFrame:
     for check in checks:
         holds, limit, worst, step, where = pd.NA if check.over is None else True, np.nan, np.nan, -1, ""
         if check.over is not None and (check.over > -np.inf).any():
-            step, place = map(int, np.unravel_index(check.over.argmax(), check.over.shape))
+            step, place = divmod(int(check.over.argmax()), len(check.over[0]))
             limit, worst = (
                 np.broadcast_to(each, check.over.shape)[step, place] for each in (check.limit, check.value)
             )
@@ -35,7 +35,7 @@ def breaks(case: Case, checks: list[Check]) -> NDArray[Any]:
     names = np.full(case.requirements.load_mw.shape, "", dtype=object)
     for check in checks:
         if check.asked and check.over is not None and (broken := check.over > 0).any():
-            broken = broken if check.island is None else sum_by(broken, check.island, names.shape[1]) > 0
+            broken = broken if check.island is None else sum_by(broken, check.island, case.grid.n_islands) > 0
             names[broken] += np.where(names[broken] == "", "", ", ").astype(object) + check.name
     return names
 

@@ -109,7 +109,7 @@ def relaxed_optimum(program: Program, clock: Clock, accuracy: float) -> tuple[Fl
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class CoarsePlan:
     """Each row is for the moment before a step, and the last one for the end."""
 
     level_mwh: Floats  # (steps + 1, storage)
@@ -117,7 +117,7 @@ class Outlook:
     cost_eur: float  # with a stride of 1, no schedule costs less
 
 
-def make_plan(case: Case, stride: int) -> Outlook | None:
+def make_plan(case: Case, stride: int) -> CoarsePlan | None:
     """Solve the horizon in steps that are `stride` times as long. None if it has no solution."""
     coarse = coarsened(case, stride).with_options(extra_constraints=None)
     # Steps that cannot be made secure are for the windows to report, and the others still need a plan.
@@ -131,7 +131,7 @@ def make_plan(case: Case, stride: int) -> Outlook | None:
     return None
 
 
-def _solve_plan(case: Case, n_steps: int) -> Outlook:
+def _solve_plan(case: Case, n_steps: int) -> CoarsePlan:
     model, storage = build(case), case.storage
     program, store, use = model.program, model.resources.storage, budget_use(model)
     known, toll = program.n_cols, _TOLL * case.base_price
@@ -154,7 +154,7 @@ def _solve_plan(case: Case, n_steps: int) -> Outlook:
     levels = store.energy.value(x)
     levels = np.vstack([np.where(storage.cyclic, levels[-1], storage.e_initial), levels])
     tolls = float(program.cost[known:] @ x[known:])
-    return Outlook(refined(levels), refined(_running_sum(use.value(x))), value - tolls)
+    return CoarsePlan(refined(levels), refined(_running_sum(use.value(x))), value - tolls)
 
 
 def coarsened(case: Case, stride: int) -> Case:

@@ -94,7 +94,10 @@ class _Tally:
 
     def __init__(self, case: Case, schedule: Schedule, samples: int) -> None:
         self._case, self._schedule = case, schedule
-        self.limits, self.branches = violations.limits_of(case, schedule), violations.Branches(case, schedule)
+        self.limits, self.branches = (
+            violations.limits_of(case, schedule),
+            violations.SampledBranches(case, schedule),
+        )
         self.beyond_eur, self.largest_mw = np.zeros(samples), np.zeros(case.requirements.load_mw.shape)
         self._broken = {limit: np.zeros(limit.room.shape, dtype=np.int64) for limit in self.limits}
         shape = case.n_steps, len(self.branches.elements)
@@ -122,7 +125,7 @@ class _Tally:
         self.beyond_eur[rows.start : rows.stop] += cost
         self.largest_mw[step] = np.maximum(self.largest_mw[step], np.abs(shortfall).max(axis=0))
 
-    def limit_table(self, limit: violations.Limit) -> pd.DataFrame:
+    def limit_table(self, limit: violations.ChanceLimit) -> pd.DataFrame:
         step, place = np.nonzero(limit.active)
         return pd.DataFrame(
             {

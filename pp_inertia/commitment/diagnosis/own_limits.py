@@ -75,7 +75,7 @@ def stuck_on_ramps(case: Case) -> Iterator[Shortfall]:
     """Storage and links whose ramps, modes or levels cannot follow their other limits."""
     for part, et, at in (("storage", "storage", case.storage), ("links", "dcline", case.terminals)):
         who = getattr(case, part)
-        ramped = np.isfinite([who.ramp_up_mw_per_h, who.ramp_down_mw_per_h]).any(axis=0)
+        ramped = np.isfinite(who.ramp_up_mw_per_h) | np.isfinite(who.ramp_down_mw_per_h)
         for k in np.flatnonzero(
             ramped | (part == "storage" and (who.synchronous | who.cyclic | (who.e_max.ndim > 1)))
         ):

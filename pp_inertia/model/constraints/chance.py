@@ -172,7 +172,7 @@ class ErrorFlows(Constraint):
                 self._seen.add(key)
                 chosen[t, key[1]] = True
         slope, intercept = (self._z * (1 + self._margin) * part for part in spread.tangent(a))
-        found, (n_steps, count) = [], chosen.shape
+        found, n_steps, count = [], case.n_steps, len(case.grid.et)
         for steps, network in networks.parts:
             at, branch = np.nonzero(chosen[steps])
             if not len(at):

@@ -145,13 +145,11 @@ class Strength(Constraint):
     def _rows(self, on: Floats, wanted: Bools) -> list[Rows]:
         """New rows that are tight at this commitment, for some (steps, needs)."""
         levels, who, found = self._levels, self.case.providers, []
-        for step, place in np.argwhere(wanted).tolist():
-            if (
-                key := (step, place, (on[step] * (levels.source[step] > 0)).round(7).tobytes())
-            ) not in self._seen:
+        for t, k in np.argwhere(wanted).tolist():
+            if (key := (t, k, (on[t] * (levels.source[t] > 0)).round(7).tobytes())) not in self._seen:
                 self._seen.add(key)
-                _, squares, network = levels.at(step, on[step])
-                found.append((step, place, squares[place % len(network)], network[place % len(network)]))
+                _, squares, network = levels.at(t, on[t])
+                found.append((t, k, squares[k % len(network)], network[k % len(network)]))
         if not found:
             return []
         step, place, squares, network = map(np.array, zip(*found, strict=True))

@@ -51,7 +51,7 @@ def add_storage(program: Program, case: Case) -> StorageVars:
     charge = program.variables(0.0, storage.charge_max, name="charge_mw")
     discharge = program.variables(0.0, storage.discharge_max, name="discharge_mw")
     modes = _add_modes(program, case, charge, discharge)
-    sales, paper = _sales(program, case, *modes), case.options.formulation == "paper"
+    sales, paper = _sales(program, case, modes), case.options.formulation == "paper"
     takes_part = case.at(PARTICIPATION.enforced(case), storage) & storage.available & paper
     alpha_charge = program.variables(0.0, takes_part, name="alpha_charge", size=1.0)
     energy = program.variables(least, most, name="stored_mwh")
@@ -102,9 +102,8 @@ def _least_pumping(case: Case) -> Floats:
     return np.maximum(case.storage.min_charge_mw, _LEAST_PUMPING * case.storage.charge_max)
 
 
-def _sales(
-    program: Program, case: Case, on: Expr, pumping: Expr, condensing: Expr, held: Any = None
-) -> Sales:
+def _sales(program: Program, case: Case, modes: list[Expr], held: Any = None) -> Sales:
+    on, pumping, condensing = modes
     turning = on + (pumping + condensing) * case.storage.synchronous
     return Sales(program, case, "storage", always_on(on.const), held, turning)
 
@@ -148,7 +147,7 @@ def scheduled_storage(program: Program, case: Case, schedule: Schedule, held: li
         storage.cyclic | np.isnan(storage.e_initial), schedule.energy_mwh[-1:], storage.e_initial
     )
     values = (schedule.charge_mw, schedule.discharge_mw, schedule.energy_mwh, schedule.storage_alpha_charge)
-    store = _store(case, _sales(program, case, *modes, held=sold), modes, *map(Expr.of, (*values, first)))
+    store = _store(case, _sales(program, case, modes, sold), modes, *map(Expr.of, (*values, first)))
     for name, (room, _) in _rooms(case, store).items():
         program.at_most(-room, (-room.const).clip(0), name=name)  # the schedule may miss by rounding
     return store

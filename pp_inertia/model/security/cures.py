@@ -29,8 +29,8 @@ def frequency_shortfalls(limits: ZoneLimits, x: Floats) -> Iterator[Shortfall]:
     trips, fleet = limits.trips, limits.fleet(x)
     told = np.zeros(trips.shape, dtype=bool)
     for kind, excess in limits.excess.items():
-        for found, place in _shortfalls(limits, fleet, kind, excess.value(x)):
-            told[place] = True
+        for found, cell in _shortfalls(limits, fleet, kind, excess.value(x)):
+            told[cell] = True
             yield found
     step, loss = np.nonzero(trips.stranding(fleet))
     stranding = trips.worst(step, loss, np.ones(len(step)), np.ones(len(step))).loss
