@@ -1,5 +1,7 @@
 """The columns of each result table. Products and constraints add theirs to those listed here."""
 
+from functools import cache
+
 import pandas as pd
 
 from pp_inertia.model.constraints import CONSTRAINTS
@@ -111,6 +113,10 @@ def when_absent(column: str) -> object:
 
 def empty_table(name: str) -> pd.DataFrame:
     """A result table with its columns and no rows."""
-    return pd.DataFrame(
-        {column: pd.Series(dtype=_DTYPES.get(column, "float64")) for column in columns_of(name)}
-    )
+    return _empty(tuple(columns_of(name))).copy()
+
+
+@cache
+def _empty(columns: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame({column: pd.Series(dtype=_DTYPES.get(column, "float64")) for column in columns})
+    return table.copy()  # which joins the columns of one type, so that later copies are quick

@@ -228,6 +228,8 @@ def frequency_lines(system: pd.DataFrame, options: Options, f_hz: float) -> list
         which = "both limits" if len(wanted) == 2 else "these limits"
         advice = f"; `secure={tuple(wanted)}` enforces {which}".replace("'", '"')
         verdict = "NOT secure" + advice * (not set(missed) <= set(options.secure))
+    elif any(len(broken_steps(system, rule)) for rule in ("settling", "splits")):
+        verdict = "NOT secure"
     else:
         verdict = "secure against " + (
             "any one credible loss" if options.contingencies == "all" else "the trip of any one unit"

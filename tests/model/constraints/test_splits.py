@@ -53,6 +53,7 @@ def test_a_split_counts_in_the_verdict_unasked_and_both_sides_are_shown():
         approx(2.4),
         "RoCoF inside split south",
     )
+    assert "Frequency: NOT secure" in str(result)
     both = ppi.frequency_response(net, 0, loss="split south")
     assert [side.rocof_hz_per_s for side in both.sides.values()] == approx([-2.4, 1.0])
     assert (both.side, both.settling_hz) == ("inside", approx(54))  # the load alone covers it: 10% at D = 10
