@@ -17,7 +17,7 @@ from pp_inertia.solve.outcome import Infeasible, Outcome
 
 _SEARCHES, _DISPATCHES = 8, 40
 _SEARCH_SHARE = 0.75  # of the gap; the rest is for what the search does not know of the losses
-_SETTLED = 1e-6  # as a share of a typical source: by how much a step's tangents may miss its losses
+_SETTLED = 2e-6  # as a share of a typical source: by how much a step's tangents may miss its losses
 _LEAST_WORTH = 0.02  # of a typical price: it keeps flows from wandering where losses cost nothing
 
 
@@ -74,14 +74,13 @@ def settle(model: Model, x: Floats) -> Floats | None:
     case, grid, program, losses = model.case, model.case.grid, model.program, model.system[Losses]
     price = model.system.prices(duals_at(program, x, [], Clock())).energy
     worth = ((price[:, grid.from_node] + price[:, grid.to_node]) / 2).clip(_LEAST_WORTH * case.base_price)
-    flows, like = losses.flows(x), x
     for count in range(_DISPATCHES):
-        losses.linearise(flows, worth * 1.5 ** max(count - 5, 0))
+        losses.linearise(losses.flows(x))
+        losses.curve(x, worth, count)
         try:
-            like = optimum(program, Clock(), np.pad(like, (0, program.n_cols - len(like))))
+            x = optimum(program, Clock(), np.pad(x, (0, program.n_cols - len(x))))
         except Infeasible:
             return None
-        before, flows = flows, losses.flows(like)
-        if (grid.resistance * (flows - before) ** 2).sum(axis=1).max() <= _SETTLED * case.base_mw:
-            return like
+        if losses.missed_mw(x) <= _SETTLED * case.base_mw:
+            return x
     return None

@@ -2,6 +2,8 @@
 
 A search sees one variable for each island and step, which lies above tangents of the island's losses and is
 drawn at the nodes in fixed shares. Dispatch and prices see every branch's losses, linearised at known flows.
+On a large grid, the angles that this takes would stall the interior-point method. There only a change from
+the known losses is drawn in those shares, as under the loss distribution factors of market operators.
 """
 
 from typing import TYPE_CHECKING, ClassVar
@@ -21,6 +23,8 @@ from pp_inertia.model.ratings import power_limits, unlimited_mw
 
 if TYPE_CHECKING:
     from pp_inertia.model.system import System
+
+_FEW_NODES = 80
 
 
 class Losses(Constraint):
@@ -57,8 +61,8 @@ class Losses(Constraint):
         self._pinned, self._spare = np.zeros(self._lossy.shape, dtype=bool), 0.0
         self._seen: set[tuple[int, int, bytes]] = set()
         self._flow: Expr | None = None
-        self._nodal: list[Rows] = []
-        self._linearised: list[Rows | Square] = []
+        self._priced: tuple[Rows, Floats | None] | None = None  # by node, or by island with loss factors
+        self._curvature: Square | None = None
         program.separators.append(self._separate)
 
     def complete(self) -> None:
@@ -111,56 +115,79 @@ class Losses(Constraint):
             self._seen.add(key)
         return [self._tangents(flows, broken)] if broken.any() else []
 
-    def by_branch(self) -> None:
-        """Give up the search's form: from now on `drawn` is all that a node draws."""
+    def _leave_search(self) -> None:
         program = self.program
-        program.separators.remove(self._separate)
+        if self._separate in program.separators:
+            program.separators.remove(self._separate)
         program.rows, program.coupling = (
             [rows for rows in part if rows.name != "losses"] for part in (program.rows, program.coupling)
         )
-        program.fix(self._total, 0 * self._most)
-        program.lower[self.drawn.col], program.upper[self.drawn.col] = -np.inf, np.inf
 
-    def linearise(self, flows: Floats, worth: Floats | None = None) -> None:
-        """Each branch's losses lie on their tangent at these flows.
+    def by_branch(self) -> None:
+        """Give up the search's form: from now on `drawn` is all that a node draws."""
+        self._leave_search()
+        self.program.fix(self._total, 0 * self._most)
+        self.program.lower[self.drawn.col], self.program.upper[self.drawn.col] = -np.inf, np.inf
 
-        What that leaves out is a cost, at its `worth` per MWh on each branch, if that is given.
-        """
+    def linearise(self, flows: Floats) -> Rows:
+        """The losses lie on their tangent at these flows, and on no other. Returns the rows that say so."""
         program, case, grid = self.program, self.case, self.case.grid
+        self._leave_search()
+        if grid.n_nodes > _FEW_NODES:
+            self.near(flows, self._lossy)
+            self._priced = program.rows[-1], -self._networks.sensitivity(2 * grid.resistance * flows)
+            return program.rows[-1]
         if self._flow is None:
             self.by_branch()
-            self._flow = add_angles(program, case)
-            leaving = self._flow.sum_by(grid.from_node, grid.n_nodes) - self._flow.sum_by(
-                grid.to_node, grid.n_nodes
+            self._flow = flow = add_angles(program, case)
+            leaving = flow.sum_by(grid.from_node, grid.n_nodes) - flow.sum_by(grid.to_node, grid.n_nodes)
+            self._priced = (
+                program.within(self.system.balance.injection - leaving, 0.0, 0.0, ~references(case)),
+                None,
             )
-            self._nodal = [
-                program.within(self.system.balance.injection - leaving, 0.0, 0.0, ~references(case))
-            ]
-        program.rows = [rows for rows in program.rows if rows not in self._linearised]
-        program.squares = [square for square in program.squares if square not in self._linearised]
         lost = at_both_ends(case, grid.resistance * flows * (2 * self._flow - flows))
-        self._linearised = [
-            program.within(self.drawn - lost, 0.0, 0.0, self.drawn.columns() >= 0, name="losses")
-        ]
-        if worth is not None:
-            span = np.abs(flows) / 10 + case.base_mw / 100
-            weight, always = case.step_h * worth * grid.resistance, Expr.of(np.ones(flows.shape))
-            self._linearised.append(square := Square(weight, self._flow - flows, always, -span, span))
-            program.squares.append(square)
+        return program.within(self.drawn - lost, 0.0, 0.0, self.drawn.columns() >= 0, name="losses")
+
+    def curve(self, x: Floats, worth: Floats, count: int) -> None:
+        """Let it cost to leave the flows of x, as the losses beyond their tangent do at this `worth` per MWh
+        on each branch. The cost rises with the `count` of dispatches so far, so that they come to rest."""
+        case, grid, flows = self.case, self.case.grid, self.flows(x)
+        if self._flow is not None:
+            moved, weight = self._flow - flows, worth * grid.resistance * 1.5 ** max(count - 5, 0)
+        else:  # each node's supply stands in for the flows
+            supply = self.system.resources.power.sum_by(case.providers.node, grid.n_nodes)
+            size = (self.system.balance.injection.value(x) ** 2).sum(axis=1).clip(case.base_mw**2)
+            each = (worth * grid.resistance * (flows**2 + 1e-2 * case.base_mw**2)).sum(axis=1) / size
+            moved, weight = (
+                supply - supply.value(x),
+                np.outer(each * 8.0 ** min(count, 5), np.ones(grid.n_nodes)),
+            )
+        span, always = np.full(weight.shape, case.base_mw), Expr.of(np.ones(weight.shape))
+        others = [square for square in self.program.squares if square is not self._curvature]
+        self._curvature = Square(case.step_h * weight, moved, always, -span, span)
+        self.program.squares = [*others, self._curvature]
+
+    def missed_mw(self, x: Floats) -> float:
+        """By how much the losses that x draws differ from those of its flows, at a node or in an island."""
+        case = self.case
+        drawn = self._share * case.islands.at(self._total.value(x)) + self.drawn.value(x)
+        apart = drawn - at_both_ends(case, case.grid.resistance * self.flows(x) ** 2)
+        return float(max(np.abs(case.islands.sum(apart)).max(), 0.1 * np.abs(apart).max()))
 
     def start_from(self, schedule: Schedule) -> None:
-        """What the schedule misses by rounding stays where it is, at each island's reference."""
-        injection = node_injections(self.case, schedule)
-        self.linearise(self._networks.flows(injection))
-        rows, missed = self._linearised[0], self.case.islands.at(self.case.islands.sum(injection))
-        assert isinstance(rows, Rows)
-        share = (self._share * missed * (np.abs(missed) < 1e-4 * self.case.base_mw)).flat[rows.cells]
-        rows.lower[:], rows.upper[:] = rows.lower + share, rows.upper + share
+        """What the schedule misses by rounding is forgiven."""
+        case, injection = self.case, node_injections(self.case, schedule)
+        rows, missed = self.linearise(self._networks.flows(injection)), case.islands.sum(injection)
+        missed *= np.abs(missed) < 1e-4 * case.base_mw
+        forgiven = (missed if self._flow is None else self._share * case.islands.at(missed)).flat[rows.cells]
+        rows.lower[:], rows.upper[:] = rows.lower + forgiven, rows.upper + forgiven
 
     def priced(self, prices: Prices, duals: Duals) -> Prices:
-        if self._nodal:
-            return prices.at_nodes("energy", self._nodal[0].price(duals) / self.case.step_h)
-        return prices
+        if self._priced is None:
+            return prices
+        rows, factors = self._priced
+        dual = rows.price(duals) / self.case.step_h
+        return prices.at_nodes("energy", dual if factors is None else factors * self.case.islands.at(dual))
 
     @classmethod
     def assess(cls, case: Case, schedule: Schedule) -> Assessment:

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import pp_inertia as ppi
+from pp_inertia.model.constraints import losses
 from tests.model.constraints.tools import FIRM, at_buses, buses, cost, priced, through_pyomo
 from tests.nets import add_line, add_load, add_plant, add_unit
 
@@ -53,6 +54,17 @@ def test_the_cost_and_the_prices_are_those_of_the_non_linear_programme(limit_mw)
     assert net.res_iauc_gen.p_mw.sum() - 200 == approx(net.res_iauc_system.losses_mw[0], rel=1e-4)
     assert through_pyomo(net).cost_eur == approx(least_cost(LOAD, limit_mw), rel=1e-4)
     assert ppi.validate(net).empty
+
+
+@pytest.mark.parametrize("limit_mw", [None, 70])
+def test_the_form_for_large_grids_is_near_that_programme(limit_mw, monkeypatch):
+    monkeypatch.setattr(losses, "_FEW_NODES", 0)
+    net = triangle(limit_mw)
+    assert priced(net) == approx(least_cost(LOAD, limit_mw), rel=1e-4)
+    slopes = [
+        (least_cost(LOAD + move, limit_mw) - least_cost(LOAD, limit_mw)) / 0.1 for move in 0.1 * np.eye(3)
+    ]
+    assert at_buses(net, "price_eur_per_mwh") == approx(slopes, rel=2e-2)
 
 
 def line_to_load(load_mw=90):
