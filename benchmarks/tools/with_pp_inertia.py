@@ -45,7 +45,8 @@ def main(path: str, limit_s: float) -> None:
         sys.exit("The convex hull prices did not reach their tolerance.")
     if len(violations := validate(net)):
         sys.exit(f"The result fails its audit:\n{violations}")
-    if case.options.secure and not result.secure:
+    paid = {"n-1"} if net.res_iauc_run["penalty_eur"].iloc[0] > 0 else set()  # overloads at a price
+    if not net.res_iauc_check.set_index("check")["holds"][list(set(case.options.secure) - paid)].all():
         sys.exit("The secured schedule fails its simulation.")
 
 
