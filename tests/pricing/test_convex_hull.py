@@ -13,6 +13,8 @@ from tests.nets import add_battery, add_load, add_plant, add_unit, one_bus, two_
 from tests.pricing.cases import SCHEMES, by_row, empty_net, island_price, lmp, market, seeded
 from tests.pricing.enumerated import Hull
 
+pytestmark = pytest.mark.long
+
 _ROCOF = {"secure": "rocof", "rocof_max_hz_per_s": 2.0, "contingencies": "units"}
 _N_1 = {"secure": "n-1", "emergency_rating": 1.2}
 

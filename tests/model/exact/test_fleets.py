@@ -9,7 +9,7 @@ from tests.random_fleets import FLEET_FEATURES, NEEDS
 from tests.random_nets import random_system
 from tests.random_rules import EXACT_RULES, RULE_NEEDS
 
-pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")]
 
 
 @pytest.mark.parametrize("feature", FLEET_FEATURES + EXACT_RULES)

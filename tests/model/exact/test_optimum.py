@@ -10,7 +10,7 @@ from tests.nets import add_plant, add_unit, one_bus
 from tests.oracle import optimum
 from tests.random_nets import FEATURES, random_system, to_net
 
-pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")]
 
 
 @cache

@@ -4,7 +4,7 @@ import pytest
 
 from tests import evidence
 
-pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -13,7 +13,7 @@ from tests.evidence import EXACT, SCHEMES, assert_books_close, assert_sound
 from tests.random_nets import to_net
 from tests.random_responders import random_responders
 
-pytestmark = pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning")]
 CAUSER = {"pricing": SCHEMES, "security_paid_by": "causer"}
 
 

@@ -20,6 +20,8 @@ from tests.model.security.cases import (
 )
 from tests.nets import add_battery, add_plant, add_unit, one_bus
 
+pytestmark = pytest.mark.long
+
 
 def just_under(mw):
     return pytest.approx(0.999 * mw, rel=1e-3)

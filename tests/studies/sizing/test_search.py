@@ -10,6 +10,7 @@ from tests.studies.sizing.every_choice import compare, faults
 from tests.studies.sizing.plans import add_condenser, sized, windy
 
 pytestmark = [
+    pytest.mark.long,
     pytest.mark.usefixtures("either_way"),
     pytest.mark.filterwarnings("ignore::pp_inertia.IaucWarning"),
 ]
